@@ -5,9 +5,9 @@ import time
 import numpy as np
 
 import sbml_bme as bme
-from sbml_bme.network.budget import Budget
 from sbml_bme.network.timeline import timeline
 from sbml_bme.reference.gillespie import Sampler
+from sbml_bme.runtime.budget import Budget
 
 SAMPLE_SECONDS = 2
 

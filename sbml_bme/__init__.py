@@ -6,8 +6,8 @@ from .api.exporting import to_sbml, write_sbml
 from .api.network import Network, example, examples, read_sbml
 from .api.solving import Sweep, gillespie, master_equation, solve, steady_state, sweep
 from .api.system import Result, System, build
-from .network.errors import BudgetError, ModelError, ModelWarning, SolverError
-from .network.version import VERSION
+from .runtime.errors import BudgetError, ModelError, ModelWarning, SolverError
+from .runtime.version import VERSION
 
 __version__ = VERSION
 

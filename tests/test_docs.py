@@ -8,8 +8,7 @@ from pathlib import Path
 import pytest
 
 import sbml_bme as bme
-from sbml_bme.arguments import parser
-from sbml_bme.cli import main
+from sbml_bme.cli.program import main, parser
 from sbml_bme.moments.builder import CLOSURES
 
 ROOT = Path(__file__).parent.parent

@@ -1,6 +1,7 @@
 """Data flows one way: each package imports only those before it."""
 
 import ast
+import graphlib
 from pathlib import Path
 
 import pytest
@@ -9,15 +10,17 @@ import sbml_bme as bme
 
 PACKAGE = Path(bme.__file__).parent
 ORDER = [
+    "runtime",
+    "formulas",
     "network",
     "moments",
     "solvers",
     "reference",
     "sbml",
+    "verdict",
     "analysis",
     "display",
     "api",
-    "arguments",
     "cli",
     "__main__",
     "__init__",
@@ -40,6 +43,16 @@ def test_imports_follow_the_order(file):
     for top, *rest in imports(file):
         assert top != "sbml_bme" or ORDER.index(rest[0]) <= ORDER.index(layer)
         assert top != "libsbml" or layer == "sbml"
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    modules = {("sbml_bme", *file.with_suffix("").parts): file for file in FILES}
+    graph = {
+        module: {tuple(name[:end]) for name in imports(file) for end in (-1, None)} & modules.keys()
+        for module, file in modules.items()
+    }
+    assert ("sbml_bme", "network", "bare_network") in graph["sbml_bme", "network", "states"]
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(FILES)
 
 
 @pytest.mark.parametrize("file", [file for file in FILES if file.parts[0] in ("solvers", "sbml", "display")], ids=str)

@@ -1,1 +1,1 @@
-"""Choosing and checking a truncation, sweeps, sensitivities and distributions."""
+"""Sweeps, sensitivities and distributions."""

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..network.errors import ModelError, warn
-from ..solvers.solution import Solution
-from .attempt import difference
-from .methods import Request, answer
+from ..runtime.errors import ModelError, warn
+from ..solvers.bare_result import BareResult
+from ..verdict.evidence import difference
+from ..verdict.methods import Request, answer
 
 MOST_MOMENTS = 8
 LONGEST = 2_000_000  # counts
@@ -44,7 +44,7 @@ class _Lattice:
         return np.arange(low + (self.start - low) % self.step, int(high) + 1, self.step)
 
 
-def distribution(solution: Solution, species: str, time: float | None) -> Distribution:
+def distribution(solution: BareResult, species: str, time: float | None) -> Distribution:
     model, i = solution.model, solution.model.number(species)
     if solution.outputs:
         raise ModelError("A distribution needs the higher moments. Solve without outputs=.")
@@ -75,7 +75,7 @@ def distribution(solution: Solution, species: str, time: float | None) -> Distri
     return Distribution(counts.min() + np.arange(len(summed)), summed / summed.sum(), method)
 
 
-def _sharpened(solution: Solution) -> Solution:
+def _sharpened(solution: BareResult) -> BareResult:
     """The search stops at the order that SDs need. A shape needs more, so take more if that is cheap and agrees."""
     equations = solution.equations
     if not (solution.trusted and equations and equations.layout.closed):

@@ -5,16 +5,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..formulas.expression import symbol
 from ..moments.equations import Equations
 from ..moments.table import Block, Table, Terms
-from ..network.errors import ModelError, unknown
-from ..network.expression import symbol
-from ..network.model import Model, by_dependence, overridden
-from ..network.parts import count_id
+from ..network.bare_network import BareNetwork
+from ..network.parameters import by_dependence, count_id, overridden
+from ..runtime.errors import ModelError, unknown
+from ..solvers.bare_result import BareResult, ByName
 from ..solvers.course import Controls, time_course
 from ..solvers.moments import segments_for, values_for
 from ..solvers.problem import Gauge, Problem, Stage, problem_of
-from ..solvers.solution import ByName, Solution
 from ..solvers.statistics import MomentStatistics
 from ..solvers.steady import steady_state
 
@@ -30,7 +30,7 @@ class Sensitivities:
     fano: ByName
 
 
-def sensitivities(solution: Solution, parameters: Sequence[str] | None, relative: bool) -> Sensitivities:
+def sensitivities(solution: BareResult, parameters: Sequence[str] | None, relative: bool) -> Sensitivities:
     equations, model = solution.equations, solution.model
     if equations is None:
         raise ModelError("Sensitivities come from moment equations. Solve without method='ssa' or 'master'.")
@@ -56,13 +56,13 @@ def sensitivities(solution: Solution, parameters: Sequence[str] | None, relative
     return found
 
 
-def _event_inputs(model: Model) -> set[str]:
+def _event_inputs(model: BareNetwork) -> set[str]:
     """The symbols that say when an event fires, or how many molecules it gives."""
     formulas = [f for e in model.events for f in (e.trigger, e.delay, *(dose.count for dose in e.doses.values()))]
     return model.ancestors(name for formula in formulas for name in formula.symbols)
 
 
-def _derivatives(solution: Solution, equations: Equations, parameter: str) -> tuple[np.ndarray, np.ndarray]:
+def _derivatives(solution: BareResult, equations: Equations, parameter: str) -> tuple[np.ndarray, np.ndarray]:
     model, times, layout = solution.model, solution.times, equations.layout
     if parameter not in model.parameters:
         raise ModelError(unknown("parameter", parameter, model.parameters))
@@ -98,7 +98,7 @@ def _derivatives(solution: Solution, equations: Equations, parameter: str) -> tu
     return (ends[1][0] - ends[0][0]) / (high - low), (ends[1][1] - ends[0][1]) / (high - low)
 
 
-def _unrounded(model: Model, parameter: str, value: float) -> Model:
+def _unrounded(model: BareNetwork, parameter: str, value: float) -> BareNetwork:
     """The model with one new value. Initial counts follow it smoothly from where rounding has put them."""
     nudged = replace(model, parameters=by_dependence(overridden(model.parameters, model.aliases, {parameter: value})))
     for name, count in model.initial_counts.items():

@@ -6,19 +6,21 @@ import math
 import threading
 import time
 import uuid
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor, Future, as_completed
 from dataclasses import dataclass, fields
 
 import numpy as np
 
-from ..network.budget import cores
-from ..network.errors import ModelError
-from ..network.model import Model, overridden
-from ..network.progress import progress
+from ..network.bare_network import BareNetwork
+from ..network.parameters import overridden
+from ..network.validity import rounding_warnings, with_values
+from ..runtime.errors import ModelError
+from ..runtime.progress import progress
+from ..runtime.workers import cores, local_workers
+from ..solvers.bare_result import quantities
 from ..solvers.moments import checked_outputs
-from ..solvers.solution import quantities
-from .methods import Request, answer
+from ..verdict.methods import Request, answer
 
 Values = Mapping[str, Iterable[float]] | Iterable[Mapping[str, float]]
 
@@ -42,7 +44,7 @@ class Point:
 @dataclass(frozen=True)
 class _Job:
     token: str
-    model: Model
+    model: BareNetwork
     times: np.ndarray | None
     request: Request
 
@@ -54,11 +56,11 @@ class _Job:
         if getattr(_kept, "token", None) != self.token:
             _kept.token, _kept.built = self.token, {}
         try:
-            model = self.model.with_parameters(values)
+            model = with_values(self.model, values)
             solution = answer(model, self.times, self.request, _kept.built)
         except Exception as error:
             return self.failed(values, error)
-        rounding = [text for text in model.rounding_warnings() if text not in self.model.rounding_warnings()]
+        rounding = [text for text in rounding_warnings(model) if text not in rounding_warnings(self.model)]
         means, sds = solution.table
         return Point(values, means, sds, solution.trusted, solution.method, " ".join([*solution.problems, *rounding]))
 
@@ -69,7 +71,7 @@ class _Job:
         )
 
 
-def points_of(model: Model, values: Values) -> list[dict[str, float]]:
+def points_of(model: BareNetwork, values: Values) -> list[dict[str, float]]:
     """Every combination if given lists by id; otherwise the points as they are listed."""
     try:
         if isinstance(values, Mapping):
@@ -90,14 +92,16 @@ def points_of(model: Model, values: Values) -> list[dict[str, float]]:
 
 
 def sweep(
-    model: Model,
+    model: BareNetwork,
     points: Sequence[Mapping[str, float]],
     times: np.ndarray | None,
     request: Request,
     executor: Executor | None,
 ) -> tuple[tuple[str, ...], list[Point]]:
     """The reported quantities, and the answer at each point."""
-    light = Model(**{field.name: getattr(model, field.name) for field in fields(Model) if field.name != "source"})
+    light = BareNetwork(
+        **{field.name: getattr(model, field.name) for field in fields(BareNetwork) if field.name != "source"}
+    )
     job, done = _Job(uuid.uuid4().hex, light, times, request), list[Point]()
     names = job.names
     with progress("Sweeping") as report, contextlib.ExitStack() as stack:
@@ -108,24 +112,11 @@ def sweep(
             report(len(done) / len(points))
             left = len(points) - len(done)
             if cores() > 1 and left > 1 and (time.monotonic() - started) * left > WORTH_STARTING_WORKERS:
-                executor = stack.enter_context(_local_workers())
+                executor = stack.enter_context(local_workers())
         if executor is not None:
             done += _gathered(job, points[len(done) :], executor, lambda n: report((len(done) + n) / len(points)))
     vars(_kept).clear()
     return names, done
-
-
-@contextlib.contextmanager
-def _local_workers() -> Iterator[Executor]:
-    """Processes on the local cores. Unlike the standard pool, loky's needs no `__main__` guard in a user's script."""
-    from loky import ProcessPoolExecutor
-
-    one_thread = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
-    pool = ProcessPoolExecutor(cores(), env=one_thread)
-    try:
-        yield pool
-    finally:
-        pool.shutdown(kill_workers=True)
 
 
 def _gathered(

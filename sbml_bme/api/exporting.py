@@ -4,8 +4,8 @@ import gzip
 import math
 from pathlib import Path
 
-from ..network.errors import ModelError
-from ..network.files import Target, check_target, write_file
+from ..runtime.errors import ModelError
+from ..runtime.files import Target, check_target, write_file
 from .network import Network
 from .system import System
 
@@ -14,7 +14,7 @@ STEPS = 100
 
 def to_sbml(subject: System | Network, *, level: int = 3) -> str:
     """A system's moment equations, or a network's reactions, as SBML Level 3 Version 1 or Level 2 Version 4."""
-    from ..sbml.network_writer import write_network
+    from ..sbml.writing.network_writer import write_network
 
     if isinstance(subject, System):
         return subject._export(level).text
@@ -39,7 +39,7 @@ def write_sbml(subject: System | Network, path: Target, *, level: int = 3, t_end
 
 
 def _archive(system: System | Network, level: int, t_end: float | None) -> bytes:
-    from ..sbml.archive import write_archive
+    from ..sbml.writing.archive import write_archive
 
     if not isinstance(system, System):
         raise ModelError("A COMBINE archive holds moment equations. Pass a system, or write the network as .xml.")

@@ -11,16 +11,17 @@ from typing import Any
 import numpy as np
 
 from ..display.summaries import as_html, as_text, network_sections, network_title
-from ..network.errors import ModelError, unknown, warn
-from ..network.expression import TIME, define, evaluate_all
-from ..network.model import Model
+from ..formulas.expression import TIME, define, evaluate_all
+from ..network.bare_network import BareNetwork
 from ..network.notation import Written, from_text
+from ..network.validity import rounding_warnings, with_values
+from ..runtime.errors import ModelError, unknown, warn
 
 _PROBES = (0.0, *np.geomspace(1e-3, 1e6, 40).tolist())  # times at which formulas of time are compared
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Network(Model):
+class Network(BareNetwork):
     """Species in molecule counts, and reaction groups. Get one from `read_sbml`, `example` or `from_reactions`."""
 
     @staticmethod
@@ -39,15 +40,15 @@ class Network(Model):
         A reaction fires at `T * C(N, reactants)`. `T` is a number, or a formula of parameters and `time` as text.
         """
         model = from_text(reactions, initial or {}, parameters or {}, poisson_start)
-        notes = [description] * bool(description) + [f"Warning: {text}" for text in model.rounding_warnings()]
+        notes = [description] * bool(description) + [f"Warning: {text}" for text in rounding_warnings(model)]
         return _network(replace(model, id=id, name=name, description=description, notes=tuple(notes)))
 
     def with_parameters(self, parameters: Mapping[str, float]) -> Network:
         """The same network with new values for parameters, compartment sizes or initial amounts."""
-        changed = Model.with_parameters(self, parameters)
+        changed = with_values(self, parameters)
         notes = [f"'{name}' is set to {float(value):g}." for name, value in parameters.items()]
         if not np.array_equal(changed.counts, self.counts) or not parameters.keys().isdisjoint(self.species):
-            for text in changed.rounding_warnings():
+            for text in rounding_warnings(changed):
                 warn(text)
                 notes.append(f"Warning: {text}")
         object.__setattr__(changed, "notes", (*self.notes, *notes))  # `replace` would drop the computed values
@@ -75,7 +76,7 @@ class Network(Model):
         return as_html(network_title(self), network_sections(self))
 
 
-def _process(model: Model) -> dict[object, Any]:
+def _process(model: BareNetwork) -> dict[object, Any]:
     """The numbers that fix a network's random process, by what they are for."""
     rules = [(name, p.value) for name, p in model.parameters.items() if p.is_rule] + [*model.rate_constants.items()]
     # Events and rate rules are compared by what their formulas would make of the rate constants.
@@ -95,11 +96,11 @@ def _process(model: Model) -> dict[object, Any]:
     return numbers
 
 
-def _network(model: Model) -> Network:
+def _network(model: BareNetwork) -> Network:
     for note in model.notes:
         if note.startswith("Warning: "):
             warn(note.removeprefix("Warning: "))
-    return Network(**{field.name: getattr(model, field.name) for field in fields(Model)})
+    return Network(**{field.name: getattr(model, field.name) for field in fields(BareNetwork)})
 
 
 def read_sbml(
@@ -116,8 +117,8 @@ def read_sbml(
     abundant species that many molecules. `parameters` overrides values, local ones as `reaction.id`. Every
     interpretation is in the network's `notes`, and whatever has no mass-action meaning raises `ModelError`.
     """
-    from ..sbml.reader import read
-    from ..sbml.units import Scaling
+    from ..sbml.reading.reader import read
+    from ..sbml.reading.units import Scaling
 
     return _network(read(source, Scaling(molecules_per_unit, largest_count, poisson_start), parameters or {}))
 

@@ -8,13 +8,13 @@ from typing import Any, TypedDict, Unpack
 from numpy.typing import ArrayLike
 
 from ..analysis import sweeps
-from ..analysis.methods import Request, answer
 from ..display.summaries import Section, as_html, as_text
 from ..display.tables import as_csv, sweep_columns
 from ..moments.builder import Exact, caps_of
-from ..network.errors import ModelError, optional, unknown, warn
-from ..network.files import Target, write_file
+from ..runtime.errors import ModelError, optional, unknown, warn
+from ..runtime.files import Target, write_file
 from ..solvers.moments import checked_times
+from ..verdict.methods import Request, answer
 from .network import Network, network_of
 from .system import Result, System, result_of
 

@@ -11,31 +11,31 @@ from typing import TYPE_CHECKING, Any
 from numpy.typing import ArrayLike
 
 from ..analysis import distributions, sensitivities
-from ..analysis.attempt import difference
-from ..analysis.guides import RATE_EQUATIONS
-from ..analysis.methods import Request, answer
 from ..display import plots
 from ..display.latex import as_latex
 from ..display.summaries import as_html, as_text, result_sections, verdict
 from ..display.tables import as_csv, result_columns
 from ..moments import builder
 from ..moments.equations import Equations
-from ..network.budget import Budget
-from ..network.errors import ModelError, SolverError, optional, warn
-from ..network.files import Target, write_file
+from ..runtime.budget import Budget
+from ..runtime.errors import ModelError, SolverError, optional, warn
+from ..runtime.files import Target, write_file
+from ..solvers.bare_result import BareResult
 from ..solvers.course import Controls
 from ..solvers.moments import checked_outputs, checked_times, inspected, segments_for, solve
-from ..solvers.solution import Solution
+from ..verdict.evidence import difference
+from ..verdict.methods import Request, answer
+from ..verdict.rough_solves import RATE_EQUATIONS
 from .network import Network, network_of
 
 if TYPE_CHECKING:
-    from ..sbml.moment_writer import Export
+    from ..sbml.writing.moment_writer import Export
 
 
 class System:
     """The moment equations of a network under one truncation. `len(system)` is their number."""
 
-    def __init__(self, equations: Equations, source: Solution | None = None) -> None:
+    def __init__(self, equations: Equations, source: BareResult | None = None) -> None:
         self._equations, self._source = equations, source
 
     @property
@@ -91,7 +91,7 @@ class System:
         return as_latex(self._equations, max_equations, max_terms)
 
     def _export(self, level: int = 3) -> Export:
-        from ..sbml.moment_writer import write_moments
+        from ..sbml.writing.moment_writer import write_moments
 
         lines = []
         if (source := self._source) and source.trusted is not None:
@@ -124,7 +124,7 @@ class System:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Result(Solution):
+class Result(BareResult):
     """Means and noise in molecule counts: arrays over time, or floats at the steady state.
 
     `trusted` is the verdict, or None if nothing checked the answer; `problems` and `report` give the reasons.
@@ -217,10 +217,10 @@ class Result(Solution):
         return as_html(verdict(self), result_sections(self))
 
 
-def result_of(solution: Solution) -> Result:
+def result_of(solution: BareResult) -> Result:
     if solution.problems:
         warn(" ".join([verdict(solution), *solution.problems]))
-    return Result(**{field.name: getattr(solution, field.name) for field in fields(Solution)})
+    return Result(**{field.name: getattr(solution, field.name) for field in fields(BareResult)})
 
 
 def build(

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from ..formulas.expression import RELATIONS, TIME, Expr, substitute
 from ..moments.equations import Equations
-from ..network.expression import RELATIONS, TIME, Expr, substitute
 
 _RELATIONS = {"lt": "<", "leq": r"\le", "gt": ">", "geq": r"\ge", "eq": "=", "neq": r"\ne"}
 

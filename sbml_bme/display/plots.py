@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ..network.errors import ModelError, optional
+from ..runtime.errors import ModelError, optional
+from ..solvers.bare_result import BareResult
 from ..solvers.moments import checked_outputs
-from ..solvers.solution import Solution
 
 MOST_SPECIES = 10
 RESOLUTION = 1e-6  # smaller gaps are within the integrator's tolerance
@@ -25,7 +25,7 @@ def _axes(ax: Any) -> Any:
     )
 
 
-def chosen(solution: Solution, species: Species) -> list[str]:
+def chosen(solution: BareResult, species: Species) -> list[str]:
     """The named species, or else the most abundant ones in the model's order."""
     if names := checked_outputs(solution.model, species):
         return list(names)
@@ -40,7 +40,7 @@ def _legend(ax: Any, handles: list[Any], labels: list[str]) -> None:
 
 
 def plot_moments(
-    solution: Solution, species: Species, ax: Any, reference: Solution | None, rate_equations: Solution | None
+    solution: BareResult, species: Species, ax: Any, reference: BareResult | None, rate_equations: BareResult | None
 ) -> Any:
     names, ax = chosen(solution, species), _axes(ax)
     if reference and (reference.times is None) != (solution.times is None):
@@ -88,7 +88,7 @@ def plot_moments(
     return ax
 
 
-def _dots(ax: Any, reference: Solution, name: str, k: int) -> None:
+def _dots(ax: Any, reference: BareResult, name: str, k: int) -> None:
     """A dot at the mean and small ones an SD either side: at some of the times, or beside the k-th bar."""
     x = np.array([k + 0.15]) if reference.times is None else reference.times
     mean, sd = np.atleast_1d(reference.mean[name], reference.sd[name])
@@ -110,7 +110,7 @@ def plot_errors(errors: Mapping[str, Mapping[int, float]], ax: Any, against: str
     return ax
 
 
-def plot_correlations(solution: Solution, species: Species, ax: Any, step: int) -> Any:
+def plot_correlations(solution: BareResult, species: Species, ax: Any, step: int) -> Any:
     names, ax = chosen(solution, species), _axes(ax)
     matrix = [[np.atleast_1d(solution.correlation(a, b))[step] for b in names] for a in names]
     ax.figure.colorbar(ax.imshow(matrix, cmap="RdBu_r", vmin=-1, vmax=1), ax=ax, label="correlation")

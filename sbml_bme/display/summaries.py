@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..moments.index import moment_count
-from ..network.model import Model
-from ..network.parts import side
-from ..solvers.solution import Solution
+from ..network.bare_network import BareNetwork
+from ..network.reactions import side
+from ..solvers.bare_result import BareResult
 
 ORDERS = range(1, 7)
 ROWS_IN_HTML = 40
@@ -23,7 +23,7 @@ class Section:
     rows: Sequence[Sequence[str]]
 
 
-def network_facts(model: Model) -> dict[str, Any]:
+def network_facts(model: BareNetwork) -> dict[str, Any]:
     """All that `inspect` tells, as plain data."""
     counts = model.initial_counts
     return {
@@ -56,14 +56,14 @@ def network_facts(model: Model) -> dict[str, Any]:
     }
 
 
-def network_title(model: Model) -> str:
+def network_title(model: BareNetwork) -> str:
     name = f"{model.id} ({model.name})" if model.name else model.id
     return (
         f"Network {name}: {len(model.species)} species, {len(model.reactions)} reactions in {len(model.groups)} groups"
     )
 
 
-def network_sections(model: Model) -> list[Section]:
+def network_sections(model: BareNetwork) -> list[Section]:
     facts, paths = network_facts(model), []
     for group in model.groups:
         for k, path in enumerate(group.paths):
@@ -93,11 +93,11 @@ def _combination(weights: Mapping[str, int]) -> str:
     return " ".join(terms).removeprefix("+ ")
 
 
-def verdict(solution: Solution) -> str:
+def verdict(solution: BareResult) -> str:
     return f"{ {True: 'Trusted', False: 'NOT TRUSTED', None: 'Not checked'}[solution.trusted] }: {solution.method}."
 
 
-def result_sections(solution: Solution) -> list[Section]:
+def result_sections(solution: BareResult) -> list[Section]:
     means, sds = (table[-1] for table in solution.table)
     rows = [[name, f"{mean:.6g}", f"{sd:.6g}"] for name, mean, sd in zip(solution.names, means, sds, strict=True)]
     for row in rows if solution.error else ():

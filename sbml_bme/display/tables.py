@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from ..analysis.sweeps import Point
-from ..network.model import Model
-from ..solvers.solution import Solution
+from ..network.bare_network import BareNetwork
+from ..solvers.bare_result import BareResult
 
 Columns = Mapping[str, Sequence[Any]]
 
 
-def result_columns(solution: Solution) -> dict[str, list[float]]:
+def result_columns(solution: BareResult) -> dict[str, list[float]]:
     """The SBML Test Suite's columns: time, every mean, every SD. The steady state is at infinite time."""
     columns = {"time": [math.inf] if solution.times is None else solution.times.tolist()}
     for kind, table in zip(("mean", "sd"), solution.table, strict=True):
@@ -26,7 +26,7 @@ def result_columns(solution: Solution) -> dict[str, list[float]]:
 
 
 def sweep_columns(
-    model: Model, names: Sequence[str], times: np.ndarray | None, points: Sequence[Point]
+    model: BareNetwork, names: Sequence[str], times: np.ndarray | None, points: Sequence[Point]
 ) -> dict[str, list[Any]]:
     """One row for each point, time and reported quantity."""
     swept = list(dict.fromkeys(name for point in points for name in point.values))

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .errors import ModelError
+from ..runtime.errors import ModelError
 
 MAX_DEPTH = 150
 MAX_SIZE = 200_000

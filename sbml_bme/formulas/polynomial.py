@@ -9,7 +9,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
-from .errors import ModelError
+from ..runtime.errors import ModelError
 from .expression import ONE, Expr, add, multiply, number
 
 MAX_PRODUCTS = 100_000

@@ -7,9 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..network.budget import Budget
-from ..network.errors import BudgetError, ModelError, unknown
-from ..network.model import Model
+from ..network.bare_network import BareNetwork
+from ..runtime.budget import Budget
+from ..runtime.errors import BudgetError, ModelError, unknown
 from . import conditional, cumulant, zero
 from .equations import Closure, Equations, Plan, Truncation
 
@@ -41,11 +41,11 @@ def caps_of(exact: Exact) -> dict[str, int | None] | None:
     return caps
 
 
-def plan(model: Model, truncation: Truncation, budget: Budget) -> Plan:
+def plan(model: BareNetwork, truncation: Truncation, budget: Budget) -> Plan:
     return CLOSURES[truncation.closure](model, truncation, budget)
 
 
-def build(model: Model, truncation: Truncation, budget: Budget) -> Equations:
+def build(model: BareNetwork, truncation: Truncation, budget: Budget) -> Equations:
     def too_large(candidate: Plan) -> bool:
         return candidate.memory > budget.memory or candidate.terms > MAX_TERMS
 
@@ -62,7 +62,7 @@ def build(model: Model, truncation: Truncation, budget: Budget) -> Equations:
     return wanted.build()
 
 
-def with_model(equations: Equations, model: Model, budget: Budget) -> Equations:
+def with_model(equations: Equations, model: BareNetwork, budget: Budget) -> Equations:
     """The equations for the same network with new values. They are rebuilt only if exact species need other states."""
     exact, old = list(equations.layout.states.species), equations.model
     if exact and not (np.array_equal(model.counts, old.counts) and _same_states(equations, model, budget)):
@@ -70,7 +70,7 @@ def with_model(equations: Equations, model: Model, budget: Budget) -> Equations:
     return replace(equations, model=model)
 
 
-def _same_states(equations: Equations, model: Model, budget: Budget) -> bool:
+def _same_states(equations: Equations, model: BareNetwork, budget: Budget) -> bool:
     # With the same start, only doses and propensities with negative terms can change which states are reached.
     if not model.dosed and all(len(reaction.terms) == 1 for reaction in model.reactions):
         return True

@@ -7,12 +7,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..network.budget import Budget
-from ..network.errors import BudgetError, ModelError
-from ..network.expression import ONE
-from ..network.model import Model
-from ..network.polynomial import Combination
+from ..formulas.expression import ONE
+from ..formulas.polynomial import Combination
+from ..network.bare_network import BareNetwork
 from ..network.states import States, reachable
+from ..runtime.budget import Budget
+from ..runtime.errors import BudgetError, ModelError
 from . import cumulant
 from .equations import Equations, Plan, Truncation
 from .index import MomentIndex, moment_count
@@ -37,7 +37,7 @@ class Transfer:
     rate: Flow
 
 
-def few_copy_species(model: Model, copies: int = FEW_COPIES, states: int = FEW_STATES) -> dict[str, int | None]:
+def few_copy_species(model: BareNetwork, copies: int = FEW_COPIES, states: int = FEW_STATES) -> dict[str, int | None]:
     """The species that conservation keeps scarce, scarcest first, for as long as they have few states together."""
     chosen: list[int] = []
     for bound in np.unique(model.bounds[(model.bounds > 0) & (model.bounds <= copies)]):
@@ -56,7 +56,7 @@ def few_copy_species(model: Model, copies: int = FEW_COPIES, states: int = FEW_S
     return dict.fromkeys(model.species[i] for i in chosen)
 
 
-def plan(model: Model, truncation: Truncation, budget: Budget) -> Plan:
+def plan(model: BareNetwork, truncation: Truncation, budget: Budget) -> Plan:
     if truncation.exact is None:
         truncation = replace(truncation, exact=few_copy_species(model))
     if not truncation.exact:
@@ -94,7 +94,7 @@ def plan(model: Model, truncation: Truncation, budget: Budget) -> Plan:
     return Plan(len(states) * moment_count(len(closed), order), terms, build, top == order)
 
 
-def exact_states(model: Model, truncation: Truncation, budget: Budget) -> States:
+def exact_states(model: BareNetwork, truncation: Truncation, budget: Budget) -> States:
     caps = {}
     for name, cap in (truncation.exact or {}).items():
         i = model.number(name)
@@ -111,7 +111,9 @@ def exact_states(model: Model, truncation: Truncation, budget: Budget) -> States
     return reachable(model, species, np.array([caps[i] for i in species]), limit, budget.check)
 
 
-def _transfers(model: Model, paths: list[Path], states: States, closed: tuple[int, ...], order: int) -> list[Transfer]:
+def _transfers(
+    model: BareNetwork, paths: list[Path], states: States, closed: tuple[int, ...], order: int
+) -> list[Transfer]:
     alike: dict[tuple[Combination, tuple[int, ...]], list[Path]] = {}
     place = {i: k for k, i in enumerate(closed)}
     for path in paths:

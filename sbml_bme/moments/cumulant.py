@@ -4,14 +4,15 @@ dK/dt = sum over paths n -> m of  T P ((1+s)^m - (1+s)^n) (d^n G / ds^n) / (n! G
 """
 
 import functools
+import weakref
 from collections import Counter
 
 import numpy as np
 
-from ..network.budget import Budget
-from ..network.expression import ONE
-from ..network.model import Model
-from ..network.polynomial import Combination, factorial
+from ..formulas.expression import ONE
+from ..formulas.polynomial import Combination, factorial
+from ..network.bare_network import BareNetwork
+from ..runtime.budget import Budget
 from .equations import Equations, Plan, Truncation
 from .index import MomentIndex, moment_count
 from .layout import Layout
@@ -20,6 +21,9 @@ from .reduction import Substitutions, eliminations, paths_of, remainders, variab
 from .table import Block, Table, Terms
 
 Partition = tuple[Combination, ...]
+Reduction = tuple[Substitutions, tuple[int, ...], list[Path]]  # with the closed species, and the paths among them
+
+_reductions: dict[int, dict[object, Reduction]] = {}
 
 
 @functools.lru_cache(maxsize=4096)
@@ -41,22 +45,30 @@ def partitions(molecules: Combination, largest: int) -> dict[Partition, float]:
     }
 
 
+def _reductions_of(model: BareNetwork) -> dict[object, Reduction]:
+    """The network in other variables, kept for as long as it lives, since every order uses the same."""
+    if id(model) not in _reductions:  # by identity, as equal networks may differ in their ids
+        weakref.finalize(model, _reductions.pop, id(model), None)
+    return _reductions.setdefault(id(model), {})
+
+
 def _in_variables(
-    model: Model, sizes: tuple[float, ...] | None, eliminates: bool, counts_back: bool
-) -> tuple[Substitutions, tuple[int, ...], list[Path]]:
+    model: BareNetwork, sizes: tuple[float, ...] | None, eliminates: bool, counts_back: bool
+) -> Reduction:
     eliminated = eliminations(model, (), sizes) if eliminates else {}
     substitutions = {**eliminated, **remainders(model, eliminated)} if counts_back else {}
     place = {i: k for k, i in enumerate(variables(model, substitutions))}
     return substitutions, tuple(place), [path.among(place) for path in paths_of(model, substitutions)]
 
 
-def plan(model: Model, truncation: Truncation, budget: Budget) -> Plan:
+def plan(model: BareNetwork, truncation: Truncation, budget: Budget) -> Plan:
     order = truncation.order
     # Order 1 is to be the rate equations, which falling factorials of eliminated species would alter.
     choices = truncation.sizes, order > 1 and truncation.reduced, order > 1
-    if choices not in model.reductions:  # they are the same at every higher order
-        model.reductions[choices] = _in_variables(model, *choices)
-    substitutions, closed, paths = model.reductions[choices]
+    known = _reductions_of(model)
+    if choices not in known:
+        known[choices] = _in_variables(model, *choices)
+    substitutions, closed, paths = known[choices]
     rates = flows(paths, order)
 
     def build() -> Equations:

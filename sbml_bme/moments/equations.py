@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
-from ..network.budget import Budget
-from ..network.expression import Expr
-from ..network.model import Model
+from ..formulas.expression import Expr
+from ..network.bare_network import BareNetwork
+from ..runtime.budget import Budget
 from .layout import Layout
 from .table import Table
 
@@ -30,7 +30,7 @@ class Truncation:
 
 @dataclass(frozen=True, eq=False)
 class Equations:
-    model: Model
+    model: BareNetwork
     truncation: Truncation
     layout: Layout
     table: Table
@@ -62,4 +62,4 @@ class Plan:
         return 100 * self.terms + 600 * self.equations
 
 
-Closure = Callable[[Model, Truncation, Budget], Plan]
+Closure = Callable[[BareNetwork, Truncation, Budget], Plan]

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..network.polynomial import Combination
+from ..formulas.polynomial import Combination
 
 
 def moment_count(species: int, order: int) -> int:

@@ -8,10 +8,11 @@ from functools import cached_property
 
 import numpy as np
 
-from ..network.expression import ONE, Expr, Values, add, apply, binomial, evaluate_all, multiply, number, symbol
-from ..network.model import Model
-from ..network.parts import Event, Observable, count_id, dose_id
-from ..network.polynomial import Combination
+from ..formulas.expression import ONE, Expr, Values, add, apply, binomial, evaluate_all, multiply, number, symbol
+from ..formulas.polynomial import Combination
+from ..network.bare_network import BareNetwork
+from ..network.events import Event, dose_id
+from ..network.parameters import Observable, count_id
 from ..network.states import States
 from .index import MomentIndex
 from .paths import taylor
@@ -29,7 +30,7 @@ class Layout:
     the firings that a cap has stopped.
     """
 
-    model: Model  # for its structure; values may have changed since
+    model: BareNetwork  # for its structure; values may have changed since
     closed: tuple[int, ...]
     index: MomentIndex
     states: States = NO_STATES

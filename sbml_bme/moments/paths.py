@@ -7,8 +7,8 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
-from ..network.expression import Expr, add
-from ..network.polynomial import Combination
+from ..formulas.expression import Expr, add
+from ..formulas.polynomial import Combination
 
 
 @dataclass(frozen=True)

@@ -5,11 +5,11 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from ..formulas.expression import add, number, symbol
+from ..formulas.polynomial import Polynomial, binomial_of
+from ..network.bare_network import BareNetwork
 from ..network.conservation import integer_laws
-from ..network.expression import add, number, symbol
-from ..network.model import Model
-from ..network.parts import Observable, count_id
-from ..network.polynomial import Polynomial, binomial_of
+from ..network.parameters import Observable, count_id
 from ..network.positivity import roots, signing_species
 from .paths import Path
 
@@ -21,11 +21,11 @@ LARGEST_TOTAL = 1e10  # beyond it, a count that is the difference of others woul
 Substitutions = Mapping[int, Observable]
 
 
-def variables(model: Model, substitutions: Substitutions) -> tuple[int, ...]:
+def variables(model: BareNetwork, substitutions: Substitutions) -> tuple[int, ...]:
     return tuple(i for i in range(len(model.species)) if i not in substitutions or i in substitutions[i].weights)
 
 
-def paths_of(model: Model, substitutions: Substitutions) -> list[Path]:
+def paths_of(model: BareNetwork, substitutions: Substitutions) -> list[Path]:
     """The model's paths, in the variables."""
     counts = count_polynomials(model, substitutions) if substitutions else {}
     signs = {i: -1 if i in substitutions else 1 for i in variables(model, substitutions)}
@@ -40,7 +40,7 @@ def paths_of(model: Model, substitutions: Substitutions) -> list[Path]:
     return paths
 
 
-def count_polynomials(model: Model, substitutions: Substitutions) -> dict[int, Polynomial]:
+def count_polynomials(model: BareNetwork, substitutions: Substitutions) -> dict[int, Polynomial]:
     """Each species' count, as a polynomial in the variables."""
     counts = {i: Polynomial.of(i) for i in range(len(model.species))}
     for i, law in substitutions.items():
@@ -49,7 +49,7 @@ def count_polynomials(model: Model, substitutions: Substitutions) -> dict[int, P
     return counts
 
 
-def eliminations(model: Model, exact: Sequence[int] = (), sizes: Sequence[float] | None = None) -> Substitutions:
+def eliminations(model: BareNetwork, exact: Sequence[int] = (), sizes: Sequence[float] | None = None) -> Substitutions:
     """Species that conservation laws give in terms of the others. Those in `exact` are never among them.
 
     Species that react with no other molecule go first, since no closure is applied to them. Then go the most abundant
@@ -59,7 +59,7 @@ def eliminations(model: Model, exact: Sequence[int] = (), sizes: Sequence[float]
         return {}
     size = model.counts if sizes is None else sizes
     combinations = [n for reaction in model.reactions for n in reaction.terms]
-    colliding = {i for n in combinations if len(n) > 1 for i in n}
+    colliding = set(model.colliding)
     # As a difference of others, a count that stays at zero would be mere rounding.
     absent = {i for i in range(len(size)) if i not in model.producible or (sizes is not None and not size[i])}
     preference = sorted(range(len(model.species)), key=lambda i: (i in exact, i in absent, i in colliding, -size[i], i))
@@ -76,7 +76,7 @@ def eliminations(model: Model, exact: Sequence[int] = (), sizes: Sequence[float]
     }
 
 
-def remainders(model: Model, eliminated: Substitutions) -> Substitutions:
+def remainders(model: BareNetwork, eliminated: Substitutions) -> Substitutions:
     """Species to be counted by what is left of a total, which a law such as k(100 - 2P)(99 - 2P)/2 implies.
 
     The remainder is that law's real reactant, and closing it is as accurate as if the model had a species for it.

@@ -3,9 +3,9 @@
 dW_v/dt = sum over paths n -> m, and u <= v, of  T P (C(m,u) - C(n,u)) C(w+n, n) W_(w+n),  with w = v - u
 """
 
-from ..network.budget import Budget
-from ..network.expression import ONE
-from ..network.model import Model
+from ..formulas.expression import ONE
+from ..network.bare_network import BareNetwork
+from ..runtime.budget import Budget
 from .equations import Equations, Plan, Truncation
 from .index import MomentIndex, moment_count
 from .layout import Layout
@@ -14,7 +14,7 @@ from .reduction import paths_of
 from .table import Block, Table, Terms
 
 
-def plan(model: Model, truncation: Truncation, budget: Budget) -> Plan:
+def plan(model: BareNetwork, truncation: Truncation, budget: Budget) -> Plan:
     order, species = truncation.order, len(model.species)
     rates = {(n, u): rate for (n, u), rate in flows(paths_of(model, {}), order).items() if len(n) <= order}
     reach = [order - max(len(n), len(u)) for n, u in rates]  # the order up to which w runs

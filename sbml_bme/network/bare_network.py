@@ -2,28 +2,31 @@
 
 from __future__ import annotations
 
-import graphlib
 import math
 import pathlib
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
+from ..formulas.expression import TIME, Expr, define, rounded, symbol
+from ..formulas.polynomial import Combination
+from ..runtime.errors import ModelError, unknown
 from .conservation import integer_laws, upper_bounds
-from .errors import ModelError, listed, unknown
-from .expression import TIME, Expr, define, evaluate, number, rounded, symbol
-from .parts import Assumption, Event, Group, Observable, Parameter, Path, Reaction, count_id
-from .polynomial import Combination
-from .positivity import negative_propensity
+from .events import Event
+from .parameters import Assumption, Observable, Parameter, count_id, varying_symbols
+from .reactions import Group, Path, Reaction
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Model:
-    """Species, reactions and parameters. Each species is also a parameter: its initial amount."""
+class BareNetwork:
+    """Species, reactions and parameters, without the views and methods that `Network` adds for users.
+
+    Each species is also a parameter: its initial amount.
+    """
 
     species: tuple[str, ...]
     reactions: tuple[Reaction, ...]
@@ -103,11 +106,6 @@ class Model:
         return upper_bounds(self.moves, np.where(self.poisson_start & (self.counts > 0), np.inf, self.counts))
 
     @cached_property
-    def reductions(self) -> dict[object, Any]:
-        """A place for the closures to keep the network in other variables."""
-        return {}
-
-    @cached_property
     def producible(self) -> frozenset[int]:
         """The species that are there at the start, or that reactions among such species make."""
         present = {*np.flatnonzero(self.counts).tolist(), *self.dosed}
@@ -173,98 +171,3 @@ class Model:
                 pending += [*self.definitions[name].symbols, *(rate.symbols if rate else ())]
             found.add(name)
         return found
-
-    def with_parameters(self, parameters: Mapping[str, float]) -> Self:
-        """The same network with new values. Whatever is computed from them follows."""
-        changed = overridden(self.parameters, self.aliases, parameters)
-        model = replace(self, parameters=changed, overrides={**self.overrides, **parameters})
-        vars(model).update(rate_constants=self.rate_constants)
-        vars(model).update(definitions=self.definitions | {name: p.value for name, p in changed.items()})
-        if any(name in self.aliases for name in parameters):
-            model = replace(model, parameters=by_dependence(changed))
-        if obstacles := model.obstacles():
-            raise ModelError(*obstacles)
-        return model
-
-    def obstacles(self) -> list[str]:
-        """Why the present values describe no random process, if they do not."""
-        values, found = self.values, []
-        for name, count in zip(self.species, self.counts.tolist(), strict=True):
-            if not math.isfinite(count):
-                found.append(f"Species '{name}' has no initial count: {self._undefined(name)}")
-            elif values[name] < 0:
-                found.append(f"Species '{name}' starts at the negative amount {values[name]:g}. Set it to 0 or more.")
-        for assumption in self.assumptions:
-            if not math.isclose(evaluate(assumption.formula, values), assumption.value, rel_tol=1e-9):
-                found.append(
-                    f"{assumption.formula} is {assumption.role}, so it has to stay {assumption.value:g}. "
-                    "To change it, pass the new value when the model is read."
-                )
-        for reaction in self.reactions:
-            rates = self.constants(reaction)
-            if not all(map(math.isfinite, rates)):
-                name = next(n for n in map(reaction.rate_id, reaction.terms) if not math.isfinite(values[n]))
-                found.append(f"Reaction '{reaction.id}' has no rate constant: {self._undefined(name)}")
-            elif min(rates) < 0 and not found and (problem := negative_propensity(self, reaction, rates)):
-                found.append(problem)
-        return found
-
-    def rounding_warnings(self) -> list[str]:
-        exact = [self.values[name] * self.molecules_per_unit[name] for name in self.species]
-        moved = [
-            f"'{name}' from {wanted:.4g} to {count:g}"
-            for name, wanted, count in zip(self.species, exact, self.counts.tolist(), strict=True)
-            if abs(count - wanted) > 0.01 * wanted
-        ]
-        remedy = "A larger molecules_per_unit, or a Poisson start, avoids this."
-        return [f"Rounding moved initial counts by over 1%: {', '.join(moved)}. {remedy}"] if moved else []
-
-    def _undefined(self, name: str) -> str:
-        sources = sorted(self.ancestors([name]) & self.parameters.keys())
-        unset = [s for s in sources if not self.definitions[s].symbols and math.isnan(self.values[s])]
-        if unset:
-            return f"the model gives no value for {listed(unset)}. Supply one with parameters= (--set)."
-        return f"{self.definitions[name]} comes to {self.values[name]}. Check the values in it."
-
-
-def by_dependence(parameters: Mapping[str, Parameter]) -> dict[str, Parameter]:
-    """The parameters, each after those that its value uses."""
-    graph = {name: sorted(p.value.symbols & parameters.keys()) for name, p in parameters.items()}
-    try:
-        return {name: parameters[name] for name in graphlib.TopologicalSorter(graph).static_order()}
-    except graphlib.CycleError as error:
-        raise ModelError(f"The values of {listed(error.args[1][1:])} are defined in a circle. Break it.") from None
-
-
-def varying_symbols(
-    parameters: Mapping[str, Parameter], assigned: Iterable[str], further_rules: Mapping[str, Expr]
-) -> frozenset[str]:
-    """The symbols that time, a rate rule or an event can change, given parameters in order of dependence."""
-    varying = {TIME.name, *assigned, *(name for name, p in parameters.items() if p.rate is not None)}
-    rules = {name: p.value for name, p in parameters.items() if p.is_rule} | dict(further_rules)
-    for name, rule in rules.items():
-        if not varying.isdisjoint(rule.symbols):
-            varying.add(name)
-    return frozenset(varying)
-
-
-def overridden(
-    parameters: Mapping[str, Parameter], aliases: Mapping[str, tuple[str, Expr]], values: Mapping[str, float]
-) -> dict[str, Parameter]:
-    """The parameters with some of them set to numbers."""
-    changed = dict(parameters)
-    for name, value in values.items():
-        if name not in aliases and name not in parameters:
-            raise ModelError(unknown("parameter, compartment or species", name, [*parameters, *aliases]))
-        try:
-            formula = number(float(value))
-        except (TypeError, ValueError):
-            formula = number(math.nan)
-        if not math.isfinite(formula.value):
-            raise ModelError(f"'{name}' cannot be set to {value!r}. Give it a finite number.")
-        target, formula = (aliases[name][0], formula * aliases[name][1]) if name in aliases else (name, formula)
-        old = parameters[target]
-        if old.is_rule and old.value.symbols:
-            raise ModelError(f"'{name}' always follows the rule {old.value}. Set a value in that rule instead.")
-        changed[target] = Parameter(formula, old.is_rule, old.rate, old.name)
-    return changed

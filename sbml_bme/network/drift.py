@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .errors import ModelError, listed
-from .expression import TIME, Expr, define, evaluate_all
+from ..formulas.expression import TIME, Expr, define, evaluate_all
+from ..runtime.errors import ModelError, listed
 
 MAX_EVALUATIONS = 500_000
 

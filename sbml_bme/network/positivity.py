@@ -4,16 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .errors import ModelError
-from .parts import Reaction
+from ..runtime.errors import ModelError
+from .bare_network import BareNetwork
+from .reactions import Reaction
 from .states import States, reachable
-
-if TYPE_CHECKING:
-    from .model import Model
 
 MAX_STATES = 50_000
 LARGEST_COUNT = 1e9  # beyond it, rounding hides the sign next to a root
@@ -36,7 +33,7 @@ def roots(reaction: Reaction, rates: Sequence[float], species: int) -> np.ndarra
     return propensity.roots().real
 
 
-def negative_propensity(model: Model, reaction: Reaction, rates: Sequence[float]) -> str | None:
+def negative_propensity(model: BareNetwork, reaction: Reaction, rates: Sequence[float]) -> str | None:
     """The refusal for a reaction whose propensity, with these constants for its terms, is not shown to be >= 0."""
     species = signing_species(reaction)
     if not species or max(rates) <= 0:
@@ -62,7 +59,9 @@ def _is_negative(states: States, reaction: Reaction, rates: Sequence[float]) -> 
     return np.dot(rates, weights) < -1e-13 * np.dot(np.abs(rates), weights)
 
 
-def _states_to_try(model: Model, reaction: Reaction, rates: Sequence[float], species: tuple[int, ...]) -> States | None:
+def _states_to_try(
+    model: BareNetwork, reaction: Reaction, rates: Sequence[float], species: tuple[int, ...]
+) -> States | None:
     """States that may be reached, among which is a negative one if any is. None if there are too many to tell."""
     if not np.all(model.counts[list(species)] <= LARGEST_COUNT):
         return None
@@ -74,7 +73,7 @@ def _states_to_try(model: Model, reaction: Reaction, rates: Sequence[float], spe
         return None
 
 
-def _next_to_roots(model: Model, reaction: Reaction, rates: Sequence[float], species: int) -> States | None:
+def _next_to_roots(model: BareNetwork, reaction: Reaction, rates: Sequence[float], species: int) -> States | None:
     """The start, and the counts that one firing can lead to from next to a root, where alone the sign can turn."""
     zeros = roots(reaction, rates, species)
     if np.any(zeros > LARGEST_COUNT):

@@ -1,21 +1,11 @@
-"""The values that a network is made of."""
+"""Reactions, and the groups and paths that users see them as."""
 
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
-from .expression import ZERO, Expr
-from .polynomial import Combination
-
-
-@dataclass(frozen=True)
-class Parameter:
-    """A named value. It is set once by `value`, follows it at all times if `is_rule`, or moves at `rate`."""
-
-    value: Expr
-    is_rule: bool = False
-    rate: Expr | None = None
-    name: str = ""
+from ..formulas.expression import Expr
+from ..formulas.polynomial import Combination
 
 
 @dataclass(frozen=True)
@@ -43,51 +33,6 @@ class Reaction:
 
 
 @dataclass(frozen=True)
-class Dose:
-    """What an event does to a species: it sets the count, or adds to it."""
-
-    count: Expr
-    adds: bool
-
-
-@dataclass(frozen=True)
-class Event:
-    """A change at a time that no species has a say in. The flags mean what they do in SBML."""
-
-    id: str
-    trigger: Expr
-    assignments: Mapping[str, Expr] = field(default_factory=dict)
-    doses: Mapping[int, Dose] = field(default_factory=dict)
-    delay: Expr = ZERO
-    priority: Expr | None = None
-    initial_value: bool = True
-    persistent: bool = True
-    uses_trigger_values: bool = True
-
-    @property
-    def formulas(self) -> list[Expr]:
-        doses = [dose.count for dose in self.doses.values()]
-        return [self.trigger, self.delay, self.priority or ZERO, *self.assignments.values(), *doses]
-
-
-@dataclass(frozen=True)
-class Observable:
-    """A reported quantity that is linear in the counts: `offset + sum(weights[i] * N[i])`."""
-
-    offset: Expr
-    weights: Mapping[int, Expr] = field(default_factory=dict)
-
-
-@dataclass(frozen=True)
-class Assumption:
-    """A value that shaped the network, such as a stoichiometry, and so cannot change after reading."""
-
-    formula: Expr
-    value: float
-    role: str
-
-
-@dataclass(frozen=True)
 class Path:
     """One outcome of a reactant combination. It fires at `rate * C(N, reactants)`."""
 
@@ -106,16 +51,6 @@ class Group:
     rate: float
     paths: tuple[Path, ...]
     name: str = ""
-
-
-def count_id(species: str) -> str:
-    """The symbol for a species' initial count. Its own id stands for its initial amount, in the model's units."""
-    return f"count:{species}"
-
-
-def dose_id(species: str) -> str:
-    """The symbol for the number of molecules that a firing event sets or adds."""
-    return f"dose:{species}"
 
 
 def side(molecules: Mapping[str, int]) -> str:

@@ -6,17 +6,15 @@ from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .errors import BudgetError, ModelError
-from .expression import evaluate
-from .parts import Event, Reaction
-from .polynomial import Combination
-
-if TYPE_CHECKING:
-    from .model import Model
+from ..formulas.expression import evaluate
+from ..formulas.polynomial import Combination
+from ..runtime.errors import BudgetError, ModelError
+from .bare_network import BareNetwork
+from .events import Event
+from .reactions import Reaction
 
 
 def combinations(counts: np.ndarray, columns: Mapping[int, int], molecules: Combination) -> np.ndarray:
@@ -63,7 +61,7 @@ class States:
     def combinations(self, molecules: Combination) -> np.ndarray:
         return combinations(self.counts, self.columns, molecules)
 
-    def can_fire(self, model: Model, reaction: Reaction) -> np.ndarray:
+    def can_fire(self, model: BareNetwork, reaction: Reaction) -> np.ndarray:
         """Where a reaction may fire, whatever the counts of the other species."""
         weights = [self.combinations(reactants) for reactants in reaction.terms]
         rates = model.constants(reaction)
@@ -72,7 +70,7 @@ class States:
             return np.dot(rates, weights) > 1e-13 * np.dot(np.abs(rates), weights)
         return np.any(weights, axis=0)
 
-    def after(self, model: Model, event: Event) -> np.ndarray:
+    def after(self, model: BareNetwork, event: Event) -> np.ndarray:
         """The counts that an event turns each state into."""
         counts = self.counts.copy()
         for species, dose in event.doses.items():
@@ -88,7 +86,7 @@ class States:
 
 
 def reachable(
-    model: Model, species: Sequence[int], caps: np.ndarray, limit: int, tick: Callable[[], None] = lambda: None
+    model: BareNetwork, species: Sequence[int], caps: np.ndarray, limit: int, tick: Callable[[], None] = lambda: None
 ) -> States:
     """Every state of `species` that the initial state leads to without passing `caps`; at most `limit` of them."""
     species = tuple(species)

@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
+from ..formulas.expression import RELATIONS, TIME, Expr, define, evaluate, evaluate_all, nodes, symbol
+from ..formulas.intervals import Interval, enclose
+from ..runtime.errors import ModelError, listed
+from .bare_network import BareNetwork
 from .drift import Drift
-from .errors import ModelError, listed
-from .expression import RELATIONS, TIME, Expr, define, evaluate, evaluate_all, nodes, symbol
-from .intervals import Interval, enclose
-from .model import Model
-from .parts import Event
+from .events import Event
 from .positivity import negative_propensity
 
 MAX_SWITCHES = 5_000
@@ -31,7 +31,7 @@ class Firing:
 class Segment:
     """A stretch start <= t < end without a switch, entered after `firings`. The last one includes its end."""
 
-    model: Model
+    model: BareNetwork
     start: float
     end: float
     held: dict[str, Any]  # the values at the start
@@ -114,12 +114,12 @@ def stacked(formulas: Iterable[Expr], values: dict[str, Any], length: int) -> np
     return np.array([np.broadcast_to(row, length) for row in evaluate_all(formulas, values)]).reshape(-1, length)
 
 
-def switches(model: Model) -> list[Expr]:
+def switches(model: BareNetwork) -> list[Expr]:
     """The comparisons and roundings whose changes make a rate, a trigger or a reported value jump."""
     return _Clock(model).switches
 
 
-def timeline(model: Model, end: float, max_switches: int = MAX_SWITCHES) -> list[Segment]:
+def timeline(model: BareNetwork, end: float, max_switches: int = MAX_SWITCHES) -> list[Segment]:
     """The segments from time zero to `end`."""
     clock = _Clock(model)
     segments: list[Segment] = []
@@ -151,7 +151,7 @@ def values_at(segments: Sequence[Segment], times: np.ndarray) -> dict[str, Any]:
 class _Clock:
     """Steps from switch to switch, and fires events as SBML prescribes."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: BareNetwork) -> None:
         self.model = model
         used = [formula for event in model.events for formula in event.formulas]
         used += [f for total in model.observables.values() for f in (total.offset, *total.weights.values())]

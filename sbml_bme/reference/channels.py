@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..network.model import Model
-from ..network.polynomial import factorial
+from ..formulas.polynomial import factorial
+from ..network.bare_network import BareNetwork
 from ..network.timeline import Segment
 
 BOUNDS_PER_SEGMENT = 32
@@ -46,7 +46,7 @@ class Schedule(NamedTuple):
     strengths: np.ndarray
 
 
-def compiled(model: Model, segments: Sequence[Segment], times: np.ndarray) -> tuple[Channels, Schedule]:
+def compiled(model: BareNetwork, segments: Sequence[Segment], times: np.ndarray) -> tuple[Channels, Schedule]:
     knots, rates = _rate_table(model, segments)
     terms, changes, strengths = [], [], []
     for reaction in (reaction for reaction in model.reactions if reaction.change):
@@ -83,7 +83,7 @@ def _starts(items: Sequence[Sized]) -> np.ndarray:
     return np.cumsum([0, *map(len, items)]).astype(np.uint32)
 
 
-def _rate_table(model: Model, segments: Sequence[Segment]) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+def _rate_table(model: BareNetwork, segments: Sequence[Segment]) -> tuple[np.ndarray, dict[str, np.ndarray]]:
     """Times, and each rate constant at them. Straight lines join them, and a switch lies between adjacent floats."""
     knots, columns = [], []
     for segment in segments:
@@ -95,7 +95,7 @@ def _rate_table(model: Model, segments: Sequence[Segment]) -> tuple[np.ndarray, 
 
 
 def _schedule(
-    model: Model, segments: Sequence[Segment], times: np.ndarray, knots: np.ndarray, strengths: np.ndarray
+    model: BareNetwork, segments: Sequence[Segment], times: np.ndarray, knots: np.ndarray, strengths: np.ndarray
 ) -> Schedule:
     cuts = [s.profile[0][:: -(-len(s.profile[0]) // BOUNDS_PER_SEGMENT)] for s in segments if s.changing_rates]
     start = np.unique(np.concatenate([times, [s.start for s in segments], *cuts]))

@@ -7,14 +7,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..network.budget import Budget, cores
-from ..network.errors import BudgetError, ModelError, listed
-from ..network.model import Model
-from ..network.polynomial import Combination
-from ..network.progress import progress
+from ..formulas.polynomial import Combination
+from ..network.bare_network import BareNetwork
 from ..network.states import combinations
 from ..network.timeline import Segment, values_at
-from ..solvers.solution import Solution
+from ..runtime.budget import Budget
+from ..runtime.errors import BudgetError, ModelError, listed
+from ..runtime.progress import progress
+from ..runtime.workers import cores
+from ..solvers.bare_result import BareResult
 from ..solvers.statistics import variances_of
 from .channels import compiled
 
@@ -34,7 +35,9 @@ class Batch:
 class Sampler:
     """Draws runs. Each has its own seed, so the same runs come out on any number of cores."""
 
-    def __init__(self, model: Model, segments: Sequence[Segment], times: np.ndarray, seed: int, budget: Budget) -> None:
+    def __init__(
+        self, model: BareNetwork, segments: Sequence[Segment], times: np.ndarray, seed: int, budget: Budget
+    ) -> None:
         if too_many := [name for name, count in model.initial_counts.items() if count > LARGEST_COUNT]:
             raise BudgetError(
                 f"{listed(too_many)} has too many molecules to simulate one by one. Use moment equations, or a "
@@ -158,14 +161,14 @@ class Ensemble:
 
 
 def ensemble(
-    model: Model,
+    model: BareNetwork,
     times: np.ndarray,
     segments: Sequence[Segment],
     runs: int,
     seed: int,
     budget: Budget,
     is_steady: bool = False,
-) -> Solution:
+) -> BareResult:
     """Means and SDs of `runs` runs. If the time runs out first, of those that are done, and untrusted."""
     if not (isinstance(runs, int | np.integer) and runs >= 2 and isinstance(seed, int | np.integer) and seed >= 0):
         raise ModelError(
@@ -184,13 +187,13 @@ def ensemble(
             if statistics.runs < runs:
                 problems = (f"Only {statistics.runs:,} of {runs:,} runs were done. {error}",)
     method = f"Gillespie ensemble, {statistics.runs:,} runs"
-    solution = Solution(model, times, statistics, values_at(segments, times), method, problems=problems)
+    solution = BareResult(model, times, statistics, values_at(segments, times), method, problems=problems)
     if is_steady:
         solution = replace(solution, times=None, settling_time=float(times[0]))
     return with_standard_errors(replace(solution, trusted=False if problems else None), statistics)
 
 
-def with_standard_errors(solution: Solution, statistics: Ensemble) -> Solution:
+def with_standard_errors(solution: BareResult, statistics: Ensemble) -> BareResult:
     sds = solution.table[1]
     # Totals have no fourth moment on record, and get the error of a normal distribution's SD.
     sd_errors = sds / math.sqrt(2 * (statistics.runs - 1))

@@ -6,17 +6,17 @@ from functools import cached_property
 
 import numpy as np
 
+from ..formulas.expression import ONE, symbol
+from ..formulas.polynomial import Combination
 from ..moments.table import Block, Table, Terms
-from ..network.errors import BudgetError, ModelError, listed
-from ..network.expression import ONE, symbol
-from ..network.model import Model
-from ..network.polynomial import Combination
+from ..network.bare_network import BareNetwork
 from ..network.states import States, reachable
 from ..network.timeline import Segment
+from ..runtime.errors import BudgetError, ModelError, listed
+from ..solvers.bare_result import BareResult
 from ..solvers.course import Controls, time_course
 from ..solvers.moments import values_for
 from ..solvers.problem import Problem, stage_of
-from ..solvers.solution import Solution
 from ..solvers.statistics import state_moments
 from ..solvers.steady import steady_state
 
@@ -64,12 +64,12 @@ class _Gauge:
 
 
 def master(
-    model: Model,
+    model: BareNetwork,
     times: np.ndarray | None,
     segments: Sequence[Segment],
     controls: Controls,
     caps: Mapping[str, int | None] | None = None,
-) -> Solution:
+) -> BareResult:
     """The solution. Species without a bound or a given cap get caps that grow until they do not matter."""
     given = {model.number(name): cap for name, cap in (caps or {}).items() if cap is not None}
     limits = np.array([given.get(i, np.inf) for i in range(len(model.species))])
@@ -110,8 +110,8 @@ def master(
 
 
 def _within(
-    model: Model, times: np.ndarray | None, segments: Sequence[Segment], controls: Controls, caps: np.ndarray
-) -> tuple[Solution, np.ndarray]:
+    model: BareNetwork, times: np.ndarray | None, segments: Sequence[Segment], controls: Controls, caps: np.ndarray
+) -> tuple[BareResult, np.ndarray]:
     """The solution with firings past the caps stopped, and for each species a bound on the probability of that."""
     length = 1 if times is None else len(times)
     limit = int(controls.budget.memory / (1000 + 200 * len(model.reactions) + 24 * length))
@@ -159,13 +159,13 @@ def _within(
     else:
         y, settling_time = time_course(problem, times, controls)[0], None
         p, losses = y[:, :count] / y[:, :count].sum(axis=1, keepdims=True), y[:, count:]
-    solution = Solution(
+    solution = BareResult(
         model, times, Probabilities(states, p), values_for(segments, times), f"master equation, {count:,} states"
     )
     return replace(solution.with_states(states, p, losses.sum(axis=1)), settling_time=settling_time), losses[-1]
 
 
-def _initial(model: Model, states: States, caps: np.ndarray) -> np.ndarray:
+def _initial(model: BareNetwork, states: States, caps: np.ndarray) -> np.ndarray:
     if not model.poisson_start:
         return np.append((states.counts == model.counts).all(axis=1), np.zeros(len(caps)))
     from scipy.stats import poisson

@@ -21,10 +21,6 @@ def default_memory() -> float:
         return total / 2
 
 
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 @dataclass(frozen=True)
 class Budget:
     seconds: float = math.inf

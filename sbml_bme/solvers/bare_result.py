@@ -10,19 +10,19 @@ from typing import Any
 
 import numpy as np
 
+from ..formulas.expression import ONE, ZERO, evaluate
+from ..formulas.polynomial import Combination, Polynomial, combination
 from ..moments.equations import Equations
-from ..network.errors import ModelError, listed, unknown
-from ..network.expression import ONE, ZERO, evaluate
-from ..network.model import Model
-from ..network.parts import Observable
-from ..network.polynomial import Combination, Polynomial, combination
+from ..network.bare_network import BareNetwork
+from ..network.parameters import Observable
 from ..network.states import States
+from ..runtime.errors import ModelError, listed, unknown
 from .statistics import Statistics
 
 Value = Any  # an array over time, or a float at the steady state
 
 
-def quantities(model: Model) -> dict[str, Observable]:
+def quantities(model: BareNetwork) -> dict[str, Observable]:
     """All that is reported: the changing species, then fixed species and totals."""
     return {**{name: Observable(ZERO, {i: ONE}) for i, name in enumerate(model.species)}, **model.observables}
 
@@ -35,8 +35,10 @@ class ByName(dict[str, Value]):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Solution:
-    model: Model
+class BareResult:
+    """The numbers of an answer, without the plots, tables and analyses that `Result` adds for users."""
+
+    model: BareNetwork
     times: np.ndarray | None  # None at the steady state
     statistics: Statistics
     values: Mapping[str, Any]  # of the model's symbols, at those times
@@ -69,7 +71,7 @@ class Solution:
             raise ModelError(f"The result has no time {time}. Use one of those it was solved at, or none for the last.")
         return int(np.abs(self.times - time).argmin())
 
-    def with_states(self, states: States, probabilities: np.ndarray, lost: np.ndarray) -> Solution:
+    def with_states(self, states: States, probabilities: np.ndarray, lost: np.ndarray) -> BareResult:
         """The solution with the probabilities, by time and state, of the species that were kept exact."""
         return replace(
             self,

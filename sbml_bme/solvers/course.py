@@ -7,9 +7,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..network.budget import Budget
-from ..network.errors import SolverError
-from ..network.progress import progress
+from ..runtime.budget import Budget
+from ..runtime.errors import SolverError
+from ..runtime.progress import progress
 from . import linear, steppers
 from .dynamics import Dynamics
 from .problem import Problem, Stage, widened

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from ..moments.table import FLOOR, Table, Terms
-from ..network.budget import cores
+from ..runtime.workers import cores
 from .problem import Stage
 
 COMPILE_FROM = 3_000  # terms; below that, loading the compiled loops costs more than it saves

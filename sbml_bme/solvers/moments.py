@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..moments.equations import Equations
-from ..network.errors import ModelError, listed, unknown
-from ..network.model import Model
+from ..network.bare_network import BareNetwork
 from ..network.timeline import Segment, timeline, values_at
+from ..runtime.errors import ModelError, listed, unknown
 from . import steady
+from .bare_result import BareResult, quantities
 from .course import REMEDY, Controls, time_course
 from .problem import problem_of
-from .solution import Solution, quantities
 from .statistics import MomentStatistics, variances_of
 
 LOSS_TO_WARN_OF = 1e-3
@@ -33,7 +33,7 @@ def checked_times(times: ArrayLike) -> np.ndarray:
     return array
 
 
-def checked_outputs(model: Model, outputs: Sequence[str] | None) -> tuple[str, ...] | None:
+def checked_outputs(model: BareNetwork, outputs: Sequence[str] | None) -> tuple[str, ...] | None:
     names = (outputs,) if isinstance(outputs, str) else tuple(dict.fromkeys(outputs or ()))
     for name in names:
         if name not in quantities(model):
@@ -41,7 +41,7 @@ def checked_outputs(model: Model, outputs: Sequence[str] | None) -> tuple[str, .
     return names or None
 
 
-def segments_for(model: Model, times: np.ndarray | None) -> list[Segment]:
+def segments_for(model: BareNetwork, times: np.ndarray | None) -> list[Segment]:
     """The model's timeline up to the last time; for the steady state, up to where its rates stay as they are."""
     if times is not None:
         return timeline(model, float(times[-1]))
@@ -67,7 +67,7 @@ def solve(
     segments: Sequence[Segment],
     controls: Controls,
     outputs: tuple[str, ...] | None = None,
-) -> Solution:
+) -> BareResult:
     """Exactly this truncation, at these times or (without any) at the steady state."""
     layout, model = equations.layout, equations.model
     problem, wanted = problem_of(equations, segments), _positions(equations, outputs)
@@ -81,7 +81,7 @@ def solve(
         y, steps = time_course(problem, times, controls, wanted)
     statistics = MomentStatistics(layout, y, model.values, controls.tolerance)
     method = f"{equations.truncation}, {len(equations):,} equations"
-    solution = Solution(model, times, statistics, values_for(segments, times), method, equations, outputs)
+    solution = BareResult(model, times, statistics, values_for(segments, times), method, equations, outputs)
     solution = replace(solution, settling_time=settling_time, steps=steps)
     if not layout.first:
         return solution
@@ -95,7 +95,7 @@ def solve(
     return solution.with_states(layout.states, statistics.probabilities, lost)
 
 
-def inspected(solution: Solution) -> Solution:
+def inspected(solution: BareResult) -> BareResult:
     """An unchecked solution, marked as untrusted if it is wrong on its face."""
     assert solution.equations
     problems = solution.impossibilities()
@@ -111,7 +111,7 @@ def inspected(solution: Solution) -> Solution:
     return replace(solution, trusted=False, problems=tuple(problems)) if problems else solution
 
 
-def blurred(solution: Solution) -> tuple[str, ...]:
+def blurred(solution: BareResult) -> tuple[str, ...]:
     """Whether a variance is the difference of moments so large that the integrator's tolerance hides it."""
     assert solution.equations
     layout, statistics = solution.equations.layout, solution.statistics

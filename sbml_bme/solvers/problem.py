@@ -8,10 +8,10 @@ from typing import Protocol
 
 import numpy as np
 
+from ..formulas.expression import Expr, evaluate_all
 from ..moments.equations import Equations
 from ..moments.table import Table, Terms, positions_of
-from ..network.expression import Expr, evaluate_all
-from ..network.parts import dose_id
+from ..network.events import dose_id
 from ..network.timeline import Segment
 
 Jump = tuple[Terms, np.ndarray]  # the variables afterwards, in terms of those before, and the rates of these terms

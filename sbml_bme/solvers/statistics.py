@@ -7,13 +7,13 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from ..formulas.expression import evaluate
+from ..formulas.polynomial import Combination, binomial_of
 from ..moments.cumulant import partitions
 from ..moments.layout import Layout
 from ..moments.reduction import count_polynomials
-from ..network.errors import ModelError
-from ..network.expression import evaluate
-from ..network.polynomial import Combination, binomial_of
 from ..network.states import States
+from ..runtime.errors import ModelError
 
 
 class Statistics(Protocol):

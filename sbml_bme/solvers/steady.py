@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
-from ..network.errors import SolverError
+from ..runtime.errors import SolverError
 from . import linear
 from .course import Controls, StepLimitError, Trajectory
 from .dynamics import Dynamics

@@ -6,46 +6,49 @@ from functools import cached_property
 
 import numpy as np
 
-from ..network.errors import SolverError
-from ..network.model import Model
+from ..network.bare_network import BareNetwork
+from ..runtime.errors import SolverError
+from ..solvers.bare_result import BareResult
 from ..solvers.course import Controls
-from ..solvers.problem import problem_of
-from ..solvers.solution import Solution
+from ..solvers.problem import Problem, problem_of
 from ..solvers.statistics import variances_of
 from ..solvers.steady import END, steady_state
-from .guides import RATE_EQUATIONS
-from .question import Question
+from .rough_solves import RATE_EQUATIONS
+from .solve_task import SolveTask
 
-APART = 5  # SDs, as are the next two
+APART = 5  # SDs, as are the next two; nearer ends are within one mode, and further would miss real switches
 ESCAPE = 15  # a basin whose edge is further than this is not left in a time course
-OUT_OF_REACH = 1_000
-STARTS = 4  # of each kind
+OUT_OF_REACH = 1_000  # an end that even the steady state is not expected to find
+STARTS = 4  # of each kind; more find smaller basins, and each costs a steady state
 
 
 class Basins:
     """Where the rate equations settle: from the initial state, and from far corners of what conservation allows."""
 
-    def __init__(self, question: Question) -> None:
-        self.question = question
-        self._problem = problem_of(question.equations(RATE_EQUATIONS), question.segments)
+    def __init__(self, task: SolveTask) -> None:
+        self.task = task
+
+    @cached_property
+    def _problem(self) -> Problem:
+        return problem_of(self.task.equations(RATE_EQUATIONS), self.task.segments)
 
     def _end(self, start: np.ndarray | None) -> np.ndarray | None:
         problem, last = self._problem, replace(self._problem.stages[-1], end=END)
         stages = (*problem.stages[:-1], last) if start is None else (replace(last, jumps=()),)
         problem = replace(problem, initial=problem.initial if start is None else start, stages=stages)
         with contextlib.suppress(SolverError):
-            return steady_state(problem, Controls(budget=self.question.budget, max_steps=1_500), rough=True)[0]
+            return steady_state(problem, Controls(budget=self.task.budget, max_steps=1_500), rough=True)[0]
         return None
 
     @cached_property
     def _ends(self) -> list[np.ndarray]:
         """The initial state's own end, and then the others."""
-        model = self.question.model
-        own = None if self.question.segments[-1].changing_rates or model.reaction_order <= 1 else self._end(None)
+        model = self.task.model
+        own = None if self.task.segments[-1].changing_rates or model.reaction_order <= 1 else self._end(None)
         if own is None:
             return []
         corners = _corners(model, own)
-        if self.question.times is not None:  # just inside them, only stable states attract; the pilot sees extinction
+        if self.task.times is not None:  # just inside them, only stable states attract; the pilot sees extinction
             corners = [corner + 1e-3 * (own - corner) for corner in corners]
         ends = [own]
         for end in map(self._end, corners):
@@ -59,9 +62,9 @@ class Basins:
         near = 0.1 * np.abs(other - own).max()
         return all(end is None or min(np.abs(end - own).max(), np.abs(end - other).max()) < near for end in between)
 
-    def doubts(self, solution: Solution, rtol: float) -> tuple[str, ...]:
+    def doubts(self, solution: BareResult, rtol: float) -> tuple[str, ...]:
         """Whether the answer ignores a state in which the network, once there, would also stay."""
-        model, is_steady = self.question.model, self.question.times is None
+        model, is_steady = self.task.model, self.task.times is None
         if (is_steady and _has_stopped(solution)) or not self._ends:
             return ()
         own, *others = self._ends
@@ -90,7 +93,7 @@ class Basins:
 
     def _doubt(self, i: int, other: np.ndarray, mean: np.ndarray, consequence: str) -> str:
         return (
-            f"The network can also switch or die out, and stay with '{self.question.model.species[i]}' near "
+            f"The network can also switch or die out, and stay with '{self.task.model.species[i]}' near "
             f"{other[i]:.3g}, far from this answer's {mean[i]:.3g}. {consequence}"
         )
 
@@ -99,23 +102,23 @@ def _same(a: np.ndarray, b: np.ndarray) -> bool:
     return bool(np.all(np.abs(a - b) <= 0.1 * np.abs(b) + 0.5))
 
 
-def _can_vanish(model: Model, species: int) -> bool:
+def _can_vanish(model: BareNetwork, species: int) -> bool:
     return any(r.change.get(species, 0) == -r.needs[species] < 0 for r in model.reactions)
 
 
-def _has_stopped(solution: Solution) -> bool:
+def _has_stopped(solution: BareResult) -> bool:
     """Whether every state is kept, and nothing fires in those that are left."""
     kept = len(solution.exact_species) == len(solution.model.species)
     return kept and max(map(abs, replace(solution, outputs=None).rates.values())) < 1e-12
 
 
-def _bounds_escape(solution: Solution, probability: float) -> bool:
+def _bounds_escape(solution: BareResult, probability: float) -> bool:
     """Whether the answer needs no closure, and has lost less than this at its caps."""
     assert solution.equations
     return not solution.equations.closes and bool(np.max(solution.lost_probability) < probability)
 
 
-def _corners(model: Model, centre: np.ndarray) -> list[np.ndarray]:
+def _corners(model: BareNetwork, centre: np.ndarray) -> list[np.ndarray]:
     from scipy.optimize import linprog
 
     scale, size = max(centre.max(), model.counts.max(), 1), len(centre)

@@ -9,17 +9,20 @@ import numpy as np
 from ..moments.conditional import few_copy_species
 from ..moments.equations import Truncation
 from ..moments.reduction import eliminations
-from ..network.budget import Budget
-from ..network.errors import ModelError
-from ..network.model import Model
+from ..network.bare_network import BareNetwork
 from ..network.states import reachable
+from ..runtime.budget import Budget
+from ..runtime.errors import ModelError
 from .pilot import FEWEST_RUNS, Pilot
 
-SMALL_SYSTEM = 3_000  # states
-STATE_LIMITS = (12, 60, 400, 3_000)
-MOST_STATES = 150_000
-CANDIDATES = 8  # species tried for each limit
-GENE_COPIES = 2
+SMALL_SYSTEM = 3_000  # states up to which keeping them all is cheaper than any search
+STATE_LIMITS = (12, 60, 400, 3_000)  # one set of exact species for each; more sets fit closer but take more tries
+MOST_STATES = 150_000  # for the master equation; beyond, it rarely fits the time budget
+CANDIDATES = 8  # species tried for each limit; each costs a count of states
+GENE_COPIES = 2  # the bound up to which a species is kept exact from the first step
+HIGHEST_ORDER, HIGHEST_LINEAR_ORDER = 8, 40  # beyond, rounding grows faster than the truncation's error shrinks
+CAP_GROWTH = 1.2  # from step to step; more overshoots in states, and less takes more steps
+CAP_MARGIN = 1.1  # the same for the first cap, over the pilot's highest count
 FEW_MOLECULES = 6  # the mean count of a colliding species up to which the zero closure can converge
 
 
@@ -35,11 +38,11 @@ class Family:
             return None
         caps = truncation.exact
         if caps and caps_matter:
-            caps = {name: cap if cap is None else math.ceil(1.2 * cap) + 1 for name, cap in caps.items()}
+            caps = {name: cap if cap is None else math.ceil(CAP_GROWTH * cap) + 1 for name, cap in caps.items()}
         return replace(truncation, order=truncation.order + order_matters, exact=caps)
 
 
-def exact_truncation(model: Model, order: int, closure: str | None, budget: Budget) -> Truncation | None:
+def exact_truncation(model: BareNetwork, order: int, closure: str | None, budget: Budget) -> Truncation | None:
     """A truncation that cuts nothing off, for a first-order network or a small closed one."""
     if model.reaction_order <= 1:
         return Truncation(closure or "cumulant", order, {} if closure == "conditional" else None, reduced=False)
@@ -56,24 +59,24 @@ def ranking(sizes: np.ndarray) -> tuple[float, ...]:
 
 
 def cumulant_family(sizes: np.ndarray) -> Family:
-    return Family(Truncation("cumulant", 2, None, ranking(sizes)), 8)
+    return Family(Truncation("cumulant", 2, None, ranking(sizes)), HIGHEST_ORDER)
 
 
 def conditional_family(caps: Mapping[str, int | None], sizes: np.ndarray) -> Family:
-    return Family(Truncation("conditional", 2, caps, ranking(sizes)), 8)
+    return Family(Truncation("conditional", 2, caps, ranking(sizes)), HIGHEST_ORDER)
 
 
-def switch_family(model: Model, sizes: np.ndarray) -> Family | None:
+def switch_family(model: BareNetwork, sizes: np.ndarray) -> Family | None:
     """The conditional closure, if the network has what it is made for: a gene or two, with a few states."""
     caps = few_copy_species(model, GENE_COPIES, STATE_LIMITS[0])
     return conditional_family(caps, sizes) if caps else None
 
 
-def other_families(model: Model, sizes: np.ndarray, pilot: Pilot, budget: Budget) -> Iterator[Family]:
+def other_families(model: BareNetwork, sizes: np.ndarray, pilot: Pilot, budget: Budget) -> Iterator[Family]:
     """The families to turn to when the plain cumulant closure has not settled."""
     colliding = model.colliding
     if eliminations(model):
-        yield Family(Truncation("cumulant", 2, reduced=False), 8)
+        yield Family(Truncation("cumulant", 2, reduced=False), HIGHEST_ORDER)
     if sizes[colliding].max(initial=0) <= FEW_MOLECULES:
         yield zero_family(model)
     sets = [few_copy_species(model)]
@@ -84,12 +87,12 @@ def other_families(model: Model, sizes: np.ndarray, pilot: Pilot, budget: Budget
         yield whole
 
 
-def zero_family(model: Model) -> Family:
-    return Family(Truncation("zero", max(2, model.reaction_order)), 40)
+def zero_family(model: BareNetwork) -> Family:
+    return Family(Truncation("zero", max(2, model.reaction_order)), HIGHEST_LINEAR_ORDER)
 
 
 def _sets_from_pilot(
-    model: Model, colliding: list[int], pilot: Pilot, budget: Budget
+    model: BareNetwork, colliding: list[int], pilot: Pilot, budget: Budget
 ) -> Iterator[dict[str, int | None]]:
     """Sets of species to keep exact, each with its cap."""
     ensemble, caps = pilot.ensemble, _caps(model, pilot)
@@ -112,20 +115,20 @@ def _sets_from_pilot(
         yield {model.species[i]: caps[i] for i in sorted(upstream)}
 
 
-def _caps(model: Model, pilot: Pilot) -> dict[int, int | None]:
+def _caps(model: BareNetwork, pilot: Pilot) -> dict[int, int | None]:
     """A cap a little above the highest count that the pilot saw, for each species that needs one."""
-    wanted = np.ceil((1.1 + 1 / math.sqrt(pilot.runs)) * pilot.ensemble.highest + 2)
+    wanted = np.ceil((CAP_MARGIN + 1 / math.sqrt(pilot.runs)) * pilot.ensemble.highest + 2)
     return {i: None if wanted[i] >= model.bounds[i] else int(wanted[i]) for i in range(len(model.species))}
 
 
-def whole_family(model: Model, pilot: Pilot, limit: int, budget: Budget) -> Family | None:
+def whole_family(model: BareNetwork, pilot: Pilot, limit: int, budget: Budget) -> Family | None:
     """Every species exact, which is the master equation, if that takes no more than `limit` states."""
     if pilot.runs < FEWEST_RUNS or not _count_states(model, caps := _caps(model, pilot), limit, budget):
         return None
     return Family(Truncation("conditional", 2, {model.species[i]: cap for i, cap in caps.items()}), 2)
 
 
-def _count_states(model: Model, caps: Mapping[int, int | None], limit: int, budget: Budget) -> int:
+def _count_states(model: BareNetwork, caps: Mapping[int, int | None], limit: int, budget: Budget) -> int:
     """The number of states of some species, or 0 if they are over the limit or cannot be kept exact."""
     species = sorted(caps)
     tops = np.array([model.bounds[i] if caps[i] is None else caps[i] for i in species], dtype=float)

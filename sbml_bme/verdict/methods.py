@@ -9,19 +9,19 @@ import numpy as np
 
 from ..moments.builder import MAX_ORDER, truncation_of
 from ..moments.equations import Truncation
-from ..network.budget import Budget
-from ..network.errors import ModelError, SolverError, unknown
-from ..network.model import Model
+from ..network.bare_network import BareNetwork
 from ..network.timeline import timeline
 from ..reference.gillespie import ensemble
 from ..reference.master import master
+from ..runtime.budget import Budget
+from ..runtime.errors import ModelError, SolverError, unknown
+from ..solvers.bare_result import BareResult
 from ..solvers.course import Controls
 from ..solvers.moments import checked_outputs, inspected, segments_for
-from ..solvers.solution import Solution
-from . import guides
+from . import rough_solves
 from .basins import Basins
-from .question import Built, Question
 from .search import Wishes, search
+from .solve_task import Built, SolveTask
 
 METHODS = ("moments", "ssa", "master")
 SECONDS = {"moments": 30.0, "ssa": 600.0, "master": 120.0}
@@ -55,35 +55,35 @@ class Request:
         Budget.of(self.time_budget, self.memory_limit)
 
 
-def answer(model: Model, times: np.ndarray | None, request: Request, built: Built | None = None) -> Solution:
+def answer(model: BareNetwork, times: np.ndarray | None, request: Request, built: Built | None = None) -> BareResult:
     default = None if request.truncation else SECONDS[request.method]
     budget = Budget.of(request.time_budget or default, request.memory_limit)
     outputs = checked_outputs(model, request.outputs)
-    question = Question(model, times, segments_for(model, times), budget, outputs, built)
+    task = SolveTask(model, times, segments_for(model, times), budget, outputs, built)
     if request.truncation:
-        return inspected(question.answer(question.equations(request.truncation)))
+        return inspected(task.answer(task.equations(request.truncation)))
     if request.method == "moments":
         for name in request.exact or ():
             model.number(name)
-        return search(question, Wishes(request.rtol, request.closure, request.order, request.exact))
+        return search(task, Wishes(request.rtol, request.closure, request.order, request.exact))
     if request.method == "master":
-        solution = master(model, times, question.segments, Controls(budget=budget), request.exact)
+        solution = master(model, times, task.segments, Controls(budget=budget), request.exact)
     elif times is None:
-        solution = _sampled_steady_state(question, request)
+        solution = _sampled_steady_state(task, request)
     else:
-        solution = ensemble(model, times, question.segments, request.runs, request.seed, budget)
-    if times is None and (doubts := Basins(question).doubts(solution, request.rtol)):
+        solution = ensemble(model, times, task.segments, request.runs, request.seed, budget)
+    if times is None and (doubts := Basins(task).doubts(solution, request.rtol)):
         solution = replace(solution, trusted=False, problems=(*solution.problems, *doubts))
     return replace(solution, outputs=outputs)
 
 
-def _sampled_steady_state(question: Question, request: Request) -> Solution:
+def _sampled_steady_state(task: SolveTask, request: Request) -> BareResult:
     """An ensemble at a time late enough that doubling it changes nothing that 1,000 runs can tell."""
-    model, budget = question.model, question.budget
+    model, budget = task.model, task.budget
     try:
-        horizon = guides.horizon(question, guides.rate_equations(question))
+        horizon = rough_solves.horizon(task, rough_solves.rate_equations(task))
     except SolverError:
-        horizon = guides.horizon(question, None)
+        horizon = rough_solves.horizon(task, None)
     for _ in range(5):
         trial = ensemble(
             model, np.array([horizon, 2 * horizon]), timeline(model, 2 * horizon), 1_000, request.seed, budget

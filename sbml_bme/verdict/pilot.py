@@ -6,36 +6,36 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..network.errors import BudgetError
 from ..network.timeline import timeline
 from ..reference.gillespie import Ensemble, Sampler
-from ..solvers.solution import Solution
+from ..runtime.errors import BudgetError
+from ..solvers.bare_result import BareResult
 from ..solvers.statistics import variances_of
-from .question import Question
+from .solve_task import SolveTask
 
-RUNS = 200_000
+RUNS = 200_000  # more see rarer outcomes, and take longer
 FIRINGS = 30_000_000  # fewer with many reactions, where each takes longer
-VALUES = 5_000_000  # counts recorded
-TIMES = 12
+VALUES = 5_000_000  # counts recorded, which bounds the time spent on sums
+TIMES = 12  # at which it is compared; more catch shorter errors, and give chance more tries
 SEED = 1011_0012
-SHARE_OF_BUDGET = 0.6
-STANDARD_ERRORS = 4.5
+SHARE_OF_BUDGET = 0.6  # the rest is left for the solves
+STANDARD_ERRORS = 4.5  # put down to chance; fewer would flag right answers, over many species and times
 OUTLIERS = 2  # how many times the usual error of a variance is put down to chance
-FEWEST_RUNS = 8
+FEWEST_RUNS = 8  # below, the runs cannot judge their own spread
 ENOUGH_RUNS = 200  # to notice an outcome that has a few percent of the probability
 
 
 @dataclass(frozen=True)
 class Pilot:
     ensemble: Ensemble
-    steps: np.ndarray  # which of the question's times it was sampled at
+    steps: np.ndarray  # which of the task's times it was sampled at
     horizon: float
 
     @property
     def runs(self) -> int:
         return self.ensemble.runs
 
-    def excess(self, solution: Solution, species: Sequence[int]) -> np.ndarray:
+    def excess(self, solution: BareResult, species: Sequence[int]) -> np.ndarray:
         """How far each species' mean or SD is beyond the pilot's sampling error, as a share of its peak."""
         runs, pilot = self.runs, self.ensemble
         closes = solution.equations and solution.equations.closes
@@ -63,16 +63,16 @@ def _peaks(claimed: np.ndarray, sampled: np.ndarray) -> np.ndarray:
     return np.fmax(np.abs(claimed).max(axis=0), sampled.max(axis=0)) + 1e-100
 
 
-def run_pilot(question: Question, horizon: float, firings_per_run: float) -> Pilot:
-    """Sample at some of the question's times, or at `horizon` for a steady state. It may hold no runs at all."""
-    model, budget = question.model, question.budget
-    if question.times is None:
+def run_pilot(task: SolveTask, horizon: float, firings_per_run: float) -> Pilot:
+    """Sample at some of the task's times, or at `horizon` for a steady state. It may hold no runs at all."""
+    model, budget = task.model, task.budget
+    if task.times is None:
         steps, times, segments = np.zeros(1, dtype=int), np.array([horizon]), timeline(model, horizon)
     else:
-        last = len(question.times) - 1
+        last = len(task.times) - 1
         spread = [np.linspace(0, last, TIMES - 3), np.geomspace(1, last + 1, 5) - 1]
         steps = np.unique(np.round(np.concatenate(spread)).astype(int))
-        times, segments = question.times[steps], list(question.segments)
+        times, segments = task.times[steps], list(task.segments)
     ensemble = Ensemble(len(model.species), len(times), keeps_samples=False)
     runs = min(RUNS, VALUES // math.prod(ensemble.shape))
     if firings_per_run < FIRINGS:

@@ -1,4 +1,4 @@
-"""What a user wants to know of a network, and one truncation's answer to it."""
+"""A network with the times, outputs and budget to solve it for, and one truncation's answer."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -7,19 +7,19 @@ import numpy as np
 
 from ..moments import builder
 from ..moments.equations import Equations, Plan, Truncation
-from ..network.budget import Budget
-from ..network.model import Model
+from ..network.bare_network import BareNetwork
 from ..network.timeline import Segment
+from ..runtime.budget import Budget
+from ..solvers.bare_result import BareResult
 from ..solvers.course import Controls
 from ..solvers.moments import solve
-from ..solvers.solution import Solution
 
 Built = dict[tuple[object, ...], Equations]
 
 
 @dataclass(frozen=True, eq=False)
-class Question:
-    model: Model
+class SolveTask:
+    model: BareNetwork
     times: np.ndarray | None  # None: the steady state
     segments: Sequence[Segment]
     budget: Budget
@@ -37,6 +37,6 @@ class Question:
                 del self.built[next(iter(self.built))]
         return equations
 
-    def answer(self, equations: Equations, controls: Controls | None = None) -> Solution:
+    def answer(self, equations: Equations, controls: Controls | None = None) -> BareResult:
         controls = replace(controls or Controls(), budget=self.budget)
         return solve(equations, self.times, self.segments, controls, self.outputs)

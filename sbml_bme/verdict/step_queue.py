@@ -6,16 +6,21 @@ import numpy as np
 
 from ..moments import builder
 from ..moments.equations import Plan, Truncation
-from ..network.errors import BudgetError
+from ..runtime.errors import BudgetError
 from .attempt import Attempt
 from .families import Family
-from .question import Question
+from .solve_task import SolveTask
 
 WORK_PER_SECOND = 2e8  # cost times steps: how a time budget becomes a limit that does not depend on the machine
-FEWEST_STEPS = 300
+FEWEST_STEPS = 300  # of the integrator that the budget must allow; fewer starts solves that cannot finish
 HEAD_START = 30_000  # the cost up to which the first families are tried alone
 SETBACK = 5  # how much dearer a family counts after each disappointment
-MOST_SETBACKS = 4
+MOST_SETBACKS = 4  # before a family is dropped; more spends the budget on closures that do not settle
+LOW_ORDER, HIGH_ORDER = 3, 5  # past the first if it is dear, or the second in any case, other families may do better
+EQUATION_COST, FIXED_COST = 20, 2_000  # in terms: the integrator's own work for each equation, and for each step
+LINEAR_DISCOUNT = 8  # how many times fewer steps a linear system takes
+DIVISION_COST = 3  # how much dearer closing within states counts; it doubles each time that fails
+CAPS_MATTER = 1e-6  # the lost probability from which caps rise with the order; less adds states for nothing
 AT_ONCE = -10  # setbacks that put a step before all others
 
 
@@ -30,7 +35,8 @@ class Step:
     @property
     def cost(self) -> float:
         """Roughly the work of one integrator step. Linear systems take far fewer steps, so they count for less."""
-        return (self.plan.terms + 20 * self.plan.equations) / (8 if self.plan.is_linear else 1) + 2_000
+        work = self.plan.terms + EQUATION_COST * self.plan.equations
+        return work / (LINEAR_DISCOUNT if self.plan.is_linear else 1) + FIXED_COST
 
     @property
     def divides(self) -> bool:
@@ -38,9 +44,9 @@ class Step:
         return bool(self.truncation.exact) and not self.plan.is_linear
 
 
-class Agenda:
-    def __init__(self, question: Question, order: int | None, log: list[str]) -> None:
-        self._question, self._order, self._log = question, order, log
+class StepQueue:
+    def __init__(self, task: SolveTask, order: int | None, log: list[str]) -> None:
+        self._question, self._order, self._log = task, order, log
         self._steps: list[Step] = []
         self._started: list[Truncation] = []
         self._failed_divisions = 0
@@ -70,7 +76,7 @@ class Agenda:
         order_matters, caps_matter = True, False
         if attempt and attempt.solution.exact_species and attempt.solution.equations:
             order_matters = attempt.solution.equations.closes
-            caps_matter = bool(np.max(attempt.solution.lost_probability) > (1e-6 if order_matters else 0))
+            caps_matter = bool(np.max(attempt.solution.lost_probability) > (CAPS_MATTER if order_matters else 0))
         truncation = step.family.after(step.truncation, order_matters, caps_matter)
         if truncation and (setbacks <= MOST_SETBACKS or step.plan.is_linear):
             self._add(step.family, truncation, attempt or step.previous, setbacks)
@@ -79,7 +85,7 @@ class Agenda:
     def needs_more_families(self) -> bool:
         def is_spent(step: Step) -> bool:
             order, is_dear = step.truncation.order, self._priority(step) > HEAD_START
-            return order > 5 or (is_dear and (order > 3 or step.setbacks > 0))
+            return order > HIGH_ORDER or (is_dear and (order > LOW_ORDER or step.setbacks > 0))
 
         return all(map(is_spent, self._steps))
 
@@ -110,4 +116,4 @@ class Agenda:
         return step.plan.memory <= self._question.budget.memory and self.integrator_steps(step) >= FEWEST_STEPS
 
     def _priority(self, step: Step) -> float:
-        return step.cost * SETBACK**step.setbacks * (3 * 2**self._failed_divisions if step.divides else 1)
+        return step.cost * SETBACK**step.setbacks * (DIVISION_COST * 2**self._failed_divisions if step.divides else 1)

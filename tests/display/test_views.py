@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import sbml_bme as bme
-from sbml_bme.network import progress
+from sbml_bme.runtime import progress
 
 TIMES = np.linspace(0, 10, 11)
 

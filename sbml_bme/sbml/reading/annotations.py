@@ -5,11 +5,11 @@ from typing import Any
 
 import libsbml
 
-from ..network.errors import listed
-from ..network.model import Model
-from ..network.polynomial import Combination
+from ...formulas.polynomial import Combination
+from ...network.bare_network import BareNetwork
+from ...runtime.errors import listed
+from ..namespace import NAMESPACE
 from .formulas import own
-from .screening import NAMESPACE
 from .symbols import Symbols
 
 
@@ -25,7 +25,7 @@ def annotation(element: Any, name: str) -> dict[str, str] | None:
     return None
 
 
-def read_groups(symbols: Symbols, model: Model, as_saved: bool) -> dict[Combination, str]:
+def read_groups(symbols: Symbols, model: BareNetwork, as_saved: bool) -> dict[Combination, str]:
     """The names of the groups that are branchings. Stated ratios must agree with the laws as they were saved."""
     plugin, names = symbols.model.getPlugin("groups"), {}
     reactions = {reaction.id: reaction for reaction in model.reactions}

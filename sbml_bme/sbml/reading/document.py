@@ -9,7 +9,7 @@ from urllib.parse import unquote
 
 import libsbml
 
-from ..network.errors import ModelError
+from ...runtime.errors import ModelError
 from .sources import Source, from_neighbour
 
 MAX_EXTERNAL_FILES = 100
@@ -44,7 +44,7 @@ def flat_document(source: Source) -> tuple[Any, list[str]]:
     if document.getPlugin("comp") is None:
         return document, []
     with tempfile.TemporaryDirectory() as folder:
-        # libsbml would fetch whatever an external model names, so it only gets to see screened copies.
+        # libsbml would fetch whatever an external model names, so it only gets to see checked copies.
         documents = {"": document}
         _copy_externals(document, "", source, Path(folder), documents)
         document.setLocationURI("file:" + str(Path(folder, "model.xml")))

@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
-from ..network.errors import ModelError
-from ..network.expression import ONE, ZERO, Expr, evaluate, rounded, substitute
-from ..network.parts import Dose, Event
+from ...formulas.expression import ONE, ZERO, Expr, evaluate, rounded, substitute
+from ...network.events import Dose, Event
+from ...runtime.errors import ModelError
 from .expansion import Expansion, NotPolynomialError
 from .formulas import written
 from .symbols import Symbols

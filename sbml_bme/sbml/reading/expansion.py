@@ -3,9 +3,9 @@
 import math
 from collections.abc import Iterator
 
-from ..network.errors import ModelError, listed
-from ..network.expression import ONE, ZERO, Expr, apply, evaluate
-from ..network.polynomial import Polynomial
+from ...formulas.expression import ONE, ZERO, Expr, apply, evaluate
+from ...formulas.polynomial import Polynomial
+from ...runtime.errors import ModelError, listed
 from .symbols import Symbols
 
 MAX_DEGREE = 12

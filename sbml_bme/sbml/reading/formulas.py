@@ -8,8 +8,8 @@ from typing import Any
 
 import libsbml
 
-from ..network.errors import ModelError
-from ..network.expression import MAX_DEPTH, MAX_SIZE, ONE, RELATIONS, TIME, ZERO, Expr, add, apply, multiply, number
+from ...formulas.expression import MAX_DEPTH, MAX_SIZE, ONE, RELATIONS, TIME, ZERO, Expr, add, apply, multiply, number
+from ...runtime.errors import ModelError
 
 Meaning = Callable[[str], Expr]
 

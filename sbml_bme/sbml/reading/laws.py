@@ -5,10 +5,10 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
-from ..network.errors import ModelError, listed
-from ..network.expression import ONE, Expr, evaluate, nodes, number, substitute, symbol
-from ..network.parts import Reaction
-from ..network.polynomial import Polynomial, combination
+from ...formulas.expression import ONE, Expr, evaluate, nodes, number, substitute, symbol
+from ...formulas.polynomial import Polynomial, combination
+from ...network.reactions import Reaction
+from ...runtime.errors import ModelError, listed
 from .expansion import Expansion
 
 

@@ -4,9 +4,9 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from ..network.errors import ModelError
-from ..network.expression import ONE, Expr, number, symbol
-from ..network.polynomial import Polynomial
+from ...formulas.expression import ONE, Expr, number, symbol
+from ...formulas.polynomial import Polynomial
+from ...runtime.errors import ModelError
 from .annotations import annotation
 from .expansion import Expansion, NotPolynomialError
 from .formulas import written

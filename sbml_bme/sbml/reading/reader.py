@@ -7,11 +7,12 @@ from typing import Any
 
 import libsbml
 
-from ..network.errors import ModelError, listed
-from ..network.expression import ZERO, evaluate, symbol
-from ..network.model import Model
-from ..network.parts import Observable
-from ..network.positivity import negative_propensity
+from ...formulas.expression import ZERO, evaluate, symbol
+from ...network.bare_network import BareNetwork
+from ...network.parameters import Observable
+from ...network.positivity import negative_propensity
+from ...network.validity import obstacles, rounding_warnings
+from ...runtime.errors import ModelError, listed
 from .annotations import annotation, read_groups
 from .document import flat_document
 from .events import read_events
@@ -24,7 +25,7 @@ from .symbols import Symbols
 from .units import Scaling, molecules_per_unit, seconds_per_unit
 
 
-def read(source: Any, scaling: Scaling, overrides: Mapping[str, float]) -> Model:
+def read(source: Any, scaling: Scaling, overrides: Mapping[str, float]) -> BareNetwork:
     loaded = load(source)
     document, notes = flat_document(loaded)
     if annotation(document.getModel(), "moments") is not None:
@@ -39,7 +40,7 @@ def read(source: Any, scaling: Scaling, overrides: Mapping[str, float]) -> Model
     )
 
 
-def _read(sbml: Any, scaling: Scaling, overrides: Mapping[str, float], held: Set[str]) -> Model:
+def _read(sbml: Any, scaling: Scaling, overrides: Mapping[str, float], held: Set[str]) -> BareNetwork:
     own = annotation(sbml, "network") or {}
     scaling = replace(scaling, poisson_start=scaling.poisson_start or own.get("poissonStart") == "true")
     symbols = Symbols(sbml, overrides, held)
@@ -54,7 +55,7 @@ def _read(sbml: Any, scaling: Scaling, overrides: Mapping[str, float], held: Set
         symbols.obstacles.append(
             "The model has no reactions, so it describes no random process. Write its changes as reactions."
         )
-    model = Model(
+    model = BareNetwork(
         symbols.species,
         (),
         symbols.parameters,
@@ -71,11 +72,11 @@ def _read(sbml: Any, scaling: Scaling, overrides: Mapping[str, float], held: Set
     )
     model, chosen = _with_best_readings(model, readings)
     group_names = {} if symbols.obstacles else read_groups(symbols, model, as_saved=not overrides)
-    obstacles = [*symbols.obstacles, *model.obstacles()]
-    if not obstacles and not model.species:
-        obstacles = ["No species of the model changes: all are boundary species, constant or set by rules. Free one."]
-    if obstacles:
-        raise ModelError(*obstacles)
+    found = [*symbols.obstacles, *obstacles(model)]
+    if not found and not model.species:
+        found = ["No species of the model changes: all are boundary species, constant or set by rules. Free one."]
+    if found:
+        raise ModelError(*found)
     notes = [
         *symbols.notes,
         *(note for reading in chosen for note in reading.notes),
@@ -97,13 +98,13 @@ def _changed_by_reactions(symbols: Symbols) -> set[str]:
     return changed
 
 
-def _with_best_readings(model: Model, readings: list[list[Reading]]) -> tuple[Model, list[Reading]]:
+def _with_best_readings(model: BareNetwork, readings: list[list[Reading]]) -> tuple[BareNetwork, list[Reading]]:
     """Take for each law its first reading whose propensities are never negative, given all the others."""
     while True:
         chosen = [options[0] for options in readings]
         model = replace(model, reactions=tuple(reaction for reading in chosen for reaction in reading.reactions))
 
-        def fails(reading: Reading, model: Model = model) -> bool:
+        def fails(reading: Reading, model: BareNetwork = model) -> bool:
             constants = map(model.constants, reading.reactions)
             signed = [
                 (r, k)
@@ -150,7 +151,7 @@ def _observables(symbols: Symbols, scales: Mapping[str, float]) -> dict[str, Obs
     return defined
 
 
-def _remarks(symbols: Symbols, model: Model, overrides: Mapping[str, float], held: Set[str]) -> list[str]:
+def _remarks(symbols: Symbols, model: BareNetwork, overrides: Mapping[str, float], held: Set[str]) -> list[str]:
     notes = [model.description] if model.description else []
     fixed = [name for name in symbols.all_species if name in symbols.parameters and name not in symbols.numbers]
     if fixed:
@@ -179,4 +180,4 @@ def _remarks(symbols: Symbols, model: Model, overrides: Mapping[str, float], hel
                 f"Warning: The constraint {written(constraint.getMath())} is not checked; it does not affect the "
                 "dynamics."
             )
-    return [*notes, *(f"Warning: {text}" for text in model.rounding_warnings())]
+    return [*notes, *(f"Warning: {text}" for text in rounding_warnings(model))]

@@ -13,8 +13,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from ..network.errors import ModelError, listed, optional
-from .screening import NotSBMLError, screened
+from ...runtime.errors import ModelError, listed, optional
+from .xml_checks import NotSBMLError, checked_xml
 
 MAX_BYTES = 100_000_000
 MAX_NESTING = 3
@@ -184,7 +184,7 @@ def _from_text(text: str, label: str) -> Source:
     if text.lstrip().startswith("<"):
         # The text is decoded by now, whatever its declaration says. Blank lines stay, for the line numbers.
         text = re.sub(r"\A(\s*)(<\?xml\s[^>]*\?>)?", r'<?xml version="1.0" encoding="UTF-8"?>\1', text, count=1)
-        return Source(label, text, screened(text, label))
+        return Source(label, text, checked_xml(text, label))
     if re.search(r"[\x00-\x08]", text) or text.startswith("%PDF"):
         raise NotSBMLError(label, "a PDF document" if text.startswith("%PDF") else "binary data")
     if not re.search(r"->|=>", text) or text.lstrip().startswith(("{", "[")):

@@ -11,10 +11,9 @@ from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
-from ..network.errors import ModelError, listed
-from ..network.expression import ONE, TIME, Expr, define, evaluate, number, substitute, symbol
-from ..network.model import by_dependence, overridden, varying_symbols
-from ..network.parts import Assumption, Parameter
+from ...formulas.expression import ONE, TIME, Expr, define, evaluate, number, substitute, symbol
+from ...network.parameters import Assumption, Parameter, by_dependence, overridden, varying_symbols
+from ...runtime.errors import ModelError, listed
 from .formulas import Formulas, written
 
 UNSET = number(math.nan)

@@ -7,7 +7,7 @@ from typing import Any
 
 import libsbml
 
-from ..network.errors import ModelError, listed
+from ...runtime.errors import ModelError, listed
 from .symbols import Symbols, values_of
 
 AVOGADRO = 6.02214076e23

@@ -2,12 +2,12 @@
 
 from xml.parsers import expat
 
-from ..network.errors import ModelError
+from ...runtime.errors import ModelError
+from ..namespace import NAMESPACE
 
 MAX_XML_DEPTH = 1_000
 MAX_OPERANDS = 5_000
 MAX_FORMULA_TEXT = 10_000
-NAMESPACE = "urn:sbml-bme:annotations:1"
 
 _OTHER_ROOTS = {
     "html": "an HTML page, such as a saved error page. Download the model again",
@@ -24,7 +24,7 @@ class NotSBMLError(ModelError):
         super().__init__(f"{label} is not SBML: it is {what}." if what else label)
 
 
-def screened(text: str, label: str) -> str:
+def checked_xml(text: str, label: str) -> str:
     """The text without the notes and annotations that have no bearing on the model, and so must not block it."""
     data = text.encode("utf-8", "replace")
     parser = expat.ParserCreate()

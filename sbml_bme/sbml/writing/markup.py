@@ -5,9 +5,9 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 
-from ..network.errors import ModelError
-from ..network.expression import RELATIONS, TIME, Expr
-from .screening import NAMESPACE
+from ...formulas.expression import RELATIONS, TIME, Expr
+from ...runtime.errors import ModelError
+from ..namespace import NAMESPACE
 
 MAX_OPERANDS = 100  # readers nest a sum in pairs, and recurse into it
 TIME_SYMBOL = '<csymbol encoding="text" definitionURL="http://www.sbml.org/sbml/symbols/time">time</csymbol>'

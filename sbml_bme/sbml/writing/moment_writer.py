@@ -7,16 +7,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..moments.equations import Equations
-from ..moments.layout import Layout
-from ..moments.table import FLOOR, Terms
-from ..network.expression import ZERO, substitute
-from ..network.parts import Observable, dose_id
-from ..network.polynomial import Combination
-from ..network.version import VERSION
-from ..solvers.solution import quantities
-from .carried import Carried
+from ...formulas.expression import ZERO, substitute
+from ...formulas.polynomial import Combination
+from ...moments.equations import Equations
+from ...moments.layout import Layout
+from ...moments.table import FLOOR, Terms
+from ...network.events import dose_id
+from ...network.parameters import Observable
+from ...runtime.version import VERSION
+from ...solvers.bare_result import quantities
 from .markup import Document, applied, ci, cn, own_annotation, piecewise, product, total
+from .source_symbols import SourceSymbols
 from .switches import latch_switches, write_switches
 
 MOST_LOSS = 0.05
@@ -31,25 +32,25 @@ class Export:
 
 def write_moments(equations: Equations, level: int, verdict: Sequence[str] = (), is_trusted: bool = False) -> Export:
     model, layout, document = equations.model, equations.layout, Document(level, equations.model.seconds_per_unit)
-    carried = Carried(document, model, as_species=False)
+    source = SourceSymbols(document, model, as_species=False)
     kinds = ("mean", "sd") if layout.has_variances else ("mean",)
     observables = {f"{kind}_{name}": document.claim(f"{kind}_{name}") for kind in kinds for name in quantities(model)}
-    latches = latch_switches(carried)
-    carried.write_values()
-    write_switches(carried, latches)
+    latches = latch_switches(source)
+    source.write_values()
+    write_switches(source, latches)
     for name, formula in model.rate_constants.items():
-        carried.symbols[name] = _named(carried, name, carried.math(formula), formula.size)
-    variables = _write_variables(carried, layout)
-    z = _write_equations(carried, equations, variables)
-    _write_observables(carried, layout, z, observables, guards_caps=is_trusted and layout.capped)
-    _write_events(carried, layout, variables, z)
-    wanted = observables | {f"initial_{name}": id for name, id in carried.counts.items()}
+        source.symbols[name] = _named(source, name, source.math(formula), formula.size)
+    variables = _write_variables(source, layout)
+    z = _write_equations(source, equations, variables)
+    _write_observables(source, layout, z, observables, guards_caps=is_trusted and layout.capped)
+    _write_events(source, layout, variables, z)
+    wanted = observables | {f"initial_{name}": id for name, id in source.counts.items()}
     renamings = tuple(
         f"The id '{old}' is taken, so the export calls it '{new}'." for old, new in wanted.items() if old != new
     )
-    source = model.id + (f" ({model.name})" if model.name else "")
+    title = model.id + (f" ({model.name})" if model.name else "")
     notes = [
-        f"Binomial moment equations of the model {source}: {equations.truncation}, {len(equations):,} equations.",
+        f"Binomial moment equations of the model {title}: {equations.truncation}, {len(equations):,} equations.",
         f"Written by sbml_bme {VERSION}. The method is that of Barzel and Biham, arXiv:1011.0012.",
         "mean_X and sd_X are in molecules, and initial_X is the count that X starts from. Run it deterministically.",
         *(verdict or ["Verdict: not checked."]),
@@ -79,9 +80,9 @@ def _limits(equations: Equations) -> list[str]:
     return [*equations.notes, *limits]
 
 
-def _named(carried: Carried, wanted: str, formula: str, size: int) -> str:
+def _named(source: SourceSymbols, wanted: str, formula: str, size: int) -> str:
     """A short formula as it is, a longer one through a parameter, so that it is worked out once."""
-    return formula if size <= 3 else carried.document.derived(wanted, formula)
+    return formula if size <= 3 else source.document.derived(wanted, formula)
 
 
 def _sums(terms: Terms, rates: Sequence[str], z: Sequence[str], start: int, end: int) -> list[str]:
@@ -98,9 +99,9 @@ def _sums(terms: Terms, rates: Sequence[str], z: Sequence[str], start: int, end:
     return [total(products[first:last]) for first, last in itertools.pairwise(bounds)]
 
 
-def _write_variables(carried: Carried, layout: Layout) -> list[str]:
+def _write_variables(source: SourceSymbols, layout: Layout) -> list[str]:
     """Declare the variables with their initial values, and give their ids."""
-    document, labels = carried.document, []
+    document, labels = source.document, []
     for k, (state, moment) in enumerate(layout.labels()):
         suffix = f"_state{k // len(layout.index) + 1}" if state else ""
         exponents = "_".join(name if n == 1 else f"{name}x{n}" for name, n in moment.items())
@@ -109,8 +110,8 @@ def _write_variables(carried: Carried, layout: Layout) -> list[str]:
     labels += [("lost_probability", "probability lost at a cap")] * layout.capped
     ids = [document.claim(wanted) for wanted, _ in labels]
     terms, formulas = layout.start
-    factors = [_named(carried, f"start{k}", carried.math(f), f.size) for k, f in enumerate(formulas)]
-    values = layout.initial(carried.model.values)
+    factors = [_named(source, f"start{k}", source.math(f), f.size) for k, f in enumerate(formulas)]
+    values = layout.initial(source.model.values)
     starts = _sums(terms, [cn(1)], factors, 1, 1 + len(ids))
     for id, (_, name), value, start in zip(ids, labels, values.tolist(), starts, strict=True):
         document.parameter(id, value + 0.0 if math.isfinite(value) else None, name=name)
@@ -119,12 +120,10 @@ def _write_variables(carried: Carried, layout: Layout) -> list[str]:
     return ids
 
 
-def _write_equations(carried: Carried, equations: Equations, variables: list[str]) -> list[str]:
+def _write_equations(source: SourceSymbols, equations: Equations, variables: list[str]) -> list[str]:
     """Write the rules, and give the MathML of every position of z."""
-    document, table = carried.document, equations.table
-    rates = [
-        _named(carried, f"coefficient{k}", carried.math(rate), rate.size) for k, rate in enumerate(equations.rates)
-    ]
+    document, table = source.document, equations.table
+    rates = [_named(source, f"coefficient{k}", source.math(rate), rate.size) for k, rate in enumerate(equations.rates)]
     z = [cn(1), *map(ci, variables)]
     for p in table.reciprocals.tolist():
         z.append(
@@ -139,9 +138,9 @@ def _write_equations(carried: Carried, equations: Equations, variables: list[str
 
 
 def _write_observables(
-    carried: Carried, layout: Layout, z: Sequence[str], ids: dict[str, str], guards_caps: bool
+    source: SourceSymbols, layout: Layout, z: Sequence[str], ids: dict[str, str], guards_caps: bool
 ) -> None:
-    document = carried.document
+    document = source.document
 
     def coefficient(molecules: Combination) -> str:
         positions, weights = layout.coefficient(molecules)
@@ -159,17 +158,17 @@ def _write_observables(
         # E[N_i N_j] is W_ij, or 2 W_ii + W_i. Cumulants give the same with the product of the means already gone.
         w = quantity.weights
         pairs = itertools.combinations_with_replacement(w, 2)
-        summands = [product([carried.math(w[i] * w[j] * 2), coefficient((i, j))]) for i, j in pairs]
-        summands += [product([carried.math(w[i] * w[i]), coefficient((i,))]) for i in w]
+        summands = [product([source.math(w[i] * w[j] * 2), coefficient((i, j))]) for i, j in pairs]
+        summands += [product([source.math(w[i] * w[i]), coefficient((i,))]) for i in w]
         return total(summands) if layout.logarithmic else applied("minus", expected(summands), product([mean, mean]))
 
     for id in ids.values():
-        document.species(id, carried.compartment)
-    for name, reported in quantities(carried.model).items():
+        document.species(id, source.compartment)
+    for name, reported in quantities(source.model).items():
         quantity = layout.expanded(reported)
-        mean = expected([product([carried.math(weight), coefficient((i,))]) for i, weight in quantity.weights.items()])
+        mean = expected([product([source.math(weight), coefficient((i,))]) for i, weight in quantity.weights.items()])
         document.always(
-            ids[f"mean_{name}"], mean if quantity.offset == ZERO else total([carried.math(quantity.offset), mean])
+            ids[f"mean_{name}"], mean if quantity.offset == ZERO else total([source.math(quantity.offset), mean])
         )
         if layout.has_variances:
             spread = document.derived(f"variance_{name}", variance(quantity, mean))
@@ -182,16 +181,16 @@ def _write_observables(
             document.always(ids[f"sd_{name}"], sd)
 
 
-def _write_events(carried: Carried, layout: Layout, variables: list[str], z: Sequence[str]) -> None:
-    model = carried.model
+def _write_events(source: SourceSymbols, layout: Layout, variables: list[str], z: Sequence[str]) -> None:
+    model = source.model
     several = sum(bool(event.doses) for event in model.events) > 1
     for event in model.events:
         effects = {}
         if event.doses:
             terms, formulas = layout.jump(event)
             doses = {dose_id(model.species[i]): dose.count for i, dose in event.doses.items()}
-            after = _sums(terms, [carried.math(substitute(f, doses)) for f in formulas], z, 1, 1 + len(variables))
+            after = _sums(terms, [source.math(substitute(f, doses)) for f in formulas], z, 1, 1 + len(variables))
             effects = {id: formula for id, formula in zip(variables, after, strict=True) if formula != ci(id)}
             if several or event.delay != ZERO:  # the jump starts from the moments as they are by then
                 event = replace(event, uses_trigger_values=False)
-        carried.write_event(event, effects)
+        source.write_event(event, effects)

@@ -3,33 +3,33 @@
 import math
 from collections import Counter
 
-from ..network.expression import Expr, evaluate, multiply
-from ..network.model import Model
-from ..network.parts import Reaction
-from ..network.polynomial import Combination, factorial
-from ..network.version import VERSION
-from .carried import Carried
+from ...formulas.expression import Expr, evaluate, multiply
+from ...formulas.polynomial import Combination, factorial
+from ...network.bare_network import BareNetwork
+from ...network.reactions import Reaction
+from ...runtime.version import VERSION
 from .markup import Document, applied, ci, cn, element, math_element, own_annotation, product, total
+from .source_symbols import SourceSymbols
 
 
-def write_network(model: Model, level: int) -> str:
+def write_network(model: BareNetwork, level: int) -> str:
     document = Document(level, model.seconds_per_unit)
-    carried = Carried(document, model, as_species=True)
+    source = SourceSymbols(document, model, as_species=True)
     totals = {name: document.claim(name) for name in model.observables if name not in model.parameters}
     ids = {reaction.id: document.claim(reaction.id) for reaction in model.reactions}
-    carried.write_values()
-    species = list(carried.counts.values())
+    source.write_values()
+    species = list(source.counts.values())
     for name, id in totals.items():
         quantity = model.observables[name]
-        shares = [product([carried.math(weight), ci(species[i])]) for i, weight in quantity.weights.items()]
+        shares = [product([source.math(weight), ci(species[i])]) for i, weight in quantity.weights.items()]
         document.parameter(id)
-        document.always(id, total([*shares, carried.math(quantity.offset)]))
+        document.always(id, total([*shares, source.math(quantity.offset)]))
     document.lists["Reactions"] = [
-        _reaction(carried, reaction, ids[reaction.id], species) for reaction in model.reactions
+        _reaction(source, reaction, ids[reaction.id], species) for reaction in model.reactions
     ]
     for event in model.events:
-        doses = {species[i]: [ci(species[i])] * d.adds + [carried.math(d.count)] for i, d in event.doses.items()}
-        carried.write_event(event, {id: total(summands) for id, summands in doses.items()})
+        doses = {species[i]: [ci(species[i])] * d.adds + [source.math(d.count)] for i, d in event.doses.items()}
+        source.write_event(event, {id: total(summands) for id, summands in doses.items()})
     if level == 3:
         _write_groups(document, model, ids)
     notes = [model.description] if model.description else []
@@ -38,12 +38,12 @@ def write_network(model: Model, level: int) -> str:
     return document.text(model.id, model.name, notes, marker)
 
 
-def _reaction(carried: Carried, reaction: Reaction, id: str, species: list[str]) -> str:
-    level, reactants = carried.document.level, reaction.needs
+def _reaction(source: SourceSymbols, reaction: Reaction, id: str, species: list[str]) -> str:
+    level, reactants = source.document.level, reaction.needs
     products = Counter(reaction.products(tuple(reactants.elements())))
     modifiers = [species[i] for i in sorted({i for n in reaction.terms for i in n} - {*reactants, *products})]
     used = {name for rate in reaction.terms.values() for name in rate.symbols}
-    modifiers += [carried.ids[name] for name in carried.model.observables if name in used]
+    modifiers += [source.ids[name] for name in source.model.observables if name in used]
     parts = [own_annotation("propensity")] if len(reaction.terms) > 1 else []
     for tag, side in (("listOfReactants", reactants), ("listOfProducts", products)):
         constant = True if level == 3 else None
@@ -55,7 +55,7 @@ def _reaction(carried: Carried, reaction: Reaction, id: str, species: list[str])
         parts.append(
             element("listOfModifiers", "".join(element("modifierSpeciesReference", species=id) for id in modifiers))
         )
-    law = total([_propensity(carried.math(rate), n, species) for n, rate in reaction.terms.items()])
+    law = total([_propensity(source.math(rate), n, species) for n, rate in reaction.terms.items()])
     parts.append(element("kineticLaw", math_element(law)))
     return element("reaction", "\n  ".join(["", *parts]), id=id, reversible=False, fast=False)
 
@@ -67,7 +67,7 @@ def _propensity(rate: str, reactants: Combination, species: list[str]) -> str:
     return falling if factorial(reactants) == 1 else applied("divide", falling, cn(factorial(reactants)))
 
 
-def _write_groups(document: Document, model: Model, ids: dict[str, str]) -> None:
+def _write_groups(document: Document, model: BareNetwork, ids: dict[str, str]) -> None:
     groups: dict[Combination, dict[str, Expr]] = {}
     for reaction in model.reactions:
         if len(reaction.terms) == 1:

@@ -3,17 +3,18 @@
 import math
 from collections.abc import Mapping
 
-from ..network.errors import ModelError
-from ..network.expression import ZERO, Expr, evaluate, rounded, symbol
-from ..network.model import Model
-from ..network.parts import Event, count_id
+from ...formulas.expression import ZERO, Expr, evaluate, rounded, symbol
+from ...network.bare_network import BareNetwork
+from ...network.events import Event
+from ...network.parameters import count_id
+from ...runtime.errors import ModelError
 from .markup import Document, applied, ci, cn, condition, element, math_element, mathml
 
 
-class Carried:
+class SourceSymbols:
     """The source's symbols in a document. With `as_species`, species stay species; otherwise all are parameters."""
 
-    def __init__(self, document: Document, model: Model, as_species: bool) -> None:
+    def __init__(self, document: Document, model: BareNetwork, as_species: bool) -> None:
         self.document, self.model = document, model
         names = [name for name in model.parameters if name not in model.species]
         plain = [name for name in names if name.isidentifier()] + [*model.species] * as_species

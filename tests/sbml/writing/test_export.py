@@ -13,7 +13,7 @@ from sbml_text import CASES, errors, sbml, timed_models
 
 import sbml_bme as bme
 
-MODELS = Path(__file__).parent.parent / "models"
+MODELS = Path(__file__).parents[3] / "models"
 SOURCES = {
     **{name: MODELS / f"{name}.xml" for name in bme.examples()},
     **{path.stem: path.with_suffix(".xml") for path in CASES.glob("*.csv")},

@@ -1,0 +1,45 @@
+"""`sbml-bme solve`."""
+
+from argparse import ArgumentParser, Namespace
+
+from ..display import plots
+from ..runtime.errors import ModelError
+from ..runtime.files import write_file
+from .answers import told_answer
+from .console import DONE, FAILED_CHECKS
+from .files import read_with_notes, write_model, write_table
+from .options import add_level, add_method, add_reading, add_table, add_times
+
+PURPOSE = "compute means and standard deviations over time"
+
+
+def add_arguments(sub: ArgumentParser) -> None:
+    add_times(sub, required=True)
+    add_answer(sub)
+
+
+def add_answer(sub: ArgumentParser) -> None:
+    """The flags that hold with and without times."""
+    add_reading(sub)
+    add_table(sub)
+    sub.add_argument("--plot", metavar="FILE", help="draw the means and SDs in a .png, .pdf or .svg file")
+    sub.add_argument("--export", metavar="FILE", help="also write the equations that gave the answer (.xml or .omex)")
+    sub.add_argument("--report", action="store_true", help="print everything that the search tried")
+    add_level(sub)
+    add_method(sub, samples=True)
+
+
+def run(arguments: Namespace) -> int:
+    if arguments.export and arguments.method != "moments":
+        raise ModelError(f"--method {arguments.method} has no moment equations to export. Leave out one of the two.")
+    figure = plots.blank_figure(arguments.plot) if arguments.plot else None
+    network = read_with_notes(arguments)
+    result = told_answer(network, arguments)
+    # Files come first, so that a closed pipe does not lose them.
+    if arguments.export:
+        write_model(result.system, arguments.export, arguments)
+    if figure is not None:
+        result.plot(ax=figure.subplots())
+        write_file(arguments.plot, plots.image(figure, arguments.plot), network.path)
+    write_table(result.to_csv(), network, arguments)
+    return FAILED_CHECKS if result.trusted is False else DONE

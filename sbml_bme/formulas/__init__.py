@@ -1,0 +1,1 @@
+"""Expressions, polynomials, intervals and their notation as text. It knows no chemistry."""

@@ -1,0 +1,1 @@
+"""File to network. `reader` runs the steps in order."""

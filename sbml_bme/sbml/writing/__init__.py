@@ -1,0 +1,1 @@
+"""Network or term table to file."""

@@ -1,0 +1,1 @@
+"""Choosing a truncation and checking it."""

@@ -1,0 +1,9 @@
+"""The network has no other state in which it could stay."""
+
+from collections.abc import Iterator
+
+from ..evidence import Evidence
+
+
+def check(evidence: Evidence) -> Iterator[str]:
+    yield from evidence.basins.doubts(evidence.solution, evidence.rtol)

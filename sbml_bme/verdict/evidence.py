@@ -1,0 +1,60 @@
+"""What is known for and against one truncation's answer."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..moments.equations import Equations
+from ..runtime.errors import listed
+from ..solvers.bare_result import BareResult
+from .basins import Basins
+from .pilot import Pilot
+from .solve_task import SolveTask
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """The arrays hold a share of the peak for each reported quantity."""
+
+    task: SolveTask
+    solution: BareResult
+    rtol: float
+    pilot: Pilot
+    basins: Basins
+    change: np.ndarray  # since the neighbouring step of its family; infinite without one
+    earlier_change: np.ndarray | None  # the same for the step before
+
+    @property
+    def equations(self) -> Equations:
+        assert self.solution.equations
+        return self.solution.equations
+
+    @property
+    def lost(self) -> float:
+        return float(np.max(self.solution.lost_probability))
+
+    @cached_property
+    def excess(self) -> np.ndarray:
+        """How far the answer is beyond the pilot's sampling error."""
+        names, model = np.array(self.solution.names), self.task.model
+        counted, excess = np.isin(names, model.species), np.zeros(len(names))
+        excess[counted] = self.pilot.excess(self.solution, [model.number(name) for name in names[counted]])
+        return excess
+
+    def worst_first(self, sizes: np.ndarray, limit: float) -> str:
+        """The quantities whose size is over a limit."""
+        return listed(self.solution.names[k] for k in np.argsort(-sizes, kind="stable") if sizes[k] > limit)
+
+
+def difference(a: BareResult, b: BareResult) -> np.ndarray:
+    """For each reported quantity, the largest gap between two answers in its mean or SD, as a share of its peak."""
+    (mean_a, variance_a, noise_a), (mean_b, variance_b, noise_b) = a.raw, b.raw
+    sd_a, sd_b = (np.sqrt(np.maximum(variance, 0)) for variance in (variance_a, variance_b))
+    # The zero closure subtracts nothing to get a mean, so even a tiny one has digits to compare.
+    is_zero_closure = a.equations and a.equations.closes and a.equations.table.is_linear
+    noise = 1e-6 * np.abs(mean_a).max(axis=0) + 1e-25 if is_zero_closure else a.mean_noise + b.mean_noise
+    mean_gap = np.where(np.abs(mean_a - mean_b) > noise, np.abs(mean_a - mean_b), 0)
+    sd_gap = np.where(np.abs(variance_a - variance_b) > np.minimum(noise_a + noise_b, 1e-3), np.abs(sd_a - sd_b), 0)
+    shares = mean_gap / (np.abs(mean_a).max(axis=0) + 1e-100), sd_gap / (np.nan_to_num(sd_a).max(axis=0) + 1e-100)
+    return np.minimum(np.maximum(*shares).max(axis=0), 1e6)
