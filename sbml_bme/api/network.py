@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
@@ -11,13 +10,11 @@ from typing import Any
 import numpy as np
 
 from ..display.summaries import as_html, as_text, network_sections, network_title
-from ..formulas.expression import TIME, define, evaluate_all
 from ..network.bare_network import BareNetwork
+from ..network.equality import same_process
 from ..network.notation import Written, from_text
 from ..network.validity import rounding_warnings, with_values
 from ..runtime.errors import ModelError, unknown, warn
-
-_PROBES = (0.0, *np.geomspace(1e-3, 1e6, 40).tolist())  # times at which formulas of time are compared
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -58,10 +55,7 @@ class Network(BareNetwork):
         """Whether two networks are the same random process, whatever their ids for reactions and parameters."""
         if not isinstance(other, Network):
             return NotImplemented
-        ours, theirs = _process(self), _process(other)
-        return ours.keys() == theirs.keys() and all(
-            np.allclose(ours[k], theirs[k], 1e-9, 0, equal_nan=True) for k in ours
-        )
+        return same_process(self, other)
 
     def __hash__(self) -> int:
         return hash(self.species)
@@ -74,26 +68,6 @@ class Network(BareNetwork):
 
     def _repr_html_(self) -> str:
         return as_html(network_title(self), network_sections(self))
-
-
-def _process(model: BareNetwork) -> dict[object, Any]:
-    """The numbers that fix a network's random process, by what they are for."""
-    rules = [(name, p.value) for name, p in model.parameters.items() if p.is_rule] + [*model.rate_constants.items()]
-    # Events and rate rules are compared by what their formulas would make of the rate constants.
-    moved = {name: p.rate for name, p in model.parameters.items() if p.rate is not None}
-    values = define(rules, {**model.values, TIME.name: np.array(_PROBES)})
-    numbers: dict[object, Any] = {(model.species, model.poisson_start): model.counts}
-    for k, changes in enumerate([{}, moved, *(event.assignments for event in model.events)]):
-        after = define(rules, values | dict(zip(changes, evaluate_all(changes.values(), values), strict=True)))
-        for reaction in model.reactions:
-            for n in reaction.terms:
-                key = k, n, frozenset(Counter(reaction.change).items())
-                numbers[key] = numbers.get(key, 0) + after[reaction.rate_id(n)]
-    for k, event in enumerate(model.events):
-        formulas = {f"{i} {dose.adds}": dose.count for i, dose in event.doses.items()}
-        formulas |= {"trigger": event.trigger, "delay": event.delay}
-        numbers |= dict(zip(((k, role) for role in formulas), evaluate_all(formulas.values(), values), strict=True))
-    return numbers
 
 
 def _network(model: BareNetwork) -> Network:
@@ -110,6 +84,7 @@ def read_sbml(
     *,
     largest_count: float | None = None,
     poisson_start: bool = False,
+    readings: Mapping[str, str] | None = None,
 ) -> Network:
     """Read a mass-action model from a path, SBML or Antimony text, an open file, a libsbml document or a RoadRunner.
 
@@ -120,7 +95,9 @@ def read_sbml(
     from ..sbml.reading.reader import read
     from ..sbml.reading.units import Scaling
 
-    return _network(read(source, Scaling(molecules_per_unit, largest_count, poisson_start), parameters or {}))
+    return _network(
+        read(source, Scaling(molecules_per_unit, largest_count, poisson_start), parameters or {}, readings or {})
+    )
 
 
 def example_files() -> dict[str, Path]:

@@ -26,6 +26,7 @@ from ..solvers.moments import checked_outputs, checked_times, inspected, segment
 from ..verdict.evidence import difference
 from ..verdict.methods import Request, answer
 from ..verdict.rough_solves import RATE_EQUATIONS
+from . import simulators
 from .network import Network, network_of
 
 if TYPE_CHECKING:
@@ -91,29 +92,15 @@ class System:
         return as_latex(self._equations, max_equations, max_terms)
 
     def _export(self, level: int = 3) -> Export:
-        from ..sbml.writing.moment_writer import write_moments
-
-        lines = []
-        if (source := self._source) and source.trusted is not None:
-            scope = "at the steady state" if source.times is None else f"up to time {source.times[-1]:g}"
-            lines = [f"Verdict, {scope} and for the values in this file only: {verdict(source)}", *source.problems]
-            lines += source.report.splitlines()
-        export = write_moments(self._equations, level, lines, is_trusted=bool(source and source.trusted))
-        for renaming in export.renamings:
-            warn(renaming)
-        return export
+        return simulators.export(self._equations, self._source, level)
 
     def to_tellurium(self) -> Any:
         """A RoadRunner that holds the export, with time, the means and the SDs selected."""
-        tellurium, export = optional("tellurium", "tellurium", "to_tellurium()"), self._export()
-        runner = tellurium.loadSBMLModel(export.text)
-        runner.timeCourseSelections = ["time", *export.observables.values()]
-        runner.integrator.relative_tolerance = 1e-8
-        return runner
+        return simulators.in_tellurium(self._equations, self._source)
 
     def to_copasi(self) -> Any:
         """The export loaded in COPASI, as basico's current model."""
-        return optional("basico", "copasi", "to_copasi()").load_model_from_string(self._export().text)
+        return simulators.in_copasi(self._equations, self._source)
 
     def __repr__(self) -> str:
         return f"<System of {self.network.id}: {self._equations.truncation}, {len(self):,} equations>"

@@ -33,6 +33,7 @@ def read_model(arguments: Namespace) -> Network:
         dict(arguments.set),
         largest_count=arguments.largest_count,
         poisson_start=arguments.poisson_start,
+        readings=dict(arguments.reading),
     )
 
 

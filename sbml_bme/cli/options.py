@@ -30,6 +30,11 @@ def _setting(text: str) -> tuple[str, float]:
     return name.strip(), float(value)
 
 
+def _reading(text: str) -> tuple[str, str]:
+    name, reading = text.split("=")
+    return name.strip(), reading.strip()
+
+
 def _cap(text: str) -> tuple[str, int | None]:
     name, _, cap = text.partition("=")
     return name.strip(), int(cap) if cap else None
@@ -68,6 +73,14 @@ def add_reading(sub: argparse.ArgumentParser) -> None:
     group.add_argument("--molecules-per-unit", type=_POSITIVE, metavar="X", help="molecules in one unit of amount")
     group.add_argument(
         "--largest-count", type=_POSITIVE, metavar="N", help="scale so that the largest initial count is N"
+    )
+    group.add_argument(
+        "--reading",
+        action="append",
+        default=[],
+        type=flag_type("ID=whole or ID=split", _reading, lambda pair: pair[1] in ("whole", "split")),
+        metavar="ID=whole|split",
+        help="read a reaction's law as one propensity, or as a forward and a backward one",
     )
     group.add_argument("--poisson-start", action="store_true", help="start from Poisson counts instead of fixed ones")
 

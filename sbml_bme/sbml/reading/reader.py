@@ -10,22 +10,21 @@ import libsbml
 from ...formulas.expression import ZERO, evaluate, symbol
 from ...network.bare_network import BareNetwork
 from ...network.parameters import Observable
-from ...network.positivity import negative_propensity
 from ...network.validity import obstacles, rounding_warnings
 from ...runtime.errors import ModelError, listed
 from .annotations import annotation, read_groups
+from .choices import with_best_readings
 from .document import flat_document
 from .events import read_events
 from .expansion import Expansion
 from .formulas import written
-from .laws import Reading
 from .reactions import read_reactions
 from .sources import load
 from .symbols import Symbols
 from .units import Scaling, molecules_per_unit, seconds_per_unit
 
 
-def read(source: Any, scaling: Scaling, overrides: Mapping[str, float]) -> BareNetwork:
+def read(source: Any, scaling: Scaling, overrides: Mapping[str, float], wishes: Mapping[str, str]) -> BareNetwork:
     loaded = load(source)
     document, notes = flat_document(loaded)
     if annotation(document.getModel(), "moments") is not None:
@@ -33,14 +32,16 @@ def read(source: Any, scaling: Scaling, overrides: Mapping[str, float]) -> BareN
             f"{loaded.label} holds moment equations, not reactions. Run it in a simulator, or give the model that it "
             "came from."
         )
-    model = _read(document.getModel(), scaling, overrides, set())
+    model = _read(document.getModel(), scaling, overrides, wishes, set())
     text = libsbml.writeSBMLToString(document) if notes else loaded.text
     return replace(
         model, notes=(*loaded.notes, *notes, *model.notes), source=text, path=loaded.path, overrides=dict(overrides)
     )
 
 
-def _read(sbml: Any, scaling: Scaling, overrides: Mapping[str, float], held: Set[str]) -> BareNetwork:
+def _read(
+    sbml: Any, scaling: Scaling, overrides: Mapping[str, float], wishes: Mapping[str, str], held: Set[str]
+) -> BareNetwork:
     own = annotation(sbml, "network") or {}
     scaling = replace(scaling, poisson_start=scaling.poisson_start or own.get("poissonStart") == "true")
     symbols = Symbols(sbml, overrides, held)
@@ -50,8 +51,8 @@ def _read(sbml: Any, scaling: Scaling, overrides: Mapping[str, float], held: Set
     # A species that no reaction changes need not be a count, if that lets the model be read.
     idle = symbols.offenders - _changed_by_reactions(symbols)
     if idle:
-        return _read(sbml, scaling, overrides, held | idle)
-    if not symbols.reactions:
+        return _read(sbml, scaling, overrides, wishes, held | idle)
+    if not symbols.reactions and not own:  # in a network of ours, they may all have dropped out
         symbols.obstacles.append(
             "The model has no reactions, so it describes no random process. Write its changes as reactions."
         )
@@ -70,7 +71,7 @@ def _read(sbml: Any, scaling: Scaling, overrides: Mapping[str, float], held: Set
         aliases=symbols.aliases,
         seconds_per_unit=seconds_per_unit(sbml),
     )
-    model, chosen = _with_best_readings(model, readings)
+    model, chosen = with_best_readings(model, readings, symbols, wishes)
     group_names = {} if symbols.obstacles else read_groups(symbols, model, as_saved=not overrides)
     found = [*symbols.obstacles, *obstacles(model)]
     if not found and not model.species:
@@ -96,28 +97,6 @@ def _changed_by_reactions(symbols: Symbols) -> set[str]:
                 net[reference.getSpecies()] = net.get(reference.getSpecies(), 0) + sign * count
         changed |= {name for name, change in net.items() if change != 0}
     return changed
-
-
-def _with_best_readings(model: BareNetwork, readings: list[list[Reading]]) -> tuple[BareNetwork, list[Reading]]:
-    """Take for each law its first reading whose propensities are never negative, given all the others."""
-    while True:
-        chosen = [options[0] for options in readings]
-        model = replace(model, reactions=tuple(reaction for reading in chosen for reaction in reading.reactions))
-
-        def fails(reading: Reading, model: BareNetwork = model) -> bool:
-            constants = map(model.constants, reading.reactions)
-            signed = [
-                (r, k)
-                for r, k in zip(reading.reactions, constants, strict=True)
-                if min(k) < 0 and math.isfinite(sum(k))
-            ]
-            return any(negative_propensity(model, reaction, rates) for reaction, rates in signed)
-
-        failing = [options for options in readings if len(options) > 1 and fails(options[0])]
-        if not failing:
-            return model, chosen
-        for options in failing:
-            del options[0]
 
 
 def _observables(symbols: Symbols, scales: Mapping[str, float]) -> dict[str, Observable]:
