@@ -14,7 +14,7 @@ from ..network.bare_network import BareNetwork
 from ..network.equality import same_process
 from ..network.notation import Written, from_text
 from ..network.validity import rounding_warnings, with_values
-from ..runtime.errors import ModelError, unknown, warn
+from ..runtime.errors import ModelError, listed, unknown, warn
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -48,6 +48,11 @@ class Network(BareNetwork):
             for text in rounding_warnings(changed):
                 warn(text)
                 notes.append(f"Warning: {text}")
+        if reread := [
+            r.id for r in (*changed.reactions, *self.reactions) if r not in self.reactions or r not in changed.reactions
+        ]:
+            notes.append(f"Warning: With these values the law of {listed(dict.fromkeys(reread))} is read differently.")
+            warn(notes[-1].removeprefix("Warning: "))
         object.__setattr__(changed, "notes", (*self.notes, *notes))  # `replace` would drop the computed values
         return changed
 
@@ -89,8 +94,9 @@ def read_sbml(
     """Read a mass-action model from a path, SBML or Antimony text, an open file, a libsbml document or a RoadRunner.
 
     `molecules_per_unit` turns amounts into counts; `largest_count` instead picks the scale that gives the most
-    abundant species that many molecules. `parameters` overrides values, local ones as `reaction.id`. Every
-    interpretation is in the network's `notes`, and whatever has no mass-action meaning raises `ModelError`.
+    abundant species that many molecules. `parameters` overrides values, local ones as `reaction.id`. `readings` says of
+    a reaction's law that it is "whole" (one propensity) or "split" (forward minus backward). Every interpretation is
+    in the network's `notes`, and whatever has no meaning as a random process raises `ModelError`.
     """
     from ..sbml.reading.reader import read
     from ..sbml.reading.units import Scaling

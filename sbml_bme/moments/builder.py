@@ -63,9 +63,11 @@ def build(model: BareNetwork, truncation: Truncation, budget: Budget) -> Equatio
 
 
 def with_model(equations: Equations, model: BareNetwork, budget: Budget) -> Equations:
-    """The equations for the same network with new values. They are rebuilt only if exact species need other states."""
+    """The equations for the same network with new values. They are rebuilt only for other states or readings."""
     exact, old = list(equations.layout.states.species), equations.model
-    if exact and not (np.array_equal(model.counts, old.counts) and _same_states(equations, model, budget)):
+    if model.reactions != old.reactions or (
+        exact and not (np.array_equal(model.counts, old.counts) and _same_states(equations, model, budget))
+    ):
         return build(model, equations.truncation, budget)
     return replace(equations, model=model)
 

@@ -18,7 +18,7 @@ from ..runtime.errors import ModelError, unknown
 from .conservation import integer_laws, upper_bounds
 from .events import Event
 from .parameters import Assumption, Observable, Parameter, count_id, varying_symbols
-from .reactions import Group, Path, Reaction
+from .reactions import Group, Path, RateLaw, Reaction
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -45,6 +45,7 @@ class BareNetwork:
     source: str = ""  # the SBML that was read
     path: pathlib.Path | None = None  # where it came from, which is never written to
     overrides: Mapping[str, float] = field(default_factory=dict)
+    rate_laws: tuple[RateLaw, ...] = ()  # what the reactions were chosen from, if they were read from SBML
     seconds_per_unit: float | None = None  # of time, if the source says; it is only passed on to exports
 
     @cached_property

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..runtime.errors import ModelError
 from .bare_network import BareNetwork
+from .capacity import capacity_of, is_kept, is_met_exactly
 from .reactions import Reaction
 from .states import States, reachable
 
@@ -39,6 +40,9 @@ def negative_propensity(model: BareNetwork, reaction: Reaction, rates: Sequence[
     if not species or max(rates) <= 0:
         formula, rate = min(zip(reaction.terms.values(), rates, strict=True), key=lambda term: term[1])
         return f"Reaction '{reaction.id}' has the negative rate constant {formula} = {rate:g}. Keep it at 0 or more."
+    capacity = capacity_of(model, reaction)
+    if capacity and is_kept(model, capacity) and is_met_exactly(model, capacity):
+        return None
     states = _states_to_try(model, reaction, rates, species)
     if states is None:
         where = "cannot be shown to stay at 0 or more"

@@ -33,6 +33,25 @@ class Reaction:
 
 
 @dataclass(frozen=True)
+class Reading:
+    """One random process that a rate law could mean."""
+
+    kind: str  # "whole" for one propensity, "split" for a forward and a backward one
+    reactions: tuple[Reaction, ...]
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class RateLaw:
+    """A reaction of the source, with its readings, best first. Which of them holds can depend on the values."""
+
+    id: str
+    readings: tuple[Reading, ...]
+    is_ambiguous: bool = False  # whether a modeller could well mean a reading of the other kind
+    wish: str = ""  # the kind that the user asked for
+
+
+@dataclass(frozen=True)
 class Path:
     """One outcome of a reactant combination. It fires at `rate * C(N, reactants)`."""
 

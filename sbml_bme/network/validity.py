@@ -3,15 +3,13 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import TypeVar
 
 from ..formulas.expression import evaluate
 from ..runtime.errors import ModelError, listed
 from .bare_network import BareNetwork
 from .parameters import by_dependence, overridden
 from .positivity import negative_propensity
-
-Bare = TypeVar("Bare", bound=BareNetwork)
+from .readings import Bare, with_best_readings
 
 
 def with_values(model: Bare, parameters: Mapping[str, float]) -> Bare:
@@ -22,6 +20,8 @@ def with_values(model: Bare, parameters: Mapping[str, float]) -> Bare:
     vars(new).update(definitions=model.definitions | {name: p.value for name, p in changed.items()})
     if any(name in model.aliases for name in parameters):
         new = replace(new, parameters=by_dependence(changed))
+    if any(len(law.readings) > 1 or law.wish for law in new.rate_laws):  # another may hold for these values
+        new = with_best_readings(new)[0]
     return validated(new)
 
 

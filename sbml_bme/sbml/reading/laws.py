@@ -6,8 +6,8 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 from ...formulas.expression import ONE, Expr, evaluate, nodes, number, substitute, symbol
-from ...formulas.polynomial import Polynomial, combination
-from ...network.reactions import Reaction
+from ...formulas.polynomial import Polynomial, binomial_of, combination
+from ...network.reactions import RateLaw, Reaction, Reading
 from ...runtime.errors import ModelError, listed
 from .expansion import Expansion
 
@@ -22,22 +22,19 @@ class Step:
     products: Mapping[int, int]
     firings_per_extent: Polynomial
     molecules_per_unit: tuple[float, ...]
-
-
-@dataclass(frozen=True)
-class Reading:
-    reactions: tuple[Reaction, ...]
-    notes: tuple[str, ...]
+    is_reversible: bool
+    fixed_reactants: frozenset[str]
 
 
 Split = tuple[list[Polynomial], list[Polynomial]]  # the forward and the backward summands, both with plus signs
 
 
-def readings(law: Expr, step: Step, expansion: Expansion, is_propensity: bool) -> list[Reading]:
+def rate_law(law: Expr, step: Step, expansion: Expansion, is_propensity: bool) -> RateLaw:
     """The ways to read a law in which no count goes negative, best first. There is at least one."""
     law = law if is_propensity else _in_fixed_volumes(law, expansion)
     whole = expansion.polynomial(law)
     as_one: Split = ([whole], [])
+    is_ambiguous = False
     if is_propensity:
         splits = [as_one]
     elif _counts_combinations(whole, expansion):
@@ -56,22 +53,57 @@ def readings(law: Expr, step: Step, expansion: Expansion, is_propensity: bool) -
             for part in dict.fromkeys(map(_species_part, whole.terms))
         ]
         by_value = [(-1 if _value(part, expansion) < 0 else 1, part) for part in merged]
-        splits = [_sorted_out(list(_summands(law, expansion))), as_one, _sorted_out(by_value)]
+        written = _sorted_out(list(_summands(law, step, expansion)))
+        splits = [written, as_one, _sorted_out(by_value), _by_combinations(whole, expansion)]
+        if limit := _limiting_factor(law, step, expansion):
+            is_ambiguous = True
+            if not step.is_reversible and _is_capacity(law, limit, expansion):
+                splits.insert(0, as_one)
     found, refusals = [], []
-    for split in splits:
+    for split in (split for k, split in enumerate(splits) if split not in splits[:k]):
         try:
             found.append(_reading(split, step, expansion))
         except ModelError as error:
             refusals.append(error)
     if not found:
         raise refusals[0]
-    if len(found[0].reactions) == 2 and not step.reactants and _counts_what_is_left(_core(law, expansion), expansion):
-        doubt = (
-            f"Warning: Reaction '{step.id}' is read as production minus removal. If it is one step that stops at a "
-            "total, add a species for what is left."
-        )
-        found[0] = Reading(found[0].reactions, (*found[0].notes, doubt))
-    return found
+    distinct = [one for k, one in enumerate(found) if all(one.reactions != other.reactions for other in found[:k])]
+    return RateLaw(step.id, tuple(distinct), is_ambiguous)
+
+
+def _limiting_factor(law: Expr, step: Step, expansion: Expansion) -> Polynomial | None:
+    """A law's one factor of both signs, if that is a constant minus species, as in b*X*(1 - X/N)."""
+    scale, factors = _factors(law, expansion)
+    parts = [expansion.laurent(factor) for factor in factors]
+    differences = [part for part in parts if expansion.sign(part) == 0]
+    if len(differences) != 1:
+        return None
+    (factor,) = differences
+    direction = expansion.sign(scale) * math.prod(expansion.sign(part) or 1 for part in parts)
+    for term, exponents in zip(factor.monomials(), factor.exponents(), strict=True):
+        if exponents and (list(exponents.values()) != [1] or expansion.sign(term) == direction):
+            return None
+    constant = factor.coefficients().get(())
+    # With a fixed reactant in the constant, as in k*(S - P/K), the law is forward minus backward.
+    return factor if constant and constant.symbols.isdisjoint(step.fixed_reactants) else None
+
+
+def _is_capacity(law: Expr, limit: Polynomial, expansion: Expansion) -> bool:
+    """Whether the limit stands still and is a factor of the law. A bare k - d*X is a gain and a loss."""
+    symbols, (scale, factors) = expansion.symbols, _factors(law, expansion)
+    if any(not symbols.varying.isdisjoint(k.symbols) for k in limit.coefficients().values()):
+        return False
+    is_bare = len(factors) == 1 and all(k.symbols <= symbols.compartments.keys() for k in scale.coefficients().values())
+    return not is_bare or _counts_what_is_left(limit, expansion)
+
+
+def _by_combinations(law: Polynomial, expansion: Expansion) -> Split:
+    """The law's terms by sign, once its powers are gathered into combinations, as X^2 - X is into X(X - 1)."""
+    if any(n < 0 for term in law.exponents() for n in term.values()):
+        return [law], []
+    counts = {i: Polynomial.of(i) for term in law.exponents() for i in term}
+    terms = [(Polynomial.of(k), binomial_of(counts, n)) for n, k in law.in_binomials().coefficients().items()]
+    return _sorted_out([(-1 if _value(k, expansion) < 0 else 1, k * ways) for k, ways in terms])
 
 
 def _species_part(powers: frozenset[tuple[int | Expr, int]]) -> frozenset[tuple[int | Expr, int]]:
@@ -130,10 +162,6 @@ def _factors(law: Expr, expansion: Expansion) -> tuple[Polynomial, list[Expr]]:
     return Polynomial.of(ONE), [law]
 
 
-def _core(law: Expr, expansion: Expansion) -> Polynomial:
-    return Polynomial.product(map(expansion.laurent, _factors(law, expansion)[1]))
-
-
 def _counts_what_is_left(factor: Polynomial, expansion: Expansion) -> bool:
     """Whether a difference is like `total - 2*P`, with no rate constant on its species and no boundary species."""
     symbols = expansion.symbols
@@ -148,7 +176,7 @@ def _counts_what_is_left(factor: Polynomial, expansion: Expansion) -> bool:
     return {} in factor.exponents()
 
 
-def _summands(law: Expr, expansion: Expansion) -> Iterator[tuple[int, Polynomial]]:
+def _summands(law: Expr, step: Step, expansion: Expansion) -> Iterator[tuple[int, Polynomial]]:
     """The parts of a law as it is written, each with the direction in which it runs."""
     scale, factors = _factors(law, expansion)
     sign = expansion.sign(scale)
@@ -158,19 +186,30 @@ def _summands(law: Expr, expansion: Expansion) -> Iterator[tuple[int, Polynomial
         k = differences[0] if differences else 0
         others = scale * Polynomial.product(parts[:k] + parts[k + 1 :])
         inner = factors[k]
-        if inner.op in ("plus", "piecewise") and (len(factors) == 1 or not _counts_what_is_left(parts[k], expansion)):
+        if inner.op in ("plus", "piecewise") and not _counts_reactants(others * parts[k], step, expansion):
             pieces = (
                 expansion.branches(inner)
                 if inner.op == "piecewise"
                 else ((Polynomial.of(ONE), arg) for arg in inner.args)
             )
             for switch, piece in pieces:
-                for direction, summand in _summands(piece, expansion):
+                for direction, summand in _summands(piece, step, expansion):
                     yield direction * expansion.sign(others), others * switch * summand
             return
     whole = scale * Polynomial.product(parts)
     if whole.terms:
-        yield expansion.sign(whole) or sign, whole
+        yield expansion.sign(whole) or _direction(whole, expansion) or sign, whole
+
+
+def _direction(part: Polynomial, expansion: Expansion) -> int:
+    return next((sign for sign in (1, -1) if _counts_combinations(part * sign, expansion)), 0)
+
+
+def _counts_reactants(part: Polynomial, step: Step, expansion: Expansion) -> bool:
+    """Whether a difference only counts combinations of a side's molecules, as X*X - X does for 2 X."""
+    species = {i for term in part.exponents() for i in term}
+    is_taken_twice = any(max(step.reactants.get(i, 0), step.products.get(i, 0)) > 1 for i in species)
+    return is_taken_twice and _direction(part, expansion) != 0
 
 
 def _sorted_out(summands: list[tuple[int, Polynomial]]) -> Split:
@@ -208,7 +247,7 @@ def _reading(split: Split, step: Step, expansion: Expansion) -> Reading:
         notes.append(f"Reaction '{step.id}' has the rate 0, and is left out.")
     elif reactions[0].id != step.id:
         notes.append(f"Reaction '{step.id}' has a negative rate, so it runs backward, as '{step.reverse_id}'.")
-    return Reading(tuple(reactions), tuple(notes))
+    return Reading("split" if len(reactions) == 2 else "whole", tuple(reactions), tuple(notes))
 
 
 def _in_counts(law: Polynomial, step: Step, expansion: Expansion) -> Polynomial:

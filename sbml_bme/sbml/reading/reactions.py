@@ -6,17 +6,18 @@ from typing import Any
 
 from ...formulas.expression import ONE, Expr, number, symbol
 from ...formulas.polynomial import Polynomial
+from ...network.reactions import RateLaw
 from ...runtime.errors import ModelError
 from .annotations import annotation
 from .expansion import Expansion, NotPolynomialError
 from .formulas import written
-from .laws import Reading, Step, readings
+from .laws import Step, rate_law
 from .symbols import Symbols
 
 MAX_STOICHIOMETRY = 100_000
 
 
-def read_reactions(symbols: Symbols, molecules_per_unit: Mapping[str, float]) -> list[list[Reading]]:
+def read_reactions(symbols: Symbols, molecules_per_unit: Mapping[str, float]) -> list[RateLaw]:
     """For each reaction that can be read, its readings."""
     expansion, found = Expansion(symbols), []
     scales = tuple(molecules_per_unit[name] for name in symbols.species)
@@ -33,7 +34,7 @@ def read_reactions(symbols: Symbols, molecules_per_unit: Mapping[str, float]) ->
                     expansion.polynomial(symbols.dependent[name])
                 elif step.reactants or step.products:
                     found.append(
-                        readings(
+                        rate_law(
                             symbols.dependent[name], step, expansion, annotation(reaction, "propensity") is not None
                         )
                     )
@@ -76,7 +77,8 @@ def _step(reaction: Any, symbols: Symbols, scales: tuple[float, ...]) -> Step:
     while reverse in symbols.reactions or reverse in symbols.parameters:
         reverse += "_"
     reactants, products = ({i: _whole(n, symbols.species[i]) for i, n in side.items() if n} for side in sides)
-    return Step(reaction.getId(), reverse, reactants, products, firings, scales)
+    fixed = frozenset(r.getSpecies() for r in reaction.getListOfReactants()) - symbols.numbers.keys()
+    return Step(reaction.getId(), reverse, reactants, products, firings, scales, reaction.getReversible(), fixed)
 
 
 def _conversion_factor(symbols: Symbols, species: str) -> Expr:

@@ -10,10 +10,10 @@ import libsbml
 from ...formulas.expression import ZERO, evaluate, symbol
 from ...network.bare_network import BareNetwork
 from ...network.parameters import Observable
+from ...network.readings import reading_notes, with_best_readings, with_wishes
 from ...network.validity import obstacles, rounding_warnings
 from ...runtime.errors import ModelError, listed
 from .annotations import annotation, read_groups
-from .choices import with_best_readings
 from .document import flat_document
 from .events import read_events
 from .expansion import Expansion
@@ -71,7 +71,7 @@ def _read(
         aliases=symbols.aliases,
         seconds_per_unit=seconds_per_unit(sbml),
     )
-    model, chosen = with_best_readings(model, readings, symbols, wishes)
+    model, chosen = with_best_readings(replace(model, rate_laws=with_wishes(readings, wishes, symbols.reactions)))
     group_names = {} if symbols.obstacles else read_groups(symbols, model, as_saved=not overrides)
     found = [*symbols.obstacles, *obstacles(model)]
     if not found and not model.species:
@@ -80,7 +80,7 @@ def _read(
         raise ModelError(*found)
     notes = [
         *symbols.notes,
-        *(note for reading in chosen for note in reading.notes),
+        *reading_notes(model, chosen),
         *_remarks(symbols, model, overrides, held),
     ]
     return replace(model, notes=tuple(dict.fromkeys(notes)), group_names=group_names)

@@ -1,0 +1,104 @@
+"""Which random process a rate law means."""
+
+import numpy as np
+import pytest
+from sbml_text import sbml
+
+import sbml_bme as bme
+from sbml_bme.cli import main
+
+pytestmark = pytest.mark.filterwarnings("ignore::sbml_bme.ModelWarning")
+
+
+def ids(network):
+    return sorted({path.reaction for group in network.groups for path in group.paths})
+
+
+def sites(start=0, total=12, arrow="->", law="ka*(T - X)", more=(), **options):
+    return sbml([(f"{arrow} X", law), *more], {"X": start}, {"ka": 1, "T": total}, **options)
+
+
+def test_sites_fill_binomially_and_the_other_reading_is_offered():
+    with pytest.warns(bme.ModelWarning, match=r"'J1'.*readings=\{'J1': 'split'\}"):
+        network = bme.read_sbml(sites())
+    p = 1 - np.exp(-2)
+    assert bme.solve(network, [2]).variance["X"] == pytest.approx([12 * p * (1 - p)], rel=1e-5)
+
+
+@pytest.mark.filterwarnings("error::sbml_bme.ModelWarning")
+@pytest.mark.parametrize(("kind", "variance"), [("split", 12), ("whole", 0)])
+@pytest.mark.parametrize("arrow", ["->", "<->"])
+def test_the_user_settles_the_reading(kind, variance, arrow):
+    network = bme.read_sbml(sites(arrow=arrow), readings={"J1": kind})
+    assert bme.steady_state(network).variance["X"] == pytest.approx(variance, abs=1e-5)
+    assert bme.read_sbml(bme.to_sbml(network)) == network
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        sites(start=20),
+        sites(more=[("-> X", "1")]),
+        sites(events=[("time > 1", {"X": "X + 5"})]),
+        sites(events=[("time > 1", {"T": "3"})]),
+        sites(arrow="<->"),
+        sites(law="T - ka*X"),
+    ],
+    ids=["start", "pushed", "dosed", "moving", "reversible", "gain minus loss"],
+)
+def test_a_law_that_is_no_capacity_is_split(text):
+    assert "J1_reverse" in ids(bme.read_sbml(text))
+
+
+@pytest.mark.parametrize("law", ["ka*(T - X)", "-ka*(X - T)", "cell*ka*X*(1 - X/T)", "(T - X)*X*ka/T", "T - X"])
+def test_every_spelling_of_a_capacity_is_one_propensity(law):
+    assert ids(bme.read_sbml(sites(start=1, law=law, events=[("time > 1", {"X": "2"})]))) == ["J1"]
+
+
+def test_a_shared_capacity_of_any_size_is_multinomial():
+    text = sbml([("-> A", "2*(T - A - B)"), ("-> B", "1*(T - A - B)")], {"A": 0, "B": 0}, {"T": 1e6})
+    assert bme.solve(bme.read_sbml(text), [20]).variance["A"] == pytest.approx([2e6 / 9], rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("text", "readings", "words"),
+    [
+        (sites(start=20), {"J1": "whole"}, "'J1' cannot be read as one propensity"),
+        (sbml([("A <-> B", "A - B")], {"A": 3, "B": 0}), {"J1": "whole"}, "'J1' cannot be read as one propensity"),
+        (sites(law="ka"), {"J1": "split"}, "'J1' cannot be read as a forward"),
+        (sites(), {"j1": "split"}, "nearest is 'J1'"),
+        (sites(), {"J1": "half"}, "must be one of"),
+    ],
+    ids=["past the capacity", "net law", "nothing to split", "no such reaction", "no such reading"],
+)
+def test_a_reading_that_breaks_the_rules_is_refused(text, readings, words):
+    with pytest.raises(bme.ModelError, match=words):
+        bme.read_sbml(text, readings=readings)
+
+
+def test_new_values_are_read_as_they_would_be_from_the_file():
+    system = bme.build(bme.read_sbml(sites()), 2)
+    with pytest.warns(bme.ModelWarning, match="read differently"):
+        moved = system.with_parameters({"X": 20})
+    assert moved.network == bme.read_sbml(sites(start=20))
+    assert moved.steady_state().variance["X"] == pytest.approx(12)
+
+
+def test_the_command_line_takes_a_reading(tmp_path, capsys):
+    (path := tmp_path / "sites.xml").write_text(sites())
+    assert main(["steady", str(path), "--reading", "J1=split"]) == 0
+    assert float(capsys.readouterr().out.split(",")[-1]) == pytest.approx(12**0.5)
+
+
+@pytest.mark.parametrize("product", ["Y", "X"])
+@pytest.mark.parametrize("pairs", ["3*(X*X - X)/2", "3*X*(X - 1)/2", "1.5*(X^2 - X)"])
+def test_pairs_stay_pairs_in_a_net_law(pairs, product):
+    text = sbml([(f"2 X <-> {product}", f"{pairs} - 5*{product}")], {"X": 7, "Y": 1})
+    expected = bme.Network.from_reactions([(f"2 X -> {product}", 3), (f"{product} -> 2 X", 5)], {"X": 7, "Y": 1})
+    assert bme.read_sbml(text) == expected
+    assert bme.read_sbml(text.replace('reversible="true"', 'reversible="false"')) == expected
+
+
+def test_pairs_are_found_when_multiplied_out():
+    text = sbml([("2 X <-> Y", "1.5*X^2 - 1.5*X - 5*Y")], {"X": 7, "Y": 1})
+    assert bme.read_sbml(text) == bme.Network.from_reactions([("2 X -> Y", 3), ("Y -> 2 X", 5)], {"X": 7, "Y": 1})
