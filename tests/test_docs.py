@@ -26,6 +26,7 @@ def test_a_pages_code_runs_and_its_links_lead_somewhere(page, tmp_path, monkeypa
 
     matplotlib.use("agg")
     shutil.copytree(ROOT / "models", tmp_path / "models")
+    shutil.copy(ROOT / "models/enzyme_kinetics.xml", tmp_path / "model.xml")  # stands in for the tutorial's download
     monkeypatch.chdir(tmp_path)
     closures, names = dict(CLOSURES), {}
     try:

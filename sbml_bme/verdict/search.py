@@ -24,16 +24,13 @@ from .step_queue import Step, StepQueue
 
 CHEAP = 100_000  # the cost of an order that is worth solving only to confirm the one before
 FAINT = 1e-3  # an SD over its mean; the terms that order 2 leaves out go with its square
+SAMPLEABLE = 1e7  # molecules; with more, sampling them one by one is no remedy
 USUAL_STEPS = 2_000  # of the integrator, where the rate equations give no guide
 STEP_FACTOR, SPARE_STEPS = 10, 1_500  # over the rate equations' steps; more waits longer on a truncation that fails
 CEILING = 10  # times the pilot's highest count; a lower one would take a slow overshoot for a divergence
 PROGRESS = 0.9  # of the step before's badness, to count as improving; less gives up on slow families
 CONTRADICTED = 0.02  # of the peak; exact species that the pilot contradicts by more are likely the wrong ones
 NARROW = 0.1  # of rtol; a pass with a larger error is confirmed if that is cheap
-REMEDY = (
-    "For an answer that needs no closure, use method='ssa' (--method ssa), or method='master' if there are few "
-    "molecules. A larger time_budget (--time-budget) or rtol (--rtol) may also help."
-)
 
 
 @dataclass(frozen=True)
@@ -61,6 +58,17 @@ def search(task: SolveTask, wishes: Wishes) -> BareResult:
         return state.outcome()
 
 
+def _remedy(task: SolveTask) -> str:
+    sampling = (
+        "For an answer that needs no closure, use method='ssa' (--method ssa), or method='master' if there are few "
+        "molecules."
+        if task.model.counts.max() < SAMPLEABLE
+        else "There are too many molecules to sample. If a cell has fewer, read the model with largest_count= "
+        "(--largest-count), and then use method='ssa' (--method ssa)."
+    )
+    return f"{sampling} A larger time_budget (--time-budget) or rtol (--rtol) may also help."
+
+
 def _exactly(task: SolveTask, wishes: Wishes) -> BareResult | None:
     truncation = families.exact_truncation(task.model, wishes.order or 2, wishes.closure, task.budget)
     if truncation is None:
@@ -71,7 +79,9 @@ def _exactly(task: SolveTask, wishes: Wishes) -> BareResult | None:
     why = "every state is kept" if solution.exact_species else "no reaction has more than one reactant molecule"
     zeros = np.zeros(len(solution.names))
     doubts = Basins(task).doubts(solution, 0) if solution.exact_species and task.times is None else ()
-    return concluded(Attempt(solution, zeros, zeros, zeros, doubts), f"Exact: {why} ({solution.method}).", REMEDY)
+    return concluded(
+        Attempt(solution, zeros, zeros, zeros, doubts), f"Exact: {why} ({solution.method}).", _remedy(task)
+    )
 
 
 class _Search:
@@ -215,4 +225,4 @@ class _Search:
             best, verdict = Attempt(self.deterministic, unknown, unknown, unknown, (objection,)), objection
         else:
             raise self.failure
-        return concluded(best, "\n".join([*self.log, verdict]), REMEDY)
+        return concluded(best, "\n".join([*self.log, verdict]), _remedy(self.task))
