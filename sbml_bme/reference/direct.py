@@ -1,12 +1,12 @@
 """Gillespie's direct method, compiled. Rates that change with time are handled by thinning."""
 
 import numpy as np
-from numba import njit
 
+from ..runtime.compiling import kernel
 from .channels import Channels, Schedule
 
 
-@njit(cache=True, nogil=True, inline="always")
+@kernel(inline="always")
 def _uniform(state: np.uint64) -> tuple[np.uint64, float]:
     """SplitMix64: the next state, and a number in (0, 1)."""
     state += np.uint64(0x9E3779B97F4A7C15)
@@ -15,7 +15,7 @@ def _uniform(state: np.uint64) -> tuple[np.uint64, float]:
     return state, (np.int64((z ^ (z >> np.uint64(31))) >> np.uint64(12)) + 0.5) * 2.0**-52
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def simulate(
     channels: Channels,
     schedule: Schedule,

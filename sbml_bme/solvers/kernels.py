@@ -5,9 +5,9 @@ import os
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
-from numba import njit
 
 from ..moments.table import Terms
+from ..runtime.compiling import kernel
 
 
 @functools.cache
@@ -30,7 +30,7 @@ def add_in_parts(terms: Terms, rates: np.ndarray, z: np.ndarray, out: np.ndarray
         out += other.result()
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _add_terms(
     row: np.ndarray,
     rate: np.ndarray,
@@ -50,7 +50,7 @@ def _add_terms(
         out[np.uint32(row[k])] += value
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def add_partials(
     slots: np.ndarray,
     rate: np.ndarray,
@@ -72,7 +72,7 @@ def add_partials(
                 out[np.uint32(slots[i, k])] += value
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def incomplete_lu(indptr: np.ndarray, indices: np.ndarray, data: np.ndarray, diagonal: np.ndarray) -> None:
     """Factorise a sorted CSR matrix in place, dropping all fill-in. `diagonal` holds each diagonal entry's place."""
     place = np.full(len(diagonal), -1, dtype=np.int64)
@@ -89,7 +89,7 @@ def incomplete_lu(indptr: np.ndarray, indices: np.ndarray, data: np.ndarray, dia
             place[indices[k]] = -1
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def solve_lu(
     indptr: np.ndarray, indices: np.ndarray, data: np.ndarray, diagonal: np.ndarray, b: np.ndarray
 ) -> np.ndarray:
