@@ -1,5 +1,7 @@
 """Parameters that follow rate rules, over one stretch of time."""
 
+import os
+import threading
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -9,6 +11,10 @@ from ..formulas.expression import TIME, Expr, define, evaluate_all
 from ..runtime.errors import ModelError, listed
 
 MAX_EVALUATIONS = 500_000
+
+_LSODA = threading.Lock()  # older SciPy has one LSODA for all threads
+if hasattr(os, "register_at_fork"):  # a child must not start with a lock that no thread of its own will release
+    os.register_at_fork(before=_LSODA.acquire, after_in_parent=_LSODA.release, after_in_child=_LSODA.release)
 
 
 class Drift:
@@ -32,9 +38,10 @@ class Drift:
         atol = 1e-13 * np.where(sizes > 0, sizes, 1e-12 * (sizes.max() or 1.0)) + 1e-300
         # The cap on the step keeps a rule that is at rest from being stepped past the moment it wakes.
         method, cap = ("LSODA", self._span / 50) if self._span > max(1e-10 * end, 1e-100) else ("RK23", np.inf)
-        solution = solve_ivp(
-            self._slope, (start, end), initial, method, dense_output=True, rtol=1e-10, atol=atol, max_step=cap
-        )
+        with _LSODA:
+            solution = solve_ivp(
+                self._slope, (start, end), initial, method, dense_output=True, rtol=1e-10, atol=atol, max_step=cap
+            )
         if not solution.success:
             raise self._failure(solution.t[-1])
         self._solution, self.steps = solution.sol, solution.sol.ts

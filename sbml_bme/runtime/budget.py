@@ -1,24 +1,11 @@
 """Limits on time and memory."""
 
 import math
-import os
 import time
 from dataclasses import dataclass, field
-from pathlib import Path
 
 from .errors import BudgetError, ModelError
-
-
-def default_memory() -> float:
-    """Half of the machine's memory, or of its container's, in bytes."""
-    try:
-        total = float(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-    except (AttributeError, ValueError, OSError):
-        total = 8e9
-    try:
-        return min(total, float(Path("/sys/fs/cgroup/memory.max").read_text())) / 2
-    except (OSError, ValueError):
-        return total / 2
+from .machine import default_memory
 
 
 @dataclass(frozen=True)

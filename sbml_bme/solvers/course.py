@@ -1,14 +1,14 @@
 """Integration over time, with tolerances that follow the size of the moments."""
 
-import contextlib
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from ..runtime.budget import Budget
-from ..runtime.errors import SolverError
+from ..runtime.errors import ModelError, SolverError
 from ..runtime.progress import progress
 from . import linear, steppers
 from .dynamics import Dynamics
@@ -17,6 +17,9 @@ from .problem import Problem, Stage, widened
 TOLERANCE = 1e-8
 DENSE_UP_TO = 150  # equations
 EXPLICIT_UP_TO = 1_000  # the fastest rate times the span; beyond, stability alone would take too many steps
+LONGEST = 1e9  # times the slowest time scale that the rates have; all that settles has done so by then
+LATE_STEPS = 100  # in which the time must double after that, or rounding holds the steps back; fewer would be hasty
+FINE_STEPS = 2_000  # for the pass that follows tiny means, beyond 3 times the first's; spent in vain on mere rounding
 REMEDY = "Try another order or closure, let bme.solve choose (omit --order), or sample with method='ssa'."
 
 
@@ -62,6 +65,8 @@ class Trajectory:
         self.dynamics: Dynamics = Dynamics(self.problem.table, stage, getattr(self, "dynamics", None))
         self._stops = np.append(stage.stops, stage.end) - stage.start
         self._stepper: steppers.Stepper | None = None
+        self._marked = 0.0
+        self._slowest: float | None = None
         self._methods: list[steppers.Method] = [None] if len(y) <= DENSE_UP_TO else [*linear.ladder(len(y))]
         if len(y) > DENSE_UP_TO:
             fastest = np.abs(self.dynamics.jacobian(stage.start, y).diagonal()).max()
@@ -97,6 +102,10 @@ class Trajectory:
             crawling = crawling + 1 if stepper.time - before < 1e-11 * before else 0
             if crawling > 500:
                 raise self._divergence(before)
+            if self.steps % LATE_STEPS == 0:
+                if before < 2 * self._marked and self._is_late(before):
+                    raise self._divergence(before)
+                self._marked = before
             self.controls.budget.check()
             if self.steps > self.controls.max_steps:
                 raise StepLimitError(
@@ -120,7 +129,22 @@ class Trajectory:
             raise self._divergence(stepper.time)
         return bool(np.any(means > 30 * self._sizes))
 
-    def _divergence(self, time: float) -> SolverError:
+    def _is_late(self, time: float) -> bool:
+        """Whether the time is far beyond any that the search for a steady state would go to."""
+        if self.stage.changing.any():
+            return False
+        if self._slowest is None:
+            paces = self.dynamics.paces(self.stage.start, self._y)
+            self._slowest = float(paces.min()) if len(paces) else 0.0
+        return time * self._slowest > 10 * LONGEST
+
+    def _divergence(self, time: float) -> ModelError:
+        if self._is_late(time):  # no fault of the truncation, so a search should not try others
+            return ModelError(
+                f"The end time is too far off: time {self.stage.start + time:.4g} is over {LONGEST:.0e} times the "
+                "model's slowest time scale, and the precision of the numbers runs out there. Use an earlier end time, "
+                "or for a model that settles, steady_state (sbml-bme steady)."
+            )
         return SolverError(
             f"The equations diverged at time {self.stage.start + time:.4g}: either this truncation fails there, or "
             f"the model itself explodes. {REMEDY}"
@@ -131,19 +155,25 @@ class StepLimitError(SolverError):
     """The integration was cut short, so that other work can have the time."""
 
 
-def time_course(
-    problem: Problem, times: np.ndarray, controls: Controls, wanted: np.ndarray | None = None
-) -> tuple[np.ndarray, int]:
-    """The variables (columns) at each time (rows), and the steps taken. Those not `wanted` may be left at 0."""
+class Course(NamedTuple):
+    y: np.ndarray  # the variables (columns) at each time (rows)
+    steps: int
+    unresolved: np.ndarray  # which of the gauge's means are too small for the tolerance that could be kept
+
+
+def time_course(problem: Problem, times: np.ndarray, controls: Controls, wanted: np.ndarray | None = None) -> Course:
+    """The variables that are not `wanted` may be left at 0."""
     problem, kept = problem.pruned(wanted)
     with progress("Solving") as report:
         trajectory = Trajectory(problem, controls, report=lambda time: report(time / times[-1]))
         y = np.array([trajectory.at(time) for time in times.tolist()])
         peaks = np.maximum(trajectory.peaks, np.abs(problem.gauge.means(y[-1])))
-        if np.any((peaks > 1e-60) & (peaks < 1e-7)):
-            # A mean this small was inside the absolute tolerance. If it cannot be followed, it is mere rounding.
+        tiny = (peaks > 1e-60) & (peaks < 1e-7)  # inside the absolute tolerance, so they need a finer pass
+        if tiny.any():
             sizes = np.where(peaks > 1e-60, np.minimum(peaks, 1), 1)
-            with contextlib.suppress(SolverError):
-                finer = Trajectory(problem, replace(controls, max_steps=3 * trajectory.steps + 100), sizes)
+            try:
+                finer = Trajectory(problem, replace(controls, max_steps=3 * trajectory.steps + FINE_STEPS), sizes)
                 y = np.array([finer.at(time) for time in times.tolist()])
-    return widened(y, kept), trajectory.steps
+            except SolverError:
+                return Course(widened(y, kept), trajectory.steps, tiny)
+    return Course(widened(y, kept), trajectory.steps, np.zeros_like(tiny))

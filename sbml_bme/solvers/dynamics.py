@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from ..moments.table import FLOOR, Table, Terms
-from ..runtime.workers import cores
+from ..runtime.machine import cores
 from .problem import Stage
 
 COMPILE_FROM = 3_000  # terms; below that, loading the compiled loops costs more than it saves
@@ -56,6 +56,11 @@ class Dynamics:
         """The sum of the magnitudes of each equation's terms: the scale against which its slope is small or not."""
         rates, terms = self.rates(time), self.table.terms
         return np.bincount(terms.row, np.abs(terms.values(rates, self._z(rates, y))), 1 + len(y))[1:]
+
+    def paces(self, time: float, y: np.ndarray) -> np.ndarray:
+        """The inverse time scales in sight: the rates, and how fast each variable relaxes. None is 0."""
+        paces = np.abs(np.append(self.rates(time)[1:], self.jacobian(time, y).diagonal()))
+        return paces[paces > 0]
 
     @cached_property
     def _partials(self) -> list["_Partials"]:

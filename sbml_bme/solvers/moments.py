@@ -71,18 +71,19 @@ def solve(
     """Exactly this truncation, at these times or (without any) at the steady state."""
     layout, model = equations.layout, equations.model
     problem, wanted = problem_of(equations, segments), _positions(equations, outputs)
-    settling_time, steps = None, 0
+    settling_time, steps, problems = None, 0, tuple[str, ...]()
     if len(equations) > HUGE and layout.logarithmic:
         controls = replace(controls, tolerance=max(controls.tolerance, 1e-6))
     if times is None:
         state, settling_time = steady.steady_state(problem, controls, wanted)
         y = state[None]
     else:
-        y, steps = time_course(problem, times, controls, wanted)
+        y, steps, unresolved = time_course(problem, times, controls, wanted)
+        problems = _too_small([model.species[i] for i in itertools.compress(layout.closed, unresolved)], model, outputs)
     statistics = MomentStatistics(layout, y, model.values, controls.tolerance)
     method = f"{equations.truncation}, {len(equations):,} equations"
     solution = BareResult(model, times, statistics, values_for(segments, times), method, equations, outputs)
-    solution = replace(solution, settling_time=settling_time, steps=steps)
+    solution = replace(solution, settling_time=settling_time, steps=steps, problems=problems)
     if not layout.first:
         return solution
     lost = y[:, -1] if layout.capped else np.zeros(len(y))
@@ -93,6 +94,18 @@ def solve(
         at_cap = np.unique((sources[sources < layout.size] - 1) // len(layout.index))
         lost = statistics.probabilities[:, at_cap].sum(axis=1)
     return solution.with_states(layout.states, statistics.probabilities, lost)
+
+
+def _too_small(unresolved: list[str], model: BareNetwork, outputs: tuple[str, ...] | None) -> tuple[str, ...]:
+    # An output that is a total may hold any species.
+    names = [name for name in unresolved if not outputs or name in outputs or not set(outputs) <= set(model.species)]
+    if not names:
+        return ()
+    return (
+        f"The means of {listed(names)} stay below 1e-7 molecules and could not be followed that finely, so read them "
+        "as 0. If they matter, check the scale (molecules_per_unit); if not, name the other species in outputs "
+        "(--species).",
+    )
 
 
 def inspected(solution: BareResult) -> BareResult:
@@ -112,15 +125,18 @@ def inspected(solution: BareResult) -> BareResult:
 
 
 def blurred(solution: BareResult) -> tuple[str, ...]:
-    """Whether a variance is the difference of moments so large that the integrator's tolerance hides it."""
+    """What the integrator's tolerance hides: the tiny means that `solve` met, and a variance between large moments."""
     assert solution.equations
     layout, statistics = solution.equations.layout, solution.statistics
     variances = np.abs(variances_of(statistics)).max(axis=0)
     hidden = [i for i in layout.closed if statistics.noise[i] > max(variances[i], 1)]
     if layout.logarithmic or not layout.has_variances or not hidden:
-        return ()
+        return solution.problems
     names = listed(solution.model.species[i] for i in hidden)
-    return (f"The counts of {names} are so large that their variance is lost in rounding. Use closure='cumulant'.",)
+    return (
+        *solution.problems,
+        f"The counts of {names} are so large that their variance is lost in rounding. Use closure='cumulant'.",
+    )
 
 
 def _positions(equations: Equations, outputs: tuple[str, ...] | None) -> np.ndarray | None:

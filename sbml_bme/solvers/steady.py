@@ -9,14 +9,13 @@ from scipy import sparse
 
 from ..runtime.errors import SolverError
 from . import linear
-from .course import Controls, StepLimitError, Trajectory
+from .course import LONGEST, Controls, StepLimitError, Trajectory
 from .dynamics import Dynamics
 from .problem import Problem, widened
 
 TOLERANCE = 1e-4  # for the approach alone
 MAX_STEPS = 30_000
 NEAR = 0.02
-LONGEST = 1e9  # times the slowest time scale that the rates have
 END = 1e150
 
 
@@ -33,9 +32,8 @@ def steady_state(
     dynamics = trajectory.dynamics
     if not dynamics.slope(time, y).any():
         return widened(y, kept), time
-    rates = np.abs(last.rates(time)[1:])
-    rates = np.append(rates, np.abs(dynamics.jacobian(time, y).diagonal()))
-    span, longest = max(1 / rates.max(), 1e-12 * time), LONGEST / rates[rates > 0].min()
+    paces = dynamics.paces(time, y)
+    span, longest = max(1 / paces.max(), 1e-12 * time), LONGEST / paces.min()
     while span < longest:
         span *= 2
         try:

@@ -1,23 +1,23 @@
 """Integrators behind one small interface: take a step, and look back into it. Time counts from the stage's start."""
 
-import contextlib
-import io
 import os
-import threading
 from collections.abc import Sequence
 from typing import Any, Protocol
 
 import numpy as np
 from sksundae.cvode import CVODE, CVODEJacTimes, CVODEPrecond
 
+from ..runtime.muting import muted
 from .dynamics import Dynamics
 from .linear import Preconditioner
 
 KRYLOV_DIMENSION = 30
+# CVODE's first step is at least 2e-14 of the way to its aim. So that is put no further off than this many times the
+# time in which a variable moves by its tolerance. Nearer would waste steps.
+FIRST_AIM = 1e16
 
 # CVODE and its wrapper print their troubles, which are reported in the model's terms instead.
 os.environ.setdefault("SUNLOGGER_WARNING_FILENAME", os.devnull)
-_SILENCING = threading.RLock()  # there is one sys.stdout for all threads
 
 
 class Stepper(Protocol):
@@ -47,6 +47,8 @@ class Implicit:
         self.time, self.y, self.stalled = time, y, False
         self._start, self._iterations, self._effort = time, 0, 0.0
         origin += time
+        speed = np.max(np.abs(dynamics.slope(origin, y)) / (tolerances[1] + tolerances[0] * np.abs(y)))
+        self._reach = max(FIRST_AIM / speed, 1e-200) if 0 < speed < np.inf else np.inf
 
         def slope(t: float, y: np.ndarray, out: np.ndarray) -> None:
             out[:] = dynamics.slope(origin + t, y)
@@ -87,8 +89,9 @@ class Implicit:
 
     def step(self, aim: float, stop: float) -> bool:
         self._iterations = 0
-        with _SILENCING, contextlib.redirect_stdout(io.StringIO()):
-            outcome = self._solver.step(min(aim, stop) - self._start, "onestep", tstop=stop - self._start)
+        aim, self._reach = min(min(aim, stop) - self._start, self._reach), np.inf
+        with muted():
+            outcome = self._solver.step(aim, "onestep", tstop=stop - self._start)
         if outcome.success:
             self.time, self.y = stop if outcome.t >= stop - self._start else self._start + outcome.t, outcome.y
             self._effort += 0.1 * (self._iterations - self._effort)

@@ -1,0 +1,84 @@
+"""Solving in threads, to far-off times, and for tiny means."""
+
+import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+import scipy.integrate
+from sbml_text import sbml
+
+import sbml_bme as bme
+from sbml_bme.solvers import course, dynamics, steppers
+
+
+def test_other_threads_keep_their_output(capsys, monkeypatch):
+    slope, calls, stdout = dynamics.Dynamics.slope, [], sys.stdout
+
+    def failing(self, time, y):
+        calls.append(threading.Thread(target=print, args=["heard"]))
+        calls[-1].start()
+        calls[-1].join()
+        return slope(self, time, y) * (np.nan if time > 0 else 1)
+
+    monkeypatch.setattr(dynamics.Dynamics, "slope", failing)
+    with pytest.raises(bme.SolverError):
+        bme.build(bme.example("birth_death"), 2).solve([0, 1])
+    assert capsys.readouterr().out == "heard\n" * len(calls)  # and nothing of CVODE's complaint
+    assert sys.stdout is stdout
+
+
+def test_rate_rules_in_threads(monkeypatch):
+    """Older SciPy raises if a second LSODA starts before the first is done."""
+    solve_ivp, meeting, met = scipy.integrate.solve_ivp, threading.Barrier(2), []
+
+    def watched(*args, **options):
+        try:
+            met.append(meeting.wait(0.3))
+        except threading.BrokenBarrierError:
+            meeting.abort()
+        return solve_ivp(*args, **options)
+
+    network = bme.read_sbml(sbml([("0 -> X", "k")], {"X": 0}, {"k": 1}, rate_rules={"k": "-k"}))
+    system = bme.build(network, 2)
+    monkeypatch.setattr(scipy.integrate, "solve_ivp", watched)
+    with ThreadPoolExecutor(2) as pool:
+        means = list(pool.map(lambda end: system.solve([end]).mean["X"][0], [1, 2]))
+    assert means == pytest.approx(1 - np.exp([-1, -2]), rel=1e-5)
+    assert not met
+
+
+@pytest.mark.parametrize("end", [1e100, 1e200, 1e300])
+def test_a_far_off_end_time(end):
+    result = bme.solve(bme.example("birth_death"), [0, end])
+    assert (result.mean["X"][-1], result.variance["X"][-1]) == pytest.approx((20, 20))
+    enzyme = bme.build(bme.example("enzyme_kinetics"), 2, "cumulant").solve([0, end])
+    assert enzyme.mean["P"][-1] == pytest.approx(50)
+
+
+@pytest.mark.parametrize(
+    "reactions", [[("0", 1.3, {"A": 1})], [("A", 1.3, {"B": 1}), ("B", 0.7, {"C": 1}), ("C", 0.37, {"A": 1})]]
+)
+def test_an_end_time_beyond_the_numbers_is_no_divergence(reactions):
+    with pytest.raises(bme.ModelError, match="end time is too far off"):
+        bme.build(bme.Network.from_reactions(reactions, {"A": 30}), 2).solve([0, 1e300])
+
+
+def test_a_failed_fine_pass_is_told(monkeypatch):
+    network = bme.Network.from_reactions(
+        [("0", 1e-12, {"A": 1}), ("A", 1, {"0": 1}), ("0", 50, {"B": 1}), ("2 B", 0.01, {"0": 1})]
+    )
+    system, start = bme.build(network, 2), steppers.start
+    assert system.solve([0, 2]).mean["A"][-1] == pytest.approx(1e-12 * (1 - np.exp(-2)), rel=1e-5, abs=0)
+
+    def coarse_only(*args):
+        if args[-1][1].min() < 1e-20:
+            raise course.StepLimitError("Too fine.")
+        return start(*args)
+
+    monkeypatch.setattr(steppers, "start", coarse_only)
+    for solve in (system.solve, lambda times: bme.solve(network, times, closure="cumulant", order=3)):
+        with pytest.warns(bme.ModelWarning, match="'A' stay below 1e-7"):
+            assert solve([0, 2]).trusted is False
+    assert bme.solve(network, [0, 2], outputs=["B"]).trusted
