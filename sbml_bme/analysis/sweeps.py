@@ -1,30 +1,31 @@
 """One network at many parameter values, on any executor. A point that fails is reported, and the rest go on."""
 
-import contextlib
 import itertools
 import math
 import threading
-import time
 import uuid
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from concurrent.futures import Executor, Future, as_completed
-from dataclasses import dataclass, fields
+from collections.abc import Iterable, Mapping, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass, fields, replace
+from typing import Any
 
 import numpy as np
 
 from ..network.bare_network import BareNetwork
 from ..network.parameters import overridden
 from ..network.validity import rounding_warnings, with_values
-from ..runtime.errors import ModelError
-from ..runtime.progress import progress
-from ..runtime.workers import cores, local_workers
+from ..runtime.errors import BudgetError, ModelError
+from ..runtime.machine import default_memory
+from ..runtime.workers import run_jobs
 from ..solvers.bare_result import quantities
 from ..solvers.moments import checked_outputs
 from ..verdict.methods import Request, answer
 
 Values = Mapping[str, Iterable[float]] | Iterable[Mapping[str, float]]
 
-WORTH_STARTING_WORKERS = 3.0  # seconds of work
+MOST_POINTS = 1_000_000  # hours of work even for a tiny model, so more is likely a slip
+ROW_BYTES = 300  # what a row of the table takes, as Python objects
+TOO_MANY_POINTS = f"A sweep takes at most {MOST_POINTS:,} points. Use fewer values, or split it into several sweeps."
 
 _kept = threading.local()  # the systems that this worker has built for the sweep that it last served
 
@@ -55,11 +56,8 @@ class _Job:
     def run(self, values: Mapping[str, float]) -> Point:
         if getattr(_kept, "token", None) != self.token:
             _kept.token, _kept.built = self.token, {}
-        try:
-            model = with_values(self.model, values)
-            solution = answer(model, self.times, self.request, _kept.built)
-        except Exception as error:
-            return self.failed(values, error)
+        model = with_values(self.model, values)
+        solution = answer(model, self.times, self.request, _kept.built)
         rounding = [text for text in rounding_warnings(model) if text not in rounding_warnings(self.model)]
         means, sds = solution.table
         return Point(values, means, sds, solution.trusted, solution.method, " ".join([*solution.problems, *rounding]))
@@ -74,21 +72,29 @@ class _Job:
 def points_of(model: BareNetwork, values: Values) -> list[dict[str, float]]:
     """Every combination if given lists by id; otherwise the points as they are listed."""
     try:
-        if isinstance(values, Mapping):
-            axes = [
-                np.array(list(axis) if np.iterable(axis) else [axis], dtype=float).tolist() for axis in values.values()
-            ]
-            points = [dict(zip(values, point, strict=True)) for point in itertools.product(*axes)]
-        else:
-            points = [{name: float(value) for name, value in point.items()} for point in values]
+        axes = [_first_of(axis) for axis in (values.values() if isinstance(values, Mapping) else [values])]
+        is_too_large = math.prod(map(len, axes)) > MOST_POINTS
+        given: Iterable[Any] = (
+            (dict(zip(values, point, strict=True)) for point in itertools.product(*axes))
+            if isinstance(values, Mapping)
+            else axes[0]
+        )
+        points = [] if is_too_large else [{name: float(value) for name, value in point.items()} for point in given]
     except (AttributeError, TypeError, ValueError):
-        points = []
+        points, is_too_large = [], False
+    if is_too_large:
+        raise BudgetError(TOO_MANY_POINTS)
     if not points:
         raise ModelError(
             "Give the values to sweep as a grid, {'k': [1, 2]}, or a list of points, [{'k': 1}, {'k': 2}]."
         )
     overridden(model.parameters, model.aliases, {name: 1.0 for point in points for name in point})
     return points
+
+
+def _first_of(axis: Any) -> list[Any]:
+    """No more of the values than it takes to tell that they are too many."""
+    return list(itertools.islice(axis, MOST_POINTS + 1)) if np.iterable(axis) else [axis]
 
 
 def sweep(
@@ -102,34 +108,20 @@ def sweep(
     light = BareNetwork(
         **{field.name: getattr(model, field.name) for field in fields(BareNetwork) if field.name != "source"}
     )
-    job, done = _Job(uuid.uuid4().hex, light, times, request), list[Point]()
-    names = job.names
-    with progress("Sweeping") as report, contextlib.ExitStack() as stack:
-        # Starting workers takes seconds, so they are left alone until the points turn out to be slow.
-        while executor is None and len(done) < len(points):
-            started = time.monotonic()
-            done.append(job.run(points[len(done)]))
-            report(len(done) / len(points))
-            left = len(points) - len(done)
-            if cores() > 1 and left > 1 and (time.monotonic() - started) * left > WORTH_STARTING_WORKERS:
-                executor = stack.enter_context(local_workers())
-        if executor is not None:
-            done += _gathered(job, points[len(done) :], executor, lambda n: report((len(done) + n) / len(points)))
-    vars(_kept).clear()
-    return names, done
-
-
-def _gathered(
-    job: _Job, points: Sequence[Mapping[str, float]], executor: Executor, report: Callable[[int], None]
-) -> list[Point]:
-    executor = executor.get_executor() if hasattr(executor, "get_executor") else executor  # a Dask client
-    futures: list[Future[Point]] = [executor.submit(job.run, point) for point in points]
+    # Each point takes its memory limit from its worker's share.
+    job = _Job(uuid.uuid4().hex, light, times, replace(request, memory_limit=None))
+    names, memory = job.names, request.memory_limit or default_memory()
+    rows = len(points) * len(names) * (1 if times is None else len(times))
+    if rows * ROW_BYTES > memory:
+        raise BudgetError(
+            f"The sweep's table would have {rows:,} rows, and the memory limit of {memory / 1e6:,.6g} MB allows "
+            f"{int(memory / ROW_BYTES):,}. Use fewer values, times or species, or raise memory_limit (--memory-limit)."
+        )
     try:
-        for count, _ in enumerate(as_completed(futures), 1):
-            report(count)
+        outcomes = run_jobs(job.run, points, "Sweeping", request.memory_limit, executor)
     finally:
-        for future in futures:
-            future.cancel()
-    return [
-        job.failed(p, error) if (error := f.exception()) else f.result() for p, f in zip(points, futures, strict=True)
+        vars(_kept).clear()
+    return names, [
+        outcome if isinstance(outcome, Point) else job.failed(point, outcome)
+        for point, outcome in zip(points, outcomes, strict=True)
     ]

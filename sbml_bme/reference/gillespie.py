@@ -13,8 +13,8 @@ from ..network.states import combinations
 from ..network.timeline import Segment, values_at
 from ..runtime.budget import Budget
 from ..runtime.errors import BudgetError, ModelError, listed
+from ..runtime.machine import cores
 from ..runtime.progress import progress
-from ..runtime.workers import cores
 from ..solvers.bare_result import BareResult
 from ..solvers.statistics import variances_of
 from .channels import compiled

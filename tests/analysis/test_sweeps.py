@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import sbml_bme as bme
-from sbml_bme.analysis import sweeps
 from sbml_bme.moments import builder
+from sbml_bme.runtime import workers
 
 GRID = {"k_birth": [1, 2, 3], "k_death": [0.5, 2]}
 MEANS = [2, 0.5, 4, 1, 6, 1.5]
@@ -55,8 +55,8 @@ def test_a_wrong_id_is_refused_before_any_work():
 
 
 def test_local_processes(monkeypatch):
-    monkeypatch.setattr(sweeps, "WORTH_STARTING_WORKERS", 0)
-    monkeypatch.setattr(sweeps, "cores", lambda: 2)
+    monkeypatch.setattr(workers, "WORTH_STARTING_WORKERS", 0)
+    monkeypatch.setattr(workers, "cores", lambda: 2)
     assert bme.sweep(bme.example("birth_death"), GRID)["mean"] == pytest.approx(MEANS)
 
 
@@ -79,3 +79,16 @@ def test_a_real_dask_cluster():
             assert list(
                 bme.sweep(bme.example("birth_death"), GRID, executor=executor).to_dataframe()["mean"]
             ) == pytest.approx(MEANS)
+
+
+@pytest.mark.parametrize("values", [{"k_birth": range(10**12)}, {"k_birth": range(10**4), "k_death": range(10**4)}])
+def test_too_many_points_are_refused_with_the_limit(values):
+    with pytest.raises(bme.BudgetError, match="at most 1,000,000 points"):
+        bme.sweep(bme.example("birth_death"), values)
+
+
+def test_too_large_a_table_is_refused_with_the_limit():
+    system, times = bme.build(bme.example("birth_death"), 2), np.linspace(0, 1, 1000)
+    with pytest.raises(bme.BudgetError, match=r"6,000 rows.* 1 MB allows 3,333"):
+        bme.sweep(system, GRID, times, memory_limit=1e6)
+    assert len(bme.sweep(system, GRID, times, memory_limit=2e6)) == 6000
