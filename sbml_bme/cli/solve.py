@@ -2,7 +2,7 @@
 
 from argparse import ArgumentParser, Namespace
 
-from ..display import plots
+from ..display import overview, plots
 from ..runtime.errors import ModelError
 from ..runtime.files import write_file
 from .answers import told_answer
@@ -39,7 +39,7 @@ def run(arguments: Namespace) -> int:
     if arguments.export:
         write_model(result.system, arguments.export, arguments)
     if figure is not None:
-        result.plot(ax=figure.subplots())
+        overview.draw(result, figure)
         write_file(arguments.plot, plots.image(figure, arguments.plot), network.path)
     write_table(result.to_csv(), network, arguments)
     return FAILED_CHECKS if result.trusted is False else DONE

@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,8 @@ from ..solvers.moments import checked_outputs
 
 MOST_SPECIES = 10
 RESOLUTION = 1e-6  # smaller gaps are within the integrator's tolerance
+LEGEND_SHARE = 0.4  # of the axes' height; a taller legend goes beside them, at the cost of their width
+MEAN_AND_SD = "molecules (mean ± SD)"
 
 Species = str | Sequence[str] | None
 
@@ -25,18 +28,41 @@ def _axes(ax: Any) -> Any:
     )
 
 
-def chosen(solution: BareResult, species: Species) -> list[str]:
+def chosen(solution: BareResult, species: Species, most: int = MOST_SPECIES) -> list[str]:
     """The named species, or else the most abundant ones in the model's order."""
     if names := checked_outputs(solution.model, species):
         return list(names)
     names = solution.outputs or solution.model.species
-    largest = sorted(names, key=lambda name: -np.max(solution.mean[name]))[:MOST_SPECIES]
+    largest = sorted(names, key=lambda name: -np.max(solution.mean[name]))[:most]
     return [name for name in names if name in largest]
 
 
 def _legend(ax: Any, handles: list[Any], labels: list[str]) -> None:
-    # Passed outright, since Matplotlib hides a label that starts with an underscore.
-    ax.legend(handles, labels, frameon=False, fontsize="small", ncols=1 + len(labels) // 7)
+    """A legend clear of the data, in room made above them. Call it last. Outside the axes it could be cut off."""
+    # The labels are passed outright, since Matplotlib hides one that starts with an underscore.
+    legend = partial(ax.legend, handles, labels, frameon=False, fontsize="small", columnspacing=1.2, handlelength=1.6)
+    frame = ax.get_window_extent()
+    for columns in range(min(len(labels), 5), 0, -1):
+        box = legend(loc="upper left", ncols=columns).get_window_extent()
+        if box.x1 <= frame.x1:
+            break
+    share = 1.15 * (frame.y1 - box.y0) / frame.height  # with some to spare, for the layout may yet shrink the axes
+    if share > LEGEND_SHARE or box.x1 > frame.x1 or not ax.get_autoscaley_on():
+        legend(loc="upper left", bbox_to_anchor=(1, 1))
+        return
+    scale = ax.yaxis.get_transform()
+    low, high = scale.transform(ax.get_ylim())
+    ax.update_datalim([(0, scale.inverted().transform([low + (high - low) / (1 - share)])[0])], updatex=False)
+    ax.autoscale_view()
+
+
+def draw_band(ax: Any, solution: BareResult, name: str, colour: str) -> Any:
+    """A species' mean over time with an SD either side. Gives the line."""
+    mean, sd = solution.mean[name], solution.sd[name]
+    low = np.maximum(mean - sd, np.minimum(mean, 0))
+    ax.fill_between(solution.times, low, mean + sd, color=colour, alpha=0.2, linewidth=0)
+    ax.margins(x=0)
+    return ax.plot(solution.times, mean, color=colour, label=name)[0]
 
 
 def plot_moments(
@@ -49,17 +75,10 @@ def plot_moments(
     for k, name in enumerate(names):
         mean, sd, colour = solution.mean[name], solution.sd[name], f"C{k}"
         if solution.times is None:
-            ax.bar(k, mean, yerr=np.nan_to_num(sd), color=colour, alpha=0.6, capsize=4)
+            whiskers = np.nan_to_num([[np.clip(mean, 0, sd)], [sd]])  # no count is below 0
+            ax.bar(k, mean, yerr=whiskers, color=colour, alpha=0.6, capsize=4)
         else:
-            handles += ax.plot(solution.times, mean, color=colour, label=name)
-            ax.fill_between(
-                solution.times,
-                np.maximum(mean - sd, np.minimum(mean, 0)),
-                mean + sd,
-                color=colour,
-                alpha=0.2,
-                linewidth=0,
-            )
+            handles.append(draw_band(ax, solution, name, colour))
         if reference:
             _dots(ax, reference, name, k)
             extras[reference.method] = {"marker": "o", "linestyle": "", "markersize": 3.5}
@@ -75,16 +94,16 @@ def plot_moments(
             extras["rate equations"] = {"linestyle": "--", "linewidth": 1.2}
     labels = [*names[: len(handles)], *extras]
     handles += [ax.plot([], [], color="0.3", **style)[0] for style in extras.values()]
-    if handles:
-        _legend(ax, handles, labels)
     if solution.times is None:
-        ax.set_xticks(range(len(names)), names)
+        is_crowded = len(names) * max(map(len, names), default=0) > 45  # letters across the axes
+        ax.set_xticks(range(len(names)), names, rotation=90 * is_crowded)
     else:
         ax.set_xlabel("time")
-        ax.margins(x=0)
-    ax.set_ylabel("molecules (mean ± SD)")
+    ax.set_ylabel(MEAN_AND_SD)
     if solution.trusted is False:
         ax.set_title("Not trusted", color="firebrick")
+    if handles:
+        _legend(ax, handles, labels)
     return ax
 
 
@@ -103,10 +122,10 @@ def plot_errors(errors: Mapping[str, Mapping[int, float]], ax: Any, against: str
         ax.semilogy(list(by_order), np.maximum(list(by_order.values()), RESOLUTION), "o-")[0]
         for by_order in errors.values()
     ]
-    _legend(ax, handles, list(errors))
     ax.set_xticks(sorted({order for by_order in errors.values() for order in by_order}))
     ax.axhline(RESOLUTION, color="0.6", linestyle=":")
     ax.set(xlabel="order", ylabel=f"gap to {against} / peak")
+    _legend(ax, handles, list(errors))
     return ax
 
 
@@ -128,9 +147,9 @@ def blank_figure(path: str) -> Any:
     return figure
 
 
-def image(figure: Any, path: str) -> bytes:
+def image(figure: Any, path: str, dpi: int = 150) -> bytes:
     buffer = io.BytesIO()
-    figure.savefig(buffer, format=_format(path), dpi=150)
+    figure.savefig(buffer, format=_format(path), dpi=dpi)
     return buffer.getvalue()
 
 

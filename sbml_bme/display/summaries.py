@@ -1,5 +1,6 @@
 """Networks and results in words: the same sections as plain text for terminals and as HTML for notebooks."""
 
+import base64
 import html
 import math
 import re
@@ -124,11 +125,13 @@ def as_text(title: str, sections: Sequence[Section]) -> str:
     return printable("\n".join(lines))
 
 
-def as_html(title: str, sections: Sequence[Section]) -> str:
+def as_html(title: str, sections: Sequence[Section], png: bytes | None = None) -> str:
     def cells(tag: str, row: Sequence[str]) -> str:
         return "<tr>" + "".join(f'<{tag} style="text-align:left">{html.escape(cell)}</{tag}>' for cell in row) + "</tr>"
 
     parts = [f"<p><b>{html.escape(title)}</b></p>"]
+    if png:
+        parts.append(f'<img alt="Means and SDs" src="data:image/png;base64,{base64.b64encode(png).decode()}">')
     for section in (section for section in sections if section.rows):
         more = [[f"and {len(section.rows) - ROWS_IN_HTML:,} more"]] if len(section.rows) > ROWS_IN_HTML else []
         body = [cells("th", section.header)] * bool(section.header) + [

@@ -112,3 +112,35 @@ def test_progress_shows_in_terminals_and_not_in_pipes(is_terminal, monkeypatch):
     monkeypatch.delitem(sys.modules, "ipykernel", raising=False)
     bme.gillespie(bme.example("birth_death"), TIMES, runs=100)
     assert ("Sampling" in stream.getvalue()) == is_terminal
+
+
+@pytest.mark.extras
+@pytest.mark.parametrize("size", [(6.4, 4.8), (3.5, 3), (2.5, 1.5)])
+@pytest.mark.parametrize("view", ["plot", "plot_convergence"])
+def test_the_legend_is_clear_of_the_data(view, size):
+    from matplotlib.figure import Figure
+
+    result = bme.build(bme.example("ten_species", {"S": 100}), 2, "cumulant").solve(TIMES)
+    ax = Figure(size).subplots()
+    getattr(result, view)(ax=ax, **({"orders": [1, 2]} if view == "plot_convergence" else {}))
+    ax.figure.draw_without_rendering()
+    points = [line.get_xydata() for line in ax.lines[:10]] + [band.get_paths()[0].vertices for band in ax.collections]
+    right, top = ax.transData.transform(np.vstack(points)).max(axis=0)
+    legend = ax.get_legend().get_window_extent()
+    assert legend.y0 > top or legend.x0 > right
+
+
+@pytest.mark.extras
+def test_the_notebook_view_has_a_panel_for_each_species(monkeypatch):
+    from matplotlib.figure import Figure
+
+    from sbml_bme.display import overview
+
+    result, figure = bme.build(bme.example("ten_species", {"S": 100}), 2, "cumulant").solve(TIMES), Figure()
+    overview.draw(result, figure)
+    assert [ax.get_title() for ax in figure.axes] == list(result.network.species)
+    for ax in figure.axes:
+        assert_allclose(ax.lines[0].get_ydata(), result.mean[ax.get_title()])
+    assert "data:image/png" in result._repr_html_()
+    monkeypatch.setitem(sys.modules, "matplotlib.figure", None)
+    assert "<img" not in result._repr_html_()
