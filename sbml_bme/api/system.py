@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from numpy.typing import ArrayLike
 
 from ..analysis import distributions, sensitivities
-from ..display import plots
+from ..display import overview, plots
 from ..display.latex import as_latex
 from ..display.summaries import as_html, as_text, result_sections, verdict
 from ..display.tables import as_csv, result_columns
@@ -83,9 +83,7 @@ class System:
         return self._answer(None, parameters, outputs)
 
     def _answer(self, times: Any, parameters: Mapping[str, float] | None, outputs: Sequence[str] | None) -> Result:
-        equations = (self.with_parameters(parameters) if parameters else self)._equations
-        wanted = checked_outputs(equations.model, outputs)
-        return result_of(inspected(solve(equations, times, segments_for(equations.model, times), Controls(), wanted)))
+        return solved(self.with_parameters(parameters) if parameters else self, times, outputs, Budget())
 
     def to_latex(self, max_equations: int | None = None, max_terms: int | None = None) -> str:
         """The equations as an `aligned` environment."""
@@ -201,7 +199,13 @@ class Result(BareResult):
         return as_text(verdict(self), result_sections(self))
 
     def _repr_html_(self) -> str:
-        return as_html(verdict(self), result_sections(self))
+        return as_html(verdict(self), result_sections(self), overview.thumbnail(self))
+
+
+def solved(system: System, times: Any, outputs: Sequence[str] | None, budget: Budget) -> Result:
+    model = system._equations.model
+    wanted, segments = checked_outputs(model, outputs), segments_for(model, times)
+    return result_of(inspected(solve(system._equations, times, segments, Controls(budget=budget), wanted)))
 
 
 def result_of(solution: BareResult) -> Result:

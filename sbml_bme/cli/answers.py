@@ -6,8 +6,10 @@ import numpy as np
 
 from ..api.network import Network
 from ..api.solving import Options, solve, steady_state
-from ..api.system import Result, System, build
+from ..api.system import Result, System, solved
 from ..display.summaries import verdict
+from ..moments import builder
+from ..runtime.budget import Budget
 from .console import tell
 
 RTOL = 0.01
@@ -31,25 +33,27 @@ def times_of(arguments: Namespace) -> np.ndarray | None:
     return np.linspace(0, arguments.t_end, arguments.points) if vars(arguments).get("t_end") else None
 
 
-def given_system(network: Network, arguments: Namespace) -> System | None:
+def _budget(arguments: Namespace) -> Budget:
+    options = options_of(arguments)
+    return Budget.of(options["time_budget"], options["memory_limit"])
+
+
+def given_system(network: Network, arguments: Namespace, budget: Budget | None = None) -> System | None:
     """The system that --order names, if it is to be used without a check."""
     if arguments.order is None or arguments.rtol or arguments.method != "moments":
         return None
     options, closure = options_of(arguments), arguments.closure or ("conditional" if arguments.exact else "zero")
-    system = build(network, arguments.order, closure, exact=options["exact"], memory_limit=options["memory_limit"])
+    truncation = builder.truncation_of(closure, arguments.order, options["exact"])
+    system = System(builder.build(network, truncation, budget or _budget(arguments)))
     for note in system.notes:
         tell(f"Note: {note}")
     return system
 
 
 def told_answer(network: Network, arguments: Namespace) -> Result:
-    times, rtol = times_of(arguments), arguments.rtol or RTOL
-    if (system := given_system(network, arguments)) is not None:
-        result = (
-            system.steady_state(outputs=arguments.species)
-            if times is None
-            else system.solve(times, outputs=arguments.species)
-        )
+    times, rtol, budget = times_of(arguments), arguments.rtol or RTOL, _budget(arguments)
+    if (system := given_system(network, arguments, budget)) is not None:
+        result = solved(system, times, arguments.species, budget)
     else:
         result = (
             steady_state(network, rtol, **options_of(arguments))

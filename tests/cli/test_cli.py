@@ -145,3 +145,26 @@ def test_ctrl_c_stops_long_work(work):
         process.send_signal(signal.SIGINT)
         assert process.stderr.read().endswith("Interrupted.\n")
     assert process.returncode == 130
+
+
+@pytest.mark.parametrize("command", ["solve --t-end 5", "steady", "sweep --vary k_birth=1,2"])
+def test_the_time_budget_holds_with_an_order(run, command):
+    status, _, remarks = run(f"{command} birth_death --order 2 --time-budget 1e-9")
+    assert status != 0
+    assert "time budget of 1e-09 s ran out" in remarks
+    assert run(f"{command} birth_death --order 2 --time-budget 1000")[0] == 0
+
+
+@pytest.mark.parametrize("axes", ["k_birth=1:2:1000001", "k_birth=1:2:10000 --vary k_death=1:2:10000"])
+def test_an_oversized_sweep_is_told_its_limit(run, axes):
+    status, _, remarks = run(f"sweep birth_death --vary {axes}")
+    assert status == 2
+    assert "at most 1,000,000 points" in remarks
+
+
+@pytest.mark.extras
+@pytest.mark.parametrize(("count", "panels"), [(4, 1), (5, 5)])
+def test_many_species_get_a_panel_each(run, tmp_path, count, panels):
+    species = "".join(f" --species {name}" for name in bme.example("ten_species").species[:count])
+    assert run(f"solve ten_species --t-end 1 --order 2 --closure cumulant --plot a.svg{species}")[0] == 0
+    assert (tmp_path / "a.svg").read_text().count('id="axes_') == panels
