@@ -53,6 +53,14 @@ def cases(data):
             except bme.ModelError as error:
                 return outcome(path.with_suffix(".txt").read_text().strip() in str(error))
             return "WRONG"
+        if path.with_suffix(".warn").exists():
+            with warnings.catch_warnings(record=True) as caught:
+                warnings.simplefilter("always", bme.ModelWarning)
+                bme.read_sbml(path)
+            word = path.with_suffix(".warn").read_text().strip()
+            warned = any(w.category is bme.ModelWarning and word in str(w.message) for w in caught)
+            if not warned or not path.with_suffix(".csv").exists():
+                return outcome(warned)
         table = columns(path.with_suffix(".csv"))
         result = bme.solve(bme.read_sbml(path), times_of(table), rtol=1e-3)
         return outcome(worst_share(result, table) <= (1e-2 if path.name.startswith("gene_") else 1e-3), result.trusted)

@@ -66,6 +66,11 @@ def rounding_warnings(model: BareNetwork) -> list[str]:
     return [f"Rounding moved initial counts by over 1%: {', '.join(moved)}. {remedy}"] if moved else []
 
 
+def is_rounded_away(model: BareNetwork) -> bool:
+    """Whether the model starts with something, and rounding leaves no molecule of it."""
+    return not model.counts.any() and any(model.values[name] > 0 for name in model.species)
+
+
 def _undefined(model: BareNetwork, name: str) -> str:
     sources = sorted(model.ancestors([name]) & model.parameters.keys())
     unset = [s for s in sources if not model.definitions[s].symbols and math.isnan(model.values[s])]

@@ -11,6 +11,7 @@ from ..moments.builder import MAX_ORDER, truncation_of
 from ..moments.equations import Truncation
 from ..network.bare_network import BareNetwork
 from ..network.timeline import timeline
+from ..network.validity import is_rounded_away
 from ..reference.gillespie import ensemble
 from ..reference.master import master
 from ..runtime.budget import Budget
@@ -56,6 +57,18 @@ class Request:
 
 
 def answer(model: BareNetwork, times: np.ndarray | None, request: Request, built: Built | None = None) -> BareResult:
+    solution = _by_method(model, times, request, built)
+    # A model that goes on to make molecules has lost only its start, of which the rounding warning tells.
+    if is_rounded_away(model) and not np.any(solution.statistics.mean >= 1):
+        problem = (
+            "At this scale every initial amount rounds to 0 molecules, so the answer is that of an empty model. Read "
+            "it with a larger molecules_per_unit, or with largest_count=200 (--largest-count 200) in its place."
+        )
+        return replace(solution, trusted=False, problems=(problem, *solution.problems))
+    return solution
+
+
+def _by_method(model: BareNetwork, times: np.ndarray | None, request: Request, built: Built | None) -> BareResult:
     default = None if request.truncation else SECONDS[request.method]
     budget = Budget.of(request.time_budget or default, request.memory_limit)
     outputs = checked_outputs(model, request.outputs)

@@ -9,7 +9,8 @@ from urllib.parse import unquote
 
 import libsbml
 
-from ...runtime.errors import ModelError
+from ...runtime.errors import ModelError, listed
+from .omissions import OPTIONAL_ATTRIBUTES
 from .sources import Source, from_neighbour
 
 MAX_EXTERNAL_FILES = 100
@@ -34,7 +35,8 @@ _HARMLESS_ERRORS = {
     libsbml.MultipleAnnotations,
 }
 _HARMLESS_TEXT = re.compile(
-    r"required attribute '(constant|reversible|fast)'|[Aa]ttribute '(sboTerm|metaid|name)'|[Pp]ackage '?(layout|render)"
+    rf"required attribute '({'|'.join(OPTIONAL_ATTRIBUTES)})'"
+    r"|[Aa]ttribute '(sboTerm|metaid|name)'|[Pp]ackage '?(layout|render)"
 )
 
 
@@ -54,6 +56,9 @@ def flat_document(source: Source) -> tuple[Any, list[str]]:
         if submodels:
             document.checkConsistency()
             _refuse_errors(document, source.label)
+        for definition in document.getPlugin("comp").getListOfModelDefinitions():
+            _hand_down(definition)
+        own_species = {species.getId() for species in document.getModel().getListOfSpecies()}
         options = libsbml.ConversionProperties()
         options.addOption("flatten comp", True)
         options.addOption("performValidation", False)
@@ -61,7 +66,26 @@ def flat_document(source: Source) -> tuple[Any, list[str]]:
         if document.convert(options) != libsbml.LIBSBML_OPERATION_SUCCESS:
             _refuse_errors(document, source.label)
             raise ModelError(f"The submodels of {source.label} cannot be merged. Save it as a flat model.")
-    return document, [f"Merged {submodels} submodel(s); their ids read submodel__id."] if submodels else []
+    if not submodels:
+        return document, []
+    notes, model = [f"Merged {submodels} submodel(s); their ids read submodel__id."], document.getModel()
+    heirs = [s.getId() for s in model.getListOfSpecies() if not (s.isSetConversionFactor() or s.getId() in own_species)]
+    if heirs and model.isSetConversionFactor():
+        notes.append(
+            f"Warning: The outer model's conversion factor '{model.getConversionFactor()}' also applies to "
+            f"{listed(heirs)}, as in simulators. To prevent that, give the submodel a conversionFactor of its own."
+        )
+    return document, notes
+
+
+def _hand_down(model: Any) -> None:
+    """Give each species what it inherits from its model, since merging keeps only the outer model's attributes."""
+    unit = model.getSubstanceUnits() or model.getExtentUnits()
+    for species in model.getListOfSpecies():
+        if unit and not species.isSetSubstanceUnits():
+            species.setSubstanceUnits(unit)
+        if model.isSetConversionFactor() and not species.isSetConversionFactor():
+            species.setConversionFactor(model.getConversionFactor())
 
 
 def _parsed(source: Source) -> Any:
@@ -114,6 +138,9 @@ def _copy_externals(document: Any, name: str, source: Source, folder: Path, docu
                 raise ModelError(f"The model includes over {MAX_EXTERNAL_FILES} files. Save it as a flat model.")
             documents[copy] = _parsed(from_neighbour(source.neighbour(path), path))
             _copy_externals(documents[copy], path, source, folder, documents)
+            inner = documents[copy].getPlugin("comp")
+            for model in (documents[copy].getModel(), *(inner.getListOfModelDefinitions() if inner else ())):
+                _hand_down(model)
             (folder / copy).write_text(libsbml.writeSBMLToString(documents[copy]), encoding="utf-8")
         external.setSource(copy)
         external.unsetMd5()

@@ -97,7 +97,7 @@ def _side(references: Any, symbols: Symbols) -> dict[int, float]:
         if name in symbols.numbers:
             count = symbols.fixed_value(_stoichiometry(reference, symbols), f"the stoichiometry of '{name}'")
             if math.isnan(count):
-                raise ModelError(f"the stoichiometry of '{name}' is not set, and Level 3 has no default. Set it.")
+                raise ModelError(f"the stoichiometry of '{name}' comes to no number. Give it a whole one.")
             side[symbols.numbers[name]] = side.get(symbols.numbers[name], 0) + count
         elif not symbols.all_species[name].getBoundaryCondition() and (
             name in symbols.ruled or symbols.all_species[name].getConstant()

@@ -18,7 +18,9 @@ from .document import flat_document
 from .events import read_events
 from .expansion import Expansion
 from .formulas import written
+from .omissions import fill_omissions
 from .reactions import read_reactions
+from .scale_advice import scale_doubts
 from .sources import load
 from .symbols import Symbols
 from .units import Scaling, molecules_per_unit, seconds_per_unit
@@ -32,8 +34,9 @@ def read(source: Any, scaling: Scaling, overrides: Mapping[str, float], wishes: 
             f"{loaded.label} holds moment equations, not reactions. Run it in a simulator, or give the model that it "
             "came from."
         )
-    model = _read(document.getModel(), scaling, overrides, wishes, set())
     text = libsbml.writeSBMLToString(document) if notes else loaded.text
+    notes += fill_omissions(document.getModel(), overrides.keys())
+    model = _read(document.getModel(), scaling, overrides, wishes, set())
     return replace(
         model, notes=(*loaded.notes, *notes, *model.notes), source=text, path=loaded.path, overrides=dict(overrides)
     )
@@ -76,12 +79,14 @@ def _read(
     found = [*symbols.obstacles, *obstacles(model)]
     if not found and not model.species:
         found = ["No species of the model changes: all are boundary species, constant or set by rules. Free one."]
+    doubts = [] if own else scale_doubts(symbols, model, scaling)
     if found:
-        raise ModelError(*found)
+        raise ModelError(*found, *doubts)  # the scale may be the cause
     notes = [
         *symbols.notes,
         *reading_notes(model, chosen),
         *_remarks(symbols, model, overrides, held),
+        *(f"Warning: {text}" for text in doubts),
     ]
     return replace(model, notes=tuple(dict.fromkeys(notes)), group_names=group_names)
 

@@ -12,8 +12,10 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
+from urllib.parse import unquote
 
 from ...runtime.errors import ModelError, listed, optional
+from .manifest import declared_models
 from .xml_checks import NotSBMLError, checked_xml
 
 MAX_BYTES = 100_000_000
@@ -120,15 +122,8 @@ def _from_archive(archive: zipfile.ZipFile, label: str, nesting: int) -> Source:
         return data
 
     unpacked: dict[str, int] = {}
-    entries = (
-        re.findall(r"<(?:\w+:)?content\b[^<>]*>", _decoded(read("manifest.xml"), label))
-        if "manifest.xml" in members
-        else []
-    )
-    attributes = [{k: v for k, _, v in re.findall(r"""(\w+)\s*=\s*(["'])(.*?)\2""", entry)} for entry in entries]
-    declared = [entry for entry in attributes if "sbml" in entry.get("format", "")]
-    masters = [entry for entry in declared if entry.get("master") == "true"]
-    names = [posixpath.normpath(entry.get("location", "")).lstrip("/") for entry in masters or declared]
+    locations = declared_models(_decoded(read("manifest.xml"), label)) if "manifest.xml" in members else []
+    names = [name if name in members else unquote(name) for name in locations]
     if not names:
         names = [
             name

@@ -61,13 +61,16 @@ def molecules_per_unit(symbols: Symbols, scaling: Scaling) -> dict[str, float]:
                 )
             )
         return {name: factor * share for name, share in relative.items()}
-    if uncountable := [name for name in symbols.species if (size := declared[name]) is not None and math.isnan(size)]:
+    # A pure number may be a count, but takes neither the unit of other species nor a level's default of moles.
+    pure = [name for name in symbols.species if declared[name] is None and _is_stated(model, units[name])]
+    uncountable = [name for name in symbols.species if (size := declared[name]) is not None and math.isnan(size)]
+    if uncountable := uncountable or (pure if reference not in (None, 1) else []):
         symbols.obstacles.append(
             f"Species {listed(uncountable)} has the unit '{units[uncountable[0]]}', which is no number of molecules. "
             f"{_REMEDY}"
         )
     elif reference is None:
-        return dict.fromkeys(units, _undeclared(symbols, scaling.poisson_start))
+        return dict.fromkeys(units, _undeclared(symbols, scaling.poisson_start, bool(pure)))
     for size in dict.fromkeys(sizes):
         which = f" for {listed(name for name in symbols.species if declared[name] == size)}" if mixed else ""
         symbols.notes.append(f"The declared substance unit{which} is {size:.9g} molecule(s).")
@@ -110,6 +113,14 @@ def _molecules(model: Any, unit: str) -> float | None:
     return size if {kind: n for kind, n in exponents.items() if n} == {"count": 1} and 0 < size < math.inf else math.nan
 
 
+def is_fraction(x: float) -> bool:
+    return math.isfinite(x) and abs(x - round(x)) > 1e-9 * abs(x)
+
+
+def _is_stated(model: Any, unit: str) -> bool:
+    return unit == "dimensionless" or model.getUnitDefinition(unit) is not None
+
+
 def _for_largest_count(symbols: Symbols, relative: dict[str, float], count: float) -> float:
     largest = max(
         (amount for name in symbols.species if (amount := symbols.values[name] * relative[name]) > 0), default=0
@@ -122,14 +133,14 @@ def _for_largest_count(symbols: Symbols, relative: dict[str, float], count: floa
     return float(count / largest)
 
 
-def _undeclared(symbols: Symbols, poisson_start: bool) -> float:
+def _undeclared(symbols: Symbols, poisson_start: bool, dimensionless: bool) -> float:
     level = symbols.model.getLevel()
+    may_be_moles = level < 3 and not dimensionless
+    unit = "a dimensionless substance" if dimensionless else "no substance unit"
     # An override must not turn a Level 2 model of counts into one of moles, or the reverse.
-    amounts = symbols.values if level > 2 else values_of(symbols.as_saved)
-    fractional = [
-        name for name in symbols.species if math.isfinite(x := amounts[name]) and abs(x - round(x)) > 1e-9 * abs(x)
-    ]
-    if fractional and level < 3:
+    amounts = values_of(symbols.as_saved) if may_be_moles else symbols.values
+    fractional = [name for name in symbols.species if is_fraction(amounts[name])]
+    if fractional and may_be_moles:
         symbols.notes.append(
             f"No substance unit is declared and {listed(fractional)} starts at a fraction, so amounts are moles, the "
             f"default of Level {level}."
@@ -138,8 +149,8 @@ def _undeclared(symbols: Symbols, poisson_start: bool) -> float:
     if fractional and not poisson_start:
         symbols.obstacles.append(
             f"Species {listed(fractional)} starts at a fraction ({amounts[fractional[0]]:g}), and the model declares "
-            f"no substance unit. {_REMEDY}"
+            f"{unit}. {_REMEDY}"
         )
     else:
-        symbols.notes.append("No substance unit is declared, so amounts are taken as molecule counts.")
+        symbols.notes.append(f"The model declares {unit}, so amounts are taken as molecule counts.")
     return 1.0

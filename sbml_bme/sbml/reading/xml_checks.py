@@ -1,5 +1,6 @@
 """A first pass over XML, before libsbml sees it: is it SBML, is it whole, and is it within the limits?"""
 
+import re
 from xml.parsers import expat
 
 from ...runtime.errors import ModelError
@@ -17,6 +18,14 @@ _OTHER_ROOTS = {
     "model": "a CellML model or a fragment of SBML. Convert it to a whole SBML document",
 }
 _CUT_OFF = ("no element found", "unclosed token", "partial character", "unclosed CDATA section")
+_WHOLE = r"\s*[+-]?\d+(\.0*)?\s*"
+_DECIMAL = r"\s*[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?\s*"
+_NUMBERS = {
+    "real": _DECIMAL,
+    "integer": _WHOLE,
+    "e-notation": f"{_DECIMAL}(<sep/>{_WHOLE})?",
+    "rational": f"{_WHOLE}(<sep/>{_WHOLE})?",
+}
 
 
 class NotSBMLError(ModelError):
@@ -32,6 +41,8 @@ def checked_xml(text: str, label: str) -> str:
     children: list[int] = []
     cuts: list[tuple[int, int]] = []
     skipping: list[int] = []  # the depth and the offset of the open notes or annotation
+    digits: list[str] = []  # the text of the open <cn>
+    spelling: dict[str, str] = {}  # and its attributes
 
     def beyond(limit: str) -> ModelError:
         return ModelError(f"{label} has {limit} at line {parser.CurrentLineNumber}. Simplify it.")
@@ -46,6 +57,11 @@ def checked_xml(text: str, label: str) -> str:
             raise beyond(f"a formula of over {MAX_FORMULA_TEXT:,} characters")
         if not skipping and name in ("notes", "annotation"):
             skipping[:] = len(children), parser.CurrentByteIndex
+        if not skipping and name == "cn":
+            spelling.update({"type": "real", "base": "10"} | attributes)
+            parser.CharacterDataHandler = digits.append
+        elif spelling:
+            digits.append(f"<{name}/>")
         if children:
             children[-1] += 1
         children.append(0)
@@ -53,6 +69,11 @@ def checked_xml(text: str, label: str) -> str:
     def end(name: str) -> None:
         if children.pop() > MAX_OPERANDS and name.rpartition(":")[2] in ("apply", "piecewise"):
             raise beyond(f"an operation with over {MAX_OPERANDS:,} operands")
+        if spelling and name.rpartition(":")[2] == "cn":
+            _check_number("".join(digits), spelling, f"{label} has at line {parser.CurrentLineNumber}")
+            parser.CharacterDataHandler = None
+            digits.clear()
+            spelling.clear()
         if skipping and skipping[0] == len(children):
             first, last = skipping[1], parser.CurrentByteIndex
             if data.startswith(f"</{name}".encode(), last):
@@ -86,3 +107,15 @@ def checked_xml(text: str, label: str) -> str:
         pieces += [data[position:first], b"\n" * data.count(b"\n", first, last)]
         position = last
     return b"".join([*pieces, data[position:]]).decode()
+
+
+def _check_number(text: str, attributes: dict[str, str], place: str) -> None:
+    """libsbml reads a number as far as it makes sense and drops the rest, so that 1,5 would be 1."""
+    kind, shown = attributes["type"].strip(), text.strip()[:40]
+    if attributes["base"].strip() != "10":
+        raise ModelError(f"{place} the number '{shown}' in base {attributes['base']}. Write it in base 10.")
+    if kind in _NUMBERS and not re.fullmatch(_NUMBERS[kind], text, re.ASCII):
+        raise ModelError(
+            f"{place} '{shown}', which is not a number of the type '{kind}'. Write it as <cn>1234.5</cn> or "
+            "<cn>1.2e3</cn>, with a decimal point and no commas or spaces."
+        )

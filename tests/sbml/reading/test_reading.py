@@ -22,6 +22,13 @@ def test_refusals_name_the_element(case):
         bme.read_sbml(case.with_suffix(".xml"))
 
 
+@pytest.mark.parametrize("case", sorted(CASES.glob("*.warn")), ids=lambda path: path.stem)
+def test_a_doubtful_reading_warns(case):
+    with pytest.warns(bme.ModelWarning) as caught:
+        bme.read_sbml(case.with_suffix(".xml"))
+    assert any(case.read_text().strip() in str(warning.message) for warning in caught)
+
+
 @pytest.mark.parametrize(
     ("law", "rate"), [("3*A^2", 6), ("3*A*A", 6), ("3*A*(A-1)", 6), ("3*A*(A-1)/2", 3), ("1.5*(A^2 - A)", 3)]
 )

@@ -1,0 +1,10 @@
+import pytest
+from sbml_text import CASES
+
+
+def pytest_collection_modifyitems(items):
+    """Files as other tools write them may warn on reading, in whichever test takes the cases in turn."""
+    foreign = {path.stem for path in CASES.glob("file_*.csv")}
+    for item in items:
+        if hasattr(item, "callspec") and not foreign.isdisjoint(item.callspec.id.split("-")):
+            item.add_marker(pytest.mark.filterwarnings("ignore::sbml_bme.ModelWarning"))
