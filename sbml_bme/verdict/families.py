@@ -111,7 +111,7 @@ def _sets_from_pilot(
     upstream = set(colliding)
     while more := {i for r in model.reactions if upstream & r.change.keys() for n in r.terms for i in n} - upstream:
         upstream |= more
-    if len(upstream) < len(caps) and _count_states(model, {i: caps[i] for i in upstream}, MOST_STATES // 5, budget):
+    if 0 < len(upstream) < len(caps) and _count_states(model, {i: caps[i] for i in upstream}, MOST_STATES // 5, budget):
         yield {model.species[i]: caps[i] for i in sorted(upstream)}
 
 
