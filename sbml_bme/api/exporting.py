@@ -7,6 +7,7 @@ from pathlib import Path
 from ..runtime.errors import ModelError
 from ..runtime.files import Target, check_target, write_file
 from .network import Network
+from .simulators import export
 from .system import System
 
 STEPS = 100
@@ -48,4 +49,5 @@ def _archive(system: System | Network, level: int, t_end: float | None) -> bytes
     if t_end is None or not 0 < t_end < math.inf:
         raise ModelError("The time course in a COMBINE archive needs an end above 0. Give t_end (--t-end).")
     source = system.network.source or to_sbml(system.network, level=level)
-    return write_archive(source, system._export(level), level, t_end, STEPS)
+    moments = export(system._equations, system._source, level, t_end, sets_tolerance=True)
+    return write_archive(source, moments, level, t_end, STEPS)

@@ -23,6 +23,7 @@ from .table import Block, Table, Terms
 
 FEW_COPIES = 10
 FEW_STATES = 200
+EXAMPLE_CAP = 50  # the least that a message suggests; a higher one loses less probability, for more equations
 
 
 @dataclass(frozen=True)
@@ -100,9 +101,10 @@ def exact_states(model: BareNetwork, truncation: Truncation, budget: Budget) -> 
         i = model.number(name)
         caps[i] = min(model.bounds[i], np.inf if cap is None else cap)
         if not np.isfinite(caps[i]):
+            example = max(EXAMPLE_CAP, int(2 * model.counts[i]))
             raise ModelError(
-                f"'{name}' has no bound, so it needs a cap to be kept exact: exact={{'{name}': 50}} (--exact "
-                f"{name}=50)."
+                f"'{name}' has no bound, so it needs a cap to be kept exact: exact={{'{name}': {example}}} (--exact "
+                f"{name}={example})."
             )
         if caps[i] < model.counts[i]:
             raise ModelError(f"'{name}' starts at {model.counts[i]:g}, above its cap of {cap}. Raise the cap.")

@@ -11,7 +11,7 @@ import numpy as np
 from ..formulas.expression import ONE, Expr, Values, add, apply, binomial, evaluate_all, multiply, number, symbol
 from ..formulas.polynomial import Combination
 from ..network.bare_network import BareNetwork
-from ..network.events import Event, dose_id
+from ..network.events import Dose, dose_id
 from ..network.parameters import Observable, count_id
 from ..network.states import States
 from .index import MomentIndex
@@ -130,11 +130,11 @@ class Layout:
             for k in range(1, top + 1)
         )
 
-    def jump(self, event: Event) -> tuple[Terms, tuple[Expr, ...]]:
-        """The variables after an event, as terms in those before it, with their rates."""
-        doses = {j: i for j, i in enumerate(self.closed) if i in event.doses}
+    def jump(self, given: Mapping[int, Dose]) -> tuple[Terms, tuple[Expr, ...]]:
+        """The variables after doses, as terms in those before, with rates in the `dose_id` of the closed species."""
+        doses = {j: i for j, i in enumerate(self.closed) if i in given}
         counts = {j: symbol(dose_id(self.model.species[i])) for j, i in doses.items()}
-        reset = [j for j, i in doses.items() if not event.doses[i].adds]
+        reset = [j for j, i in doses.items() if not given[i].adds]
         # Setting a count forgets the species; the new molecules then multiply G by (1 + s)^count.
         kept = np.isin(self.index.molecules[0], reset).sum(axis=0) == 0
         order = self.index.order
@@ -144,7 +144,7 @@ class Layout:
             added: list[Block] = [(self.index.rank((j,) * k), rate, (-1) ** (k - 1) / k, []) for j, k, rate in powers]
             return Terms.of([(ranks, 0, 1.0, [ranks]), *added]), (ONE, *counts.values())
         sources = np.arange(len(self.states))
-        targets = self.states.find(self.states.after(self.model, event)) if self.first else sources
+        targets = self.states.find(self.states.after(self.model, given)) if self.first else sources
         blocked = sources[targets < 0]
         targets = np.where(targets < 0, sources, targets)
         rates, blocks = [ONE], list[Block]()

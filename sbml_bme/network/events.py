@@ -1,6 +1,6 @@
 """Events, and the doses that they give."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from ..formulas.expression import ZERO, Expr
@@ -12,6 +12,10 @@ class Dose:
 
     count: Expr
     adds: bool
+
+    def after(self, earlier: "Dose | None") -> "Dose":
+        """The one dose that does what an earlier one and then this one do."""
+        return Dose(earlier.count + self.count, earlier.adds) if earlier and self.adds else self
 
 
 @dataclass(frozen=True)
@@ -27,11 +31,20 @@ class Event:
     initial_value: bool = True
     persistent: bool = True
     uses_trigger_values: bool = True
+    compartments: tuple[str, ...] = ()  # whose sizes turn the concentrations that it assigns into amounts
 
     @property
     def formulas(self) -> list[Expr]:
         doses = [dose.count for dose in self.doses.values()]
         return [self.trigger, self.delay, self.priority or ZERO, *self.assignments.values(), *doses]
+
+
+def dosed_together(events: Sequence[Event]) -> list[list[dict[int, Dose]]]:
+    """For each group of species that every event treats alike, the doses that it gets from each of its events."""
+    groups: dict[object, list[int]] = {}
+    for i in sorted({i for event in events for i in event.doses}):
+        groups.setdefault(tuple(e.doses[i].adds if i in e.doses else None for e in events), []).append(i)
+    return [[{i: e.doses[i] for i in group} for e in events if group[0] in e.doses] for group in groups.values()]
 
 
 def dose_id(species: str) -> str:

@@ -13,7 +13,7 @@ from ..formulas.expression import evaluate
 from ..formulas.polynomial import Combination
 from ..runtime.errors import BudgetError, ModelError
 from .bare_network import BareNetwork
-from .events import Event
+from .events import Dose, dosed_together
 from .reactions import Reaction
 
 
@@ -70,15 +70,15 @@ class States:
             return np.dot(rates, weights) > 1e-13 * np.dot(np.abs(rates), weights)
         return np.any(weights, axis=0)
 
-    def after(self, model: BareNetwork, event: Event) -> np.ndarray:
-        """The counts that an event turns each state into."""
+    def after(self, model: BareNetwork, doses: Mapping[int, Dose]) -> np.ndarray:
+        """The counts that doses turn each state into."""
         counts = self.counts.copy()
-        for species, dose in event.doses.items():
+        for species, dose in doses.items():
             if species in self.columns:
                 if not model.varying.isdisjoint(dose.count.symbols):
                     raise ModelError(
-                        f"'{model.species[species]}' cannot be kept exact: event '{event.id}' gives it a count that "
-                        "changes with time. Leave it out of the exact species."
+                        f"'{model.species[species]}' cannot be kept exact: an event gives it a count that changes "
+                        f"with time, {dose.count}. Leave it out of the exact species."
                     )
                 column = counts[:, self.columns[species]]
                 column[:] = column * dose.adds + int(min(evaluate(dose.count, model.values), 2**53))
@@ -110,6 +110,8 @@ def reachable(
         for n in r.terms
     }
     needs, moves = np.array(sorted(plain), dtype=np.int64).reshape(-1, 2, len(species)).transpose(1, 0, 2)
+    # An event may undo a part of another that fires with it, so each part counts as a move.
+    doses = [part for group in dosed_together(model.events) for part in group]
     found, seen = [frontier], set(_keys(frontier).tolist())
     pending, batch = [frontier], 1 + 4_000_000 // (needs.size + 1)
     while pending:
@@ -121,7 +123,7 @@ def reachable(
             [
                 frontier[source] + moves[move],
                 *(frontier[here.can_fire(model, reaction)] + step for reaction, step in signed),
-                *(here.after(model, event) for event in model.events if event.doses),
+                *(here.after(model, part) for part in doses),
             ]
         )
         targets = targets[(targets <= caps).all(axis=1)]

@@ -3,40 +3,37 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ..formulas.expression import RELATIONS, TIME, Expr, define, evaluate, evaluate_all, nodes, symbol
+from ..formulas.expression import RELATIONS, TIME, Expr, define, evaluate_all, nodes, symbol
 from ..formulas.intervals import Interval, enclose
-from ..runtime.errors import ModelError, listed
+from ..runtime.errors import ModelError, SolverError, listed
 from .bare_network import BareNetwork
 from .drift import Drift
-from .events import Event
+from .events import Dose
+from .firing import EventOrderError, Instant, fired
 from .positivity import negative_propensity
 
 MAX_SWITCHES = 5_000
-
-
-@dataclass(frozen=True)
-class Firing:
-    event: int
-    doses: dict[int, float]
+# How far to look when no end is given. Further finds later switches, but costs time; rate rules have to be integrated.
+PREVIEW_SEGMENTS, PREVIEW_END, PREVIEW_END_WITH_RATE_RULES = 200, 1e100, 1e3
 
 
 @dataclass(frozen=True, eq=False)
 class Segment:
-    """A stretch start <= t < end without a switch, entered after `firings`. The last one includes its end."""
+    """A stretch start <= t < end without a switch, entered after `doses`. The last one includes its end."""
 
     model: BareNetwork
     start: float
     end: float
     held: dict[str, Any]  # the values at the start
     rules: tuple[tuple[str, Expr], ...]
-    firings: tuple[Firing, ...] = ()
+    doses: dict[int, Dose] = field(default_factory=dict)  # the net effect of the events at the start, in numbers
     moving: tuple[str, ...] = ()  # the parameters with rate rules
     trajectory: Drift | None = None
 
@@ -121,20 +118,30 @@ def switches(model: BareNetwork) -> list[Expr]:
 
 def timeline(model: BareNetwork, end: float, max_switches: int = MAX_SWITCHES) -> list[Segment]:
     """The segments from time zero to `end`."""
-    clock = _Clock(model)
     segments: list[Segment] = []
-    time, values = 0.0, dict(model.values)
-    while time <= end:
+    for segment in _Clock(model).segments(end):
         if len(segments) > 2 * max_switches:
             raise ModelError(
-                f"The model has switched over {max_switches:,} times by time {time:g}. Solve over a shorter time."
+                f"The model has switched over {max_switches:,} times by time {segment.start:g}. Solve over a shorter "
+                "time."
             )
-        segment = clock.segment(time, math.nextafter(end, math.inf), values)
         _check_rates(segment)
         segments.append(segment)
-        time, values = segment.end, segment.at(segment.last)
-        if segment.trajectory is not None:  # a value that caused the switch has to be past its threshold
-            values.update(zip(segment.moving, segment.trajectory(time), strict=True))
+    return segments
+
+
+def preview(model: BareNetwork) -> list[Segment]:
+    """The first segments, as far as they come cheaply. Of all that can go wrong later, only events are refused."""
+    clock, segments = _Clock(model), list[Segment]()
+    try:
+        for segment in clock.segments(PREVIEW_END_WITH_RATE_RULES if clock.rates else PREVIEW_END):
+            segments.append(segment)
+            if len(segments) == PREVIEW_SEGMENTS:
+                break
+    except EventOrderError:
+        raise
+    except (ModelError, SolverError):
+        pass
     return segments
 
 
@@ -149,12 +156,13 @@ def values_at(segments: Sequence[Segment], times: np.ndarray) -> dict[str, Any]:
 
 
 class _Clock:
-    """Steps from switch to switch, and fires events as SBML prescribes."""
+    """Steps from switch to switch, and fires the events."""
 
     def __init__(self, model: BareNetwork) -> None:
         self.model = model
         used = [formula for event in model.events for formula in event.formulas]
         used += [f for total in model.observables.values() for f in (total.offset, *total.weights.values())]
+        used += [symbol(name) for event in model.events for name in event.compartments]
         needed = model.ancestors([*model.rate_constants, *(name for f in used for name in f.symbols)]) & model.varying
         parameters = {name: p for name, p in model.parameters.items() if name in needed}
         rules = {name: p.value for name, p in parameters.items() if p.is_rule}
@@ -163,14 +171,22 @@ class _Clock:
         formulas = [*(rule for _, rule in self.rules), *self.rates.values(), *(event.trigger for event in model.events)]
         steps = (part for formula in formulas for part in nodes(formula) if part.op in (*RELATIONS, "floor"))
         self.switches = list(dict.fromkeys(part for part in steps if not model.varying.isdisjoint(part.symbols)))
-        self.triggered = [event.initial_value for event in model.events]
-        self.pending: list[tuple[float, int, dict[str, Any]]] = []
 
-    def segment(self, time: float, end: float, values: dict[str, Any]) -> Segment:
-        values = define(self.rules, {**values, TIME.name: time})
-        firings = self._fire(time, values)
-        end = min([end, *(due for due, _, _ in self.pending)])
-        segment = Segment(self.model, time, end, values, self.rules, firings)
+    def segments(self, end: float) -> Iterator[Segment]:
+        events = self.model.events
+        time, now = 0.0, Instant(self.model.values, [event.initial_value for event in events], [])
+        while time <= end:
+            now.values = define(self.rules, {**now.values, TIME.name: time})
+            now = fired(events, self.rules, now)
+            segment = self._segment(time, min([math.nextafter(end, math.inf), *(p.due for p in now.pending)]), now)
+            yield segment
+            time, now.values = segment.end, segment.at(segment.last)
+            if segment.trajectory is not None:  # a value that caused the switch has to be past its threshold
+                now.values.update(zip(segment.moving, segment.trajectory(time), strict=True))
+
+    def _segment(self, time: float, end: float, now: Instant) -> Segment:
+        values = now.values
+        segment = Segment(self.model, time, end, values, self.rules, now.doses)
         driven = [s for s in self.switches if not self.model.ancestors(s.symbols).isdisjoint(self.rates)]
         segment = _until_switch(segment, [s for s in self.switches if s not in driven])
         if self.rates and segment.last > time:
@@ -178,40 +194,6 @@ class _Clock:
                 segment, moving=tuple(self.rates), trajectory=Drift(self.rates, self.rules, values, time, segment.last)
             )
         return _until_switch(segment, driven)
-
-    def _fire(self, time: float, values: dict[str, Any]) -> tuple[Firing, ...]:
-        events, firings = self.model.events, list[Firing]()
-        for _ in range(1000 + len(events)):
-            for k, event in enumerate(events):
-                was, self.triggered[k] = self.triggered[k], bool(evaluate(event.trigger, values))
-                if self.triggered[k] and not was:
-                    delay = _checked(event, "a delay", event.delay, values)
-                    self.pending.append((time + delay, k, dict(values)))
-            self.pending = [item for item in self.pending if events[item[1]].persistent or self.triggered[item[1]]]
-            due = [position for position, item in enumerate(self.pending) if item[0] <= time]
-            if not due:
-                return tuple(firings)
-            priorities = [events[self.pending[position][1]].priority for position in due]
-            first = int(np.argmax([-math.inf if p is None else evaluate(p, values) for p in priorities]))
-            _, k, earlier = self.pending.pop(due[first])
-            event = events[k]
-            inputs = earlier if event.uses_trigger_values else dict(values)
-            if event.doses:
-                firings.append(
-                    Firing(k, {i: _checked(event, "a count", d.count, inputs) for i, d in event.doses.items()})
-                )
-            values.update({name: evaluate(formula, inputs) for name, formula in event.assignments.items()})
-            define(self.rules, values)
-        raise ModelError(f"Events keep triggering each other at time {time:g}. Break the loop.")
-
-
-def _checked(event: Event, what: str, formula: Expr, values: dict[str, Any]) -> float:
-    value = float(evaluate(formula, values))
-    if not 0 <= value < math.inf:
-        raise ModelError(
-            f"Event '{event.id}' has {what} of {value:g} at time {values[TIME.name]:g}. Keep it at 0 or more."
-        )
-    return value
 
 
 def _until_switch(segment: Segment, watched: Sequence[Expr]) -> Segment:

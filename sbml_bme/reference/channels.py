@@ -102,10 +102,7 @@ def _schedule(
     first = knots.searchsorted(start, "right") - 1
     last = knots.searchsorted(np.nextafter(np.append(start[1:], start[-1]), -np.inf))
     bound = np.array([strengths[:, a : max(a, b) + 1].max(axis=1) for a, b in zip(first, last, strict=True)])
-    at = {
-        s.start: [(i, n, model.events[f.event].doses[i].adds) for f in s.firings for i, n in f.doses.items()]
-        for s in segments
-    }
+    at = {s.start: [(i, dose.count.value, dose.adds) for i, dose in s.doses.items()] for s in segments}
     doses = [at.get(time, []) for time in start.tolist()]
     flat = np.array([dose for cell in doses for dose in cell], dtype=float).reshape(-1, 3)
     inside = ~np.isin(knots[1:], [s.start for s in segments])

@@ -139,14 +139,14 @@ def _within(
             ]
             rates.append(symbol(reaction.rate_id(reactants)))
     jumps = {}
-    for k, event in enumerate(model.events):
-        targets, tallies = destinations(states.after(model, event)), 1 + np.arange(count, size)
+    for doses in {frozenset(segment.doses.items()) for segment in segments if segment.doses}:
+        targets, tallies = destinations(states.after(model, dict(doses))), 1 + np.arange(count, size)
         stay = 1 + here[targets >= count]
-        jumps[k] = (
+        jumps[doses] = (
             Terms.of([(1 + targets, 0, 1.0, [1 + here]), (stay, 0, 1.0, [stay]), (tallies, 0, 1.0, [tallies])]),
             np.ones(1),
         )
-    stages = tuple(stage_of(segment, rates, tuple(jumps[f.event] for f in segment.firings)) for segment in segments)
+    stages = tuple(stage_of(s, rates, (jumps[frozenset(s.doses.items())],) if s.doses else ()) for s in segments)
     problem = Problem(
         Table(size, Terms.of(blocks)), _initial(model, states, caps), stages, _Gauge(size), tuple(range(count, size))
     )

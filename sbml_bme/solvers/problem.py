@@ -107,13 +107,15 @@ def stage_of(segment: Segment, formulas: Sequence[Expr], jumps: tuple[Jump, ...]
 def problem_of(equations: Equations, segments: Sequence[Segment]) -> Problem:
     layout, model = equations.layout, segments[0].model
     initial = layout.initial(model.values)
-    effects = {k: layout.jump(model.events[k]) for k in {firing.event for s in segments for firing in s.firings}}
+    effects: dict[object, tuple[Terms, tuple[Expr, ...]]] = {}
     stages = []
     for segment in segments:
         jumps = []
-        for firing in segment.firings:
-            terms, formulas = effects[firing.event]
-            doses = {dose_id(model.species[i]): count for i, count in firing.doses.items()}
-            jumps.append((terms, np.array(evaluate_all(formulas, doses))))
+        if doses := segment.doses:
+            # The counts of closed species are only rates, so doses that differ in those share their terms.
+            kind = frozenset((i, dose if i in layout.states.columns else dose.adds) for i, dose in doses.items())
+            terms, formulas = effects[kind] = effects.get(kind) or layout.jump(doses)
+            counts = {dose_id(model.species[i]): dose.count.value for i, dose in doses.items()}
+            jumps.append((terms, np.array(evaluate_all(formulas, counts))))
         stages.append(stage_of(segment, equations.rates, tuple(jumps)))
     return Problem(equations.table, initial, tuple(stages), layout, (layout.size - 1,) * layout.capped)

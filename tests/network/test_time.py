@@ -1,9 +1,10 @@
 """Rates that change with time, and events."""
 
+import libsbml
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from sbml_text import sbml, timed_models
+from sbml_text import document, sbml, timed_models
 
 import sbml_bme as bme
 
@@ -65,6 +66,18 @@ def test_a_drifting_parameter_triggers_an_event_once(threshold, rate):
         sbml([("X ->", "zero*X")], {"X": 0}, {"k": 0, "zero": 0}, rate_rules={"k": rate}, events=events)
     )
     assert bme.solve(network, TIMES).mean["X"][-1] == 1
+
+
+@pytest.mark.parametrize(("model_unit", "delay_unit", "delay"), [(1, "minute", 0.05), (60, "second", 180)])
+def test_a_delay_has_its_own_unit_in_early_level_2(model_unit, delay_unit, delay):
+    source = document(BIRTH, {"X": 0}, {"k": 2}, level=(2, 1), events=[("time > 1", {"k": "0"}, str(delay))])
+    for name, seconds in (("time", model_unit), ("minute", 60)):
+        definition = source.getModel().createUnitDefinition()
+        definition.setId(name)
+        definition.createUnit().setKind(libsbml.UNIT_KIND_SECOND)
+        definition.getUnit(0).setMultiplier(seconds)
+    source.getModel().getEvent(0).setTimeUnits(delay_unit)
+    assert bme.solve(bme.read_sbml(libsbml.writeSBMLToString(source)), TIMES).mean["X"][-1] == pytest.approx(8)
 
 
 def test_the_steady_state_comes_after_the_last_event():

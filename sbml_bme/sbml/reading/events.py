@@ -1,6 +1,7 @@
 """SBML events whose times no species has a say in."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Set
 from typing import Any
 
 from ...formulas.expression import ONE, ZERO, Expr, evaluate, rounded, substitute
@@ -40,7 +41,7 @@ def _event(name: str, element: Any, symbols: Symbols, molecules_per_unit: Mappin
     formulas = {
         a.getVariable(): symbols.formula(a.getMath()) for a in element.getListOfEventAssignments() if a.isSetMath()
     }
-    assignments, doses = {}, {}
+    assignments, doses, compartments = {}, {}, []
     for variable, formula in formulas.items():
         target = symbols.target(variable)
         if target not in symbols.parameters or symbols.parameters[target].is_rule:
@@ -48,11 +49,13 @@ def _event(name: str, element: Any, symbols: Symbols, molecules_per_unit: Mappin
                 f"it assigns to '{variable}', which does not exist or follows a rule. Remove the assignment."
             )
         volume = symbols.volume(variable) if variable in symbols.all_species else ONE
-        if volume.name in formulas or volume.name in symbols.dependent:
+        if _follows(volume, formulas.keys(), symbols) or volume.name in symbols.dependent:
             raise ModelError(
                 f"it sets the concentration of '{variable}' while its compartment's size changes. Use two events, one "
                 "after the other."
             )
+        if volume.name in symbols.varying and target == variable:
+            compartments.append(volume.name)
         if variable in symbols.numbers:
             doses[symbols.numbers[variable]] = _dose(
                 name, variable, formula * volume, symbols, molecules_per_unit[variable]
@@ -65,27 +68,53 @@ def _event(name: str, element: Any, symbols: Symbols, molecules_per_unit: Mappin
             raise ModelError(
                 f"it resizes '{compartment}', in which a rate rule sets a concentration. Put that rule on an amount."
             )
-    event = Event(
+    delay, early = optional(element.getDelay()) or ZERO, element.getUseValuesFromTriggerTime()
+    if delay != ZERO and element.getTimeUnits() not in ("", "time"):
+        delay *= _seconds(symbols.model, element.getTimeUnits()) / _seconds(symbols.model, "time")
+    # A concentration fills the compartment as it is at execution. Constants can just as well be worked out then.
+    if compartments and not any(f.symbols & symbols.varying or symbols.species_in(f) for f in formulas.values()):
+        early = False
+    if early and delay != ZERO and (compartments or any(dose.adds for dose in doses.values())):
+        raise ModelError(
+            "it sets a species from values that held before its delay. Set useValuesFromTriggerTime to false."
+        )
+    return Event(
         name,
         condition,
         assignments,
         doses,
-        optional(element.getDelay()) or ZERO,
+        delay,
         optional(element.getPriority()),
         trigger.getInitialValue(),
         trigger.getPersistent(),
-        element.getUseValuesFromTriggerTime(),
+        early,
+        tuple(dict.fromkeys(compartments)),
     )
-    late = event.delay != ZERO and event.uses_trigger_values
-    if (
-        doses
-        and late
-        and (any(d.adds for d in doses.values()) or any(f.symbols & symbols.varying for f in formulas.values()))
-    ):
-        raise ModelError(
-            "it sets a species from values that held before its delay. Set useValuesFromTriggerTime to false."
-        )
-    return event
+
+
+def _follows(formula: Expr, names: Set[str], symbols: Symbols) -> bool:
+    """Whether a formula changes at once with any of these symbols."""
+    reached = set(names)
+    for name, parameter in symbols.parameters.items():
+        if parameter.is_rule and parameter.value.symbols & reached:
+            reached.add(name)
+    return bool(formula.symbols & reached)
+
+
+def _seconds(model: Any, unit: str) -> float:
+    """The length of a unit of time. Early versions of Level 2 let a delay have its own."""
+    definition = model.getUnitDefinition(unit)
+    if definition is None and unit in ("time", "second"):
+        return 1.0
+    if definition is not None and definition.getNumUnits() == 1:
+        part = definition.getUnit(0)
+        seconds = float(f"1e{part.getScale()}") * part.getMultiplier()
+        if part.isSecond() and part.getExponent() == 1 and 0 < seconds < math.inf:
+            return seconds
+    raise ModelError(
+        f"its delay has timeUnits, and '{unit}' is no multiple of a second. Remove timeUnits, and give the delay in "
+        "the model's unit of time."
+    )
 
 
 def _dose(event: str, species: str, amount: Expr, symbols: Symbols, scale: float) -> Dose:

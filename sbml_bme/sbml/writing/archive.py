@@ -2,13 +2,13 @@
 
 import io
 import zipfile
-from collections.abc import Iterable
 
 from .markup import DECLARATION, SBML_NAMESPACES, ci, element, math_element
 from .moment_writer import Export
 
 _FORMATS = "http://identifiers.org/combine.specifications/"
 _CVODE_OR_ALIKE = "KISAO:0000019"
+_RELATIVE_TOLERANCE = "KISAO:0000209"
 _SPECIES = "/sbml:sbml/sbml:model/sbml:listOfSpecies/sbml:species[@id='{}']"
 
 
@@ -16,7 +16,7 @@ def write_archive(source: str, moments: Export, level: int, end: float, steps: i
     # The moment model comes first: some tools open the first SBML file that they meet.
     files = {
         "moments.xml": ("sbml", moments.text),
-        "simulation.sedml": ("sed-ml", _simulation(moments.observables.values(), level, end, steps)),
+        "simulation.sedml": ("sed-ml", _simulation(moments, level, end, steps)),
         "source.xml": ("sbml", source),
     }
     entries = [element("content", location=".", format=f"{_FORMATS}omex")]
@@ -34,13 +34,13 @@ def write_archive(source: str, moments: Export, level: int, end: float, steps: i
     return buffer.getvalue()
 
 
-def _simulation(observables: Iterable[str], level: int, end: float, steps: int) -> str:
+def _simulation(moments: Export, level: int, end: float, steps: int) -> str:
     def generator(id: str, name: str, **what: str) -> str:
         variable = element("listOfVariables", element("variable", id=f"value_{id}", taskReference="task", **what))
         return element("dataGenerator", variable + math_element(ci(f"value_{id}")), id=f"data_{id}", name=name)
 
     generators, curves = [generator("time", "time", symbol="urn:sedml:symbol:time")], []
-    for id in observables:
+    for id in moments.observables.values():
         generators.append(generator(id, id, target=_SPECIES.format(id)))
         axes: dict[str, str | bool] = {
             "logX": False,
@@ -50,8 +50,10 @@ def _simulation(observables: Iterable[str], level: int, end: float, steps: int) 
         }
         curves.append(element("curve", id=f"curve_{id}", name=id, **axes))
     span = {"initialTime": 0, "outputStartTime": 0, "outputEndTime": end, "numberOfPoints": steps}
+    tolerance = element("algorithmParameter", kisaoID=_RELATIVE_TOLERANCE, value=moments.tolerance)
+    algorithm = element("algorithm", element("listOfAlgorithmParameters", tolerance), kisaoID=_CVODE_OR_ALIKE)
     lists = {
-        "Simulations": element("uniformTimeCourse", element("algorithm", kisaoID=_CVODE_OR_ALIKE), id="course", **span),
+        "Simulations": element("uniformTimeCourse", algorithm, id="course", **span),
         "Models": element("model", id="moments", language="urn:sedml:language:sbml", source="moments.xml"),
         "Tasks": element("task", id="task", modelReference="moments", simulationReference="course"),
         "DataGenerators": "\n".join(generators),

@@ -101,6 +101,8 @@ def mathml(expr: Expr, symbols: Mapping[str, str]) -> str:
 
 def condition(expr: Expr, symbols: Mapping[str, str]) -> str:
     """A formula as true or false. The levels that we write keep those apart from numbers."""
+    if expr.op == "not" and expr.args[0].op == "not":  # which COPASI fails to parse, and takes as false
+        return condition(expr.args[0].args[0], symbols)
     if expr.op in RELATIONS or expr.op in _LOGIC:
         return applied(expr.op, *((condition if expr.op in _LOGIC else mathml)(arg, symbols) for arg in expr.args))
     return applied("neq", mathml(expr, symbols), cn(0))
@@ -157,6 +159,13 @@ class Document:
         self.parameter(id)
         self.always(id, formula)
         return ci(id)
+
+    def held(self, id: str, start: str) -> None:
+        """Add a parameter that keeps its value from one event to the next."""
+        self.parameter(id, 0.0)
+        if start != cn(0):
+            self.initially(id, start)
+        self.at_rate(id, cn(0))  # RoadRunner's reset() restores only what has a rate
 
     def text(self, id: str, name: str, notes: Iterable[str], annotation: str) -> str:
         sizes = {

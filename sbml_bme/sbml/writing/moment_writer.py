@@ -3,22 +3,22 @@
 import itertools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
-import numpy as np
-
-from ...formulas.expression import ZERO, substitute
+from ...formulas.expression import ZERO
 from ...formulas.polynomial import Combination
 from ...moments.equations import Equations
 from ...moments.layout import Layout
-from ...moments.table import FLOOR, Terms
-from ...network.events import dose_id
+from ...moments.table import FLOOR
 from ...network.parameters import Observable
 from ...runtime.version import VERSION
 from ...solvers.bare_result import quantities
+from .doses import write_events
 from .markup import Document, applied, ci, cn, own_annotation, piecewise, product, total
 from .source_symbols import SourceSymbols
-from .switches import latch_switches, write_switches
+from .sums import sums
+from .switches import latch_switches, with_lasting_triggers, write_switches
+from .variables import CentredVariables, Variables, uncentred_share
 
 MOST_LOSS = 0.05
 
@@ -28,11 +28,14 @@ class Export:
     text: str
     observables: dict[str, str]  # the id that each `mean_X` and `sd_X` got
     renamings: tuple[str, ...]
+    tolerance: float  # the relative one to run it with
 
 
-def write_moments(equations: Equations, level: int, verdict: Sequence[str] = (), is_trusted: bool = False) -> Export:
+def write_moments(
+    equations: Equations, level: int, tolerance: float, verdict: Sequence[str] = (), is_trusted: bool = False
+) -> Export:
     model, layout, document = equations.model, equations.layout, Document(level, equations.model.seconds_per_unit)
-    source = SourceSymbols(document, model, as_species=False)
+    source = SourceSymbols(document, with_lasting_triggers(model), as_species=False)
     kinds = ("mean", "sd") if layout.has_variances else ("mean",)
     observables = {f"{kind}_{name}": document.claim(f"{kind}_{name}") for kind in kinds for name in quantities(model)}
     latches = latch_switches(source)
@@ -40,10 +43,10 @@ def write_moments(equations: Equations, level: int, verdict: Sequence[str] = (),
     write_switches(source, latches)
     for name, formula in model.rate_constants.items():
         source.symbols[name] = _named(source, name, source.math(formula), formula.size)
-    variables = _write_variables(source, layout)
-    z = _write_equations(source, equations, variables)
+    ids, variables = _write_variables(source, layout)
+    z = _write_equations(source, equations, ids, variables)
     _write_observables(source, layout, z, observables, guards_caps=is_trusted and layout.capped)
-    _write_events(source, layout, variables, z)
+    write_events(source, layout, variables, z)
     wanted = observables | {f"initial_{name}": id for name, id in source.counts.items()}
     renamings = tuple(
         f"The id '{old}' is taken, so the export calls it '{new}'." for old, new in wanted.items() if old != new
@@ -53,6 +56,7 @@ def write_moments(equations: Equations, level: int, verdict: Sequence[str] = (),
         f"Binomial moment equations of the model {title}: {equations.truncation}, {len(equations):,} equations.",
         f"Written by sbml_bme {VERSION}. The method is that of Barzel and Biham, arXiv:1011.0012.",
         "mean_X and sd_X are in molecules, and initial_X is the count that X starts from. Run it deterministically.",
+        f"A relative tolerance of {tolerance:g} suits these values. Larger counts may need a smaller one.",
         *(verdict or ["Verdict: not checked."]),
         *renamings,
         *_limits(equations),
@@ -62,7 +66,7 @@ def write_moments(equations: Equations, level: int, verdict: Sequence[str] = (),
         "moments", source=model.id, closure=equations.truncation.closure, order=equations.truncation.order
     )
     text = document.text(f"{model.id}_moments", f"Moments of {model.name or model.id}", notes, marker)
-    return Export(text, observables, renamings)
+    return Export(text, observables, renamings, tolerance)
 
 
 def _limits(equations: Equations) -> list[str]:
@@ -85,22 +89,8 @@ def _named(source: SourceSymbols, wanted: str, formula: str, size: int) -> str:
     return formula if size <= 3 else source.document.derived(wanted, formula)
 
 
-def _sums(terms: Terms, rates: Sequence[str], z: Sequence[str], start: int, end: int) -> list[str]:
-    """The MathML of each row from `start` to `end`."""
-    terms = terms[np.argsort(terms.row, kind="stable")]
-    distinct, which = np.unique(terms.multiplier, return_inverse=True)
-    columns = [
-        np.array([cn(value) for value in distinct.tolist()], dtype=object)[which],
-        np.array(rates, dtype=object)[terms.rate],
-        *np.array(z, dtype=object)[terms.factors],
-    ]
-    products = list(map(product, zip(*columns, strict=True)))
-    bounds = terms.row.searchsorted(np.arange(start, end + 1)).tolist()
-    return [total(products[first:last]) for first, last in itertools.pairwise(bounds)]
-
-
-def _write_variables(source: SourceSymbols, layout: Layout) -> list[str]:
-    """Declare the variables with their initial values, and give their ids."""
+def _write_variables(source: SourceSymbols, layout: Layout) -> tuple[list[str], Variables]:
+    """Declare the moments with their initial values. Gives their ids, and what is integrated for them."""
     document, labels = source.document, []
     for k, (state, moment) in enumerate(layout.labels()):
         suffix = f"_state{k // len(layout.index) + 1}" if state else ""
@@ -112,27 +102,28 @@ def _write_variables(source: SourceSymbols, layout: Layout) -> list[str]:
     terms, formulas = layout.start
     factors = [_named(source, f"start{k}", source.math(f), f.size) for k, f in enumerate(formulas)]
     values = layout.initial(source.model.values)
-    starts = _sums(terms, [cn(1)], factors, 1, 1 + len(ids))
-    for id, (_, name), value, start in zip(ids, labels, values.tolist(), starts, strict=True):
+    for id, (_, name), value in zip(ids, labels, values.tolist(), strict=True):
         document.parameter(id, value + 0.0 if math.isfinite(value) else None, name=name)
-        if "<ci>" in start:
+    variables = CentredVariables(document, ids, layout) if uncentred_share(layout) < 1 else Variables(document, ids)
+    for id, start in variables.assignments(sums(terms, [cn(1)], factors, 1, 1 + len(ids)), "start").items():
+        if start != cn(0):
             document.initially(id, start)
-    return ids
+    return ids, variables
 
 
-def _write_equations(source: SourceSymbols, equations: Equations, variables: list[str]) -> list[str]:
+def _write_equations(source: SourceSymbols, equations: Equations, ids: list[str], variables: Variables) -> list[str]:
     """Write the rules, and give the MathML of every position of z."""
     document, table = source.document, equations.table
     rates = [_named(source, f"coefficient{k}", source.math(rate), rate.size) for k, rate in enumerate(equations.rates)]
-    z = [cn(1), *map(ci, variables)]
+    z = [cn(1), *map(ci, ids)]
     for p in table.reciprocals.tolist():
         z.append(
             document.derived(f"closure{len(z)}", applied("divide", cn(1), total([product([z[p], z[p]]), cn(FLOOR)])))
         )
     for layer, end in zip(table.layers, table.layer_ends, strict=True):
-        for formula in _sums(layer, rates, z, len(z), end):
+        for formula in sums(layer, rates, z, len(z), end):
             z.append(document.derived(f"closure{len(z)}", formula))
-    for id, formula in zip(variables, _sums(table.terms, rates, z, 1, 1 + table.size), strict=True):
+    for id, formula in variables.rates(sums(table.terms, rates, z, 1, 1 + table.size)).items():
         document.at_rate(id, formula)
     return z
 
@@ -176,21 +167,7 @@ def _write_observables(
             noise = product(
                 [cn(-1e-4), total([cn(1), applied("abs", mean) if layout.logarithmic else product([mean, mean])])]
             )
-            root = applied("power", applied("abs", spread), cn(0.5))
-            sd = piecewise(root, applied("gt", spread, cn(0)), cn(0), applied("gt", spread, noise), cn(math.nan))
+            # No condition is put on its sign: COPASI hangs on one while a variance rests at exactly zero.
+            root = applied("power", product([cn(0.5), total([spread, applied("abs", spread)])]), cn(0.5))
+            sd = piecewise(root, applied("gt", spread, noise), cn(math.nan))
             document.always(ids[f"sd_{name}"], sd)
-
-
-def _write_events(source: SourceSymbols, layout: Layout, variables: list[str], z: Sequence[str]) -> None:
-    model = source.model
-    several = sum(bool(event.doses) for event in model.events) > 1
-    for event in model.events:
-        effects = {}
-        if event.doses:
-            terms, formulas = layout.jump(event)
-            doses = {dose_id(model.species[i]): dose.count for i, dose in event.doses.items()}
-            after = _sums(terms, [source.math(substitute(f, doses)) for f in formulas], z, 1, 1 + len(variables))
-            effects = {id: formula for id, formula in zip(variables, after, strict=True) if formula != ci(id)}
-            if several or event.delay != ZERO:  # the jump starts from the moments as they are by then
-                event = replace(event, uses_trigger_values=False)
-        source.write_event(event, effects)

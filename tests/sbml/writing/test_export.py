@@ -24,16 +24,30 @@ SOURCES = {
 }
 
 
+@pytest.mark.filterwarnings("ignore:.*stops at a capacity")
 @pytest.mark.parametrize("level", [2, 3])
 @pytest.mark.parametrize("name", sorted(SOURCES))
 def test_exports_are_valid_and_networks_read_back_equal(name, level):
     network = bme.read_sbml(SOURCES[name])
+    if level == 2 and any(event.priority for event in network.events):
+        with pytest.raises(bme.ModelError, match="Write Level 3"):
+            bme.to_sbml(network, level=level)
+        return
     text = bme.to_sbml(network, level=level)
     assert errors(text) == []
     assert bme.read_sbml(text) == network
     assert list(bme.read_sbml(text).observables) == list(network.observables)
     for closure in ("zero", "cumulant", "conditional"):
         assert errors(bme.to_sbml(bme.build(network, 2, closure), level=level)) == []
+
+
+@pytest.mark.parametrize("level", [2, 3])
+def test_a_network_whose_reactions_all_drop_out_reads_back(level):
+    network = bme.read_sbml(sbml([("-> X", "0")], {"X": 3}, events=[("time > 1", {"X": "X + 2"})]))
+    again = bme.read_sbml(bme.to_sbml(network, level=level))
+    assert not again.reactions
+    assert again == network
+    assert bme.solve(again, [0, 2]).mean["X"] == pytest.approx([3, 5])
 
 
 def test_the_example_files_are_what_their_script_writes():

@@ -75,9 +75,12 @@ def test_time_and_events_in_the_export(kind, closure, run):
     assert_agrees(run(system, {}), system.solve(TIMES))
 
 
-@pytest.mark.parametrize(
-    "run", [in_tellurium, in_copasi, lambda system, changes: in_tellurium(system, changes, level=2)]
-)
+def at_the_lowest_level(system, changes):
+    return in_tellurium(system, changes, level=3 if any(event.priority for event in system.network.events) else 2)
+
+
+@pytest.mark.filterwarnings("ignore:.*stops at a capacity")
+@pytest.mark.parametrize("run", [in_tellurium, in_copasi, at_the_lowest_level])
 @pytest.mark.parametrize("case", sorted(CASES.glob("*.csv")), ids=lambda path: path.stem)
 def test_every_case_runs(case, run):
     system = bme.build(bme.read_sbml(case.with_suffix(".xml")), 2, "conditional")
