@@ -1,36 +1,87 @@
 """Whether two networks are the same random process."""
 
+import contextlib
 from collections import Counter
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from ..formulas.expression import TIME, define, evaluate_all
+from ..formulas.expression import TIME, define, evaluate, evaluate_all
 from .bare_network import BareNetwork
+from .firing import EventOrderError
+from .timeline import PREVIEW_END, Segment, preview, switches, values_at
 
 _PROBES = (0.0, *np.geomspace(1e-3, 1e6, 40).tolist())  # times at which formulas of time are compared
+_ROUNDING = 1e-9  # relative; it lets a file's digits and a change of units pass, and so any smaller difference too
 
 
 def same_process(a: BareNetwork, b: BareNetwork) -> bool:
-    ours, theirs = _process(a), _process(b)
-    return ours.keys() == theirs.keys() and all(np.allclose(ours[k], theirs[k], 1e-9, 0, equal_nan=True) for k in ours)
+    if not _close(_process(a), _process(b)):
+        return False
+    with contextlib.suppress(EventOrderError):
+        ours, theirs = preview(a), preview(b)
+        if ours and theirs:
+            end = min(ours[-1].end, theirs[-1].end)
+            # One time between any two switches of either network, so that no shift can fall between the probes.
+            cuts = np.unique([end, *(s.start for s in (*ours, *theirs) if s.start < end)])
+            times = (cuts[:-1] + np.minimum(np.diff(cuts) / 2, 1 + cuts[:-1]))[np.diff(cuts) > _ROUNDING * cuts[1:]]
+            if not _close(_course(ours, times), _course(theirs, times)):
+                return False
+            if end > PREVIEW_END:
+                return True
+    return _close(_thresholds(a), _thresholds(b))
+
+
+def _close(ours: Mapping[object, Any], theirs: Mapping[object, Any]) -> bool:
+    return ours.keys() == theirs.keys() and all(
+        np.allclose(ours[key], theirs[key], _ROUNDING, 0, equal_nan=True) for key in ours
+    )
+
+
+def _probed(model: BareNetwork, changes: Mapping[str, Any]) -> dict[str, Any]:
+    rules = [(name, p.value) for name, p in model.parameters.items() if p.is_rule] + [*model.rate_constants.items()]
+    return define(rules, {**model.values, TIME.name: np.array(_PROBES), **changes})
+
+
+def _rates(model: BareNetwork, values: Mapping[str, Any]) -> dict[object, Any]:
+    """The summed rate constants, by reactants and change."""
+    rates: dict[object, Any] = {}
+    for reaction in model.reactions:
+        for n in reaction.terms:
+            key = n, frozenset(Counter(reaction.change).items())
+            rates[key] = rates.get(key, 0) + values[reaction.rate_id(n)]
+    return rates
 
 
 def _process(model: BareNetwork) -> dict[object, Any]:
     """The numbers that fix a network's random process, by what they are for."""
-    rules = [(name, p.value) for name, p in model.parameters.items() if p.is_rule] + [*model.rate_constants.items()]
     # Events and rate rules are compared by what their formulas would make of the rate constants.
     moved = {name: p.rate for name, p in model.parameters.items() if p.rate is not None}
-    values = define(rules, {**model.values, TIME.name: np.array(_PROBES)})
+    values = _probed(model, {})
     numbers: dict[object, Any] = {(model.species, model.poisson_start): model.counts}
     for k, changes in enumerate([{}, moved, *(event.assignments for event in model.events)]):
-        after = define(rules, values | dict(zip(changes, evaluate_all(changes.values(), values), strict=True)))
-        for reaction in model.reactions:
-            for n in reaction.terms:
-                key = k, n, frozenset(Counter(reaction.change).items())
-                numbers[key] = numbers.get(key, 0) + after[reaction.rate_id(n)]
+        after = _probed(model, dict(zip(changes, evaluate_all(changes.values(), values), strict=True)))
+        numbers |= {(k, key): rate for key, rate in _rates(model, after).items()}
     for k, event in enumerate(model.events):
         formulas = {f"{i} {dose.adds}": dose.count for i, dose in event.doses.items()}
         formulas |= {"trigger": event.trigger, "delay": event.delay}
         numbers |= dict(zip(((k, role) for role in formulas), evaluate_all(formulas.values(), values), strict=True))
     return numbers
+
+
+def _course(segments: Sequence[Segment], times: np.ndarray) -> dict[object, Any]:
+    """The rate constants at these times, and the doses that come between them."""
+    numbers = _rates(segments[0].model, values_at(segments, times))
+    for segment in (s for s in segments if s.start <= times.max(initial=-1)):
+        for i, dose in segment.doses.items():
+            key = int(times.searchsorted(segment.start)), i, dose.adds
+            numbers[key] = numbers.get(key, 0) + dose.count.value
+    return numbers
+
+
+def _thresholds(model: BareNetwork) -> dict[object, Any]:
+    """What each switch compares or rounds. This stands in for the switches that lie too far ahead to be followed."""
+    values = _probed(model, {})
+    sides = [np.broadcast_to(evaluate(side, values), len(_PROBES)) for s in switches(model) for side in s.args]
+    return dict(enumerate(sorted(side.tolist() for side in sides)))
