@@ -99,7 +99,9 @@ def add_method(sub: argparse.ArgumentParser, samples: bool) -> None:
     group.add_argument(
         "--rtol", type=_POSITIVE, metavar="R", help="the error allowed, as a share of each species' peak (0.01)"
     )
-    group.add_argument("--time-budget", type=_POSITIVE, metavar="SECONDS", help="the time allowed (30; with --order, no limit)")
+    group.add_argument(
+        "--time-budget", type=_POSITIVE, metavar="SECONDS", help="the time allowed (30; none with --order)"
+    )
     group.add_argument(
         "--memory-limit", type=_POSITIVE, metavar="MB", help="the memory allowed (half of the machine's)"
     )
