@@ -2,12 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from ..formulas.expression import symbol
 from ..moments.equations import Equations
-from ..moments.table import Block, Table, Terms
+from ..moments.table import Table
+from ..moments.tape import OPS, PARTIAL, TIMES, WIDTH, Tape
+from ..moments.terms import Block, Terms
 from ..network.bare_network import BareNetwork
 from ..network.parameters import by_dependence, count_id, overridden
 from ..runtime.errors import ModelError, unknown
@@ -124,10 +127,11 @@ class _PairGauge:
 def _extended(width: float, problem: Problem, low: Problem, high: Problem) -> Problem:
     """The problem with the derivative of each variable as a further variable."""
     table, size = problem.table, problem.table.size
-    # z becomes: 1, the variables, their derivatives, the auxiliary values, their derivatives.
-    old = np.arange(table.length)
-    place = np.where(old > size, old + size, old)
-    derivative = np.where(old > size, place + table.length - 1 - size, old + size)
+    # z becomes: 1, the variables, their derivatives, the working values, partial derivatives, theirs.
+    tape, old = table.tape, np.arange(table.length)
+    functions = np.flatnonzero(tape.op != TIMES)
+    place, first_partial = np.where(old > size, old + size, old), table.length + size
+    derivative = np.where(old > size, old - 1 - size + first_partial + WIDTH * len(functions), old + size)
 
     def moved(terms: Terms) -> Block:
         return place[terms.row], terms.rate, terms.multiplier, list(place[terms.factors])
@@ -142,27 +146,28 @@ def _extended(width: float, problem: Problem, low: Problem, high: Problem) -> Pr
 
     def stage(own: Stage, below: Stage, above: Stage) -> Stage:
         def rates(time: float) -> np.ndarray:
-            return np.concatenate([own.rates(time), (above.rates(time) - below.rates(time)) / width])
+            with np.errstate(invalid="ignore"):  # a value that no branch uses may be infinite
+                return np.concatenate([own.rates(time), (above.rates(time) - below.rates(time)) / width])
 
         jumps = tuple((Terms.of([moved(terms), *product_rule(terms)]), doses) for terms, doses in own.jumps)
         return Stage(own.start, own.end, rates, np.tile(own.changing | above.changing, 2), own.stops, jumps)
 
-    terms, rate_count = table.terms, len(problem.stages[0].changing)
-    by_rate: Block = (derivative[terms.row], terms.rate + rate_count, terms.multiplier, list(place[terms.factors]))
-    layers, ends = [Terms.of([moved(layer)]) for layer in table.layers], [end + size for end in table.layer_ends]
-    if table.layers:
-        p, r = table.reciprocals, 1 + size + np.arange(len(table.reciprocals))
-        layers.append(Terms.of([(derivative[r], 0, -2.0, [p, derivative[p], place[r], place[r]])]))
-        layers += [Terms.of(product_rule(layer)) for layer in table.layers]
-        ends += [end + table.length - 1 for end in (1 + size + len(p), *table.layer_ends)]
+    def by_rate(terms: Terms) -> Block:
+        return derivative[terms.row], terms.rate + len(problem.stages[0].changing), *moved(terms)[2:]
+
+    scaled, applied = np.flatnonzero(tape.terms.rate), tape.terms[functions]
+    blocks = [moved(tape.terms), by_rate(tape.terms[scaled]), *product_rule(tape.terms[tape.op == TIMES])]
+    ops: list[Any] = [tape.op, tape.op[scaled], *[TIMES] * WIDTH]
+    for k, factor in enumerate(applied.factors):
+        partials, used = first_partial + k * len(functions) + np.arange(len(functions)), factor > 0
+        blocks += [
+            (partials[used], *moved(applied[used])[1:]),
+            (derivative[applied.row[used]], 0, 1.0, [partials[used], derivative[factor[used]]]),
+        ]
+        ops += [tape.op[functions[used]] + PARTIAL * (k + 1), OPS.index("scale")]
+    working = Tape.of(blocks, ops, 1 + 2 * size, int(derivative[-1]) + 1) if tape else None
     return Problem(
-        Table(
-            2 * size,
-            Terms.of([moved(terms), by_rate, *product_rule(terms)]),
-            table.reciprocals,
-            tuple(layers),
-            tuple(ends),
-        ),
+        Table(2 * size, Terms.of([moved(table.terms), by_rate(table.terms), *product_rule(table.terms)]), working),
         np.concatenate([problem.initial, (high.initial - low.initial) / width]),
         tuple(map(stage, problem.stages, low.stages, high.stages)),
         _PairGauge(problem.gauge),

@@ -21,7 +21,9 @@ def to_sbml(subject: System | Network, *, level: int = 3) -> str:
         return subject._export(level).text
     if not isinstance(subject, Network):
         raise ModelError(
-            f"A {type(subject).__name__} cannot be exported. Pass a network, or a system such as result.system."
+            "There is no system to export: an answer from samples or the master equation has none. Export its network."
+            if subject is None
+            else f"A {type(subject).__name__} cannot be exported. Pass a network, or a system such as result.system."
         )
     return write_network(subject, level)
 

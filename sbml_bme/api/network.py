@@ -35,9 +35,14 @@ class Network(BareNetwork):
         """A network from `("2 A -> B", T)`, or `("2 A", T, {"B": 0.3, "0": 0.7})` for paths with branching ratios.
 
         A reaction fires at `T * C(N, reactants)`. `T` is a number, or a formula of parameters and `time` as text.
+        A formula that names species, such as "V*S/(K + S)", is the whole rate law, and is read as in SBML.
         """
         model = from_text(reactions, initial or {}, parameters or {}, poisson_start)
-        notes = [description] * bool(description) + [f"Warning: {text}" for text in rounding_warnings(model)]
+        notes = (
+            [description] * bool(description)
+            + [*model.notes]
+            + [f"Warning: {text}" for text in rounding_warnings(model)]
+        )
         return _network(replace(model, id=id, name=name, description=description, notes=tuple(notes)))
 
     def with_parameters(self, parameters: Mapping[str, float]) -> Network:
@@ -91,7 +96,7 @@ def read_sbml(
     poisson_start: bool = False,
     readings: Mapping[str, str] | None = None,
 ) -> Network:
-    """Read a mass-action model from a path, SBML or Antimony text, an open file, a libsbml document or a RoadRunner.
+    """Read a model from a path, SBML or Antimony text, an open file, a libsbml document or a RoadRunner.
 
     `molecules_per_unit` turns amounts into counts; `largest_count` instead picks the scale that gives the most
     abundant species that many molecules. `parameters` overrides values, local ones as `reaction.id`. `readings` says of

@@ -2,6 +2,7 @@
 
 from argparse import ArgumentParser, Namespace
 
+from ..moments.builder import refuse_count_events
 from ..runtime.errors import ModelError
 from .answers import given_system, told_answer
 from .console import DONE, FAILED_CHECKS
@@ -28,6 +29,7 @@ def run(arguments: Namespace) -> int:
     if subject is not None:
         write_model(subject, arguments.output, arguments)
         return DONE
+    refuse_count_events(network)
     result = told_answer(network, arguments)
     write_model(result.system, arguments.output, arguments)
     return DONE if result.trusted else FAILED_CHECKS

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 from ..moments.builder import CLOSURES
+from ..network.readings import KINDS
 from ..verdict.methods import METHODS
 
 MOST_POINTS = 1_000_000
@@ -78,7 +79,7 @@ def add_reading(sub: argparse.ArgumentParser) -> None:
         "--reading",
         action="append",
         default=[],
-        type=flag_type("ID=whole or ID=split", _reading, lambda pair: pair[1] in ("whole", "split")),
+        type=flag_type("ID=whole, ID=split or ID=signed", _reading, lambda pair: pair[1] in KINDS),
         metavar="ID=whole|split",
         help="read a reaction's law as one propensity, or as a forward and a backward one",
     )

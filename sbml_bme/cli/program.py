@@ -24,7 +24,7 @@ COMMANDS = {
 def parser() -> ArgumentParser:
     top = ArgumentParser(
         prog="sbml-bme",
-        description="Means and noise of an SBML mass-action model from its moment equations, without sampling.",
+        description="Means and noise of an SBML model from its moment equations, without sampling.",
         epilog="Exit status: 0 done, 2 refused input or usage, 3 an answer that failed its checks.",
     )
     top.add_argument("--version", action="version", version=f"sbml-bme {VERSION}")

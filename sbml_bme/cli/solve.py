@@ -3,6 +3,7 @@
 from argparse import ArgumentParser, Namespace
 
 from ..display import overview, plots
+from ..moments.builder import refuse_count_events
 from ..runtime.errors import ModelError
 from ..runtime.files import write_file
 from .answers import told_answer
@@ -34,6 +35,8 @@ def run(arguments: Namespace) -> int:
         raise ModelError(f"--method {arguments.method} has no moment equations to export. Leave out one of the two.")
     figure = plots.blank_figure(arguments.plot) if arguments.plot else None
     network = read_with_notes(arguments)
+    if arguments.export:
+        refuse_count_events(network)
     result = told_answer(network, arguments)
     # Files come first, so that a closed pipe does not lose them.
     if arguments.export:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..formulas.expression import RELATIONS, TIME, Expr, substitute
+from ..formulas.expression import ONE, RELATIONS, TIME, Expr, extreme, multiply, substitute, symbol
 from ..moments.equations import Equations
 
 _RELATIONS = {"lt": "<", "leq": r"\le", "gt": ">", "geq": r"\ge", "eq": "=", "neq": r"\ne"}
@@ -38,7 +38,9 @@ def as_latex(equations: Equations, max_equations: int | None, max_terms: int | N
         summands = [(rate, k, factors) for factors in sorted(merged) for rate, k in merged[factors].items() if k]
         texts = []
         for rate, k, factors in summands[:max_terms]:
-            coefficient = _latex(substitute(equations.rates[rate] * k, equations.model.rate_constants), 3)
+            is_derived = rate >= len(equations.rates)
+            formula = symbol(f"derived:{rate - len(equations.rates)}") if is_derived else equations.rates[rate]
+            coefficient = _latex(substitute(formula * k, equations.model.rate_constants), 3)
             moments = [
                 variable(p) + (f"^{{{factors.count(p)}}}" if factors.count(p) > 1 else "")
                 for p in dict.fromkeys(factors)
@@ -49,8 +51,15 @@ def as_latex(equations: Equations, max_equations: int | None, max_terms: int | N
         lines.append(rf"\frac{{d{variable(row)}}}{{dt}} &= {right}")
     if shown < table.size:
         lines.append(rf"&\;\;\vdots\quad \text{{{table.size - shown:,} more equations}}")
-    if table.layers:
-        lines.append(r"& c_k \text{: moments above the order, from the closure}")
+    general = [reaction for reaction in equations.model.reactions if reaction.law]
+    if table.tape:
+        what = "averages of the laws, and " * bool(general)
+        lines.append(rf"& c_k \text{{: {what}moments above the order, from the closure}}")
+    if equations.derived:
+        lines.append(r"& d_k \text{: values and differences of the laws at whole counts}")
+    for reaction in general[:max_equations]:
+        law = multiply([*reaction.terms.values(), reaction.law or ONE])
+        lines.append(rf"a_{{{_name(reaction.id)}}} &= {_latex(law)}")
     return "\\begin{aligned}\n" + " \\\\\n".join(lines) + "\n\\end{aligned}"
 
 
@@ -60,6 +69,8 @@ def _product(exponents: Mapping[str, int]) -> str:
 
 def _name(name: str) -> str:
     """An id as upright text. Only letters, digits and a few marks pass, so it can never be a command."""
+    if name.startswith("derived:"):
+        return f"d_{{{int(name.removeprefix('derived:'))}}}"
     name = re.sub(r"^count:(.*)", r"\1(0)", name)
     return r"\mathrm{" + re.sub(r"[^A-Za-z0-9_.()\[\]]", "?", name).replace("_", r"\_") + "}"
 
@@ -82,5 +93,6 @@ def _latex(expr: Expr, binding: int = 0) -> str:
     elif op in RELATIONS:
         text, own = f"{_latex(args[0], 2)} {_RELATIONS[op]} {_latex(args[1], 2)}", 1
     else:
+        op, args = (name, args[::2]) if (name := extreme(expr)) else (op, args)
         text, own = rf"\operatorname{{{op}}}\left({', '.join(map(_latex, args))}\right)", 5
     return rf"\left({text}\right)" if own < binding else text

@@ -41,6 +41,7 @@ def network_facts(model: BareNetwork) -> dict[str, Any]:
             {
                 "reactants": dict(group.reactants),
                 "rate": group.rate,
+                "mass_action": group.is_mass_action,
                 "paths": [dict(vars(path)) for path in group.paths],
             }
             for group in model.groups
@@ -50,7 +51,8 @@ def network_facts(model: BareNetwork) -> dict[str, Any]:
             for law in model.conservation_laws
         ],
         "observables": list(model.observables),
-        "events": [event.id for event in model.events],
+        "formula_outputs": list(model.formula_outputs),
+        "events": list(dict.fromkeys(event.id for event in (*model.events, *model.count_events.events))),
         "equations_by_order": {str(order): moment_count(len(counts), order) - 1 for order in ORDERS},
         "notes": list(model.notes),
         "obstacles": [],
@@ -66,7 +68,13 @@ def network_title(model: BareNetwork) -> str:
 
 def network_sections(model: BareNetwork) -> list[Section]:
     facts, paths = network_facts(model), []
-    for group in model.groups:
+    laws = [
+        [path.reaction, f"{side(group.reactants)} -> {side(path.products)}", f"{path.rate:.6g}", path.formula]
+        for group in model.groups
+        for path in group.paths
+        if not group.is_mass_action
+    ]
+    for group in (group for group in model.groups if group.is_mass_action):
         for k, path in enumerate(group.paths):
             shared = ("", "") if k else (side(group.reactants), f"{group.rate:.6g}")
             paths.append([*shared, side(path.products), f"{path.branching_ratio:.6g}", path.reaction, path.formula])
@@ -75,6 +83,7 @@ def network_sections(model: BareNetwork) -> list[Section]:
             "Species", ["id", "initial count"], [[name, f"{count:.12g}"] for name, count in facts["species"].items()]
         ),
         Section("Reaction groups", ["reactants", "rate T", "products", "branching ratio P", "reaction", "T P"], paths),
+        Section("Other laws", ["reaction", "needs -> leaves", "rate at the start", "propensity, of counts"], laws),
         Section(
             "Conservation laws",
             [],

@@ -162,6 +162,24 @@ def rounded(count: Expr) -> Expr:
     return apply("floor", count + 0.5)
 
 
+def maximum(x: Expr, y: Expr) -> Expr:
+    return apply("piecewise", x, apply("geq", x, y), y)
+
+
+def minimum(x: Expr, y: Expr) -> Expr:
+    return apply("piecewise", x, apply("leq", x, y), y)
+
+
+def extreme(expr: Expr) -> str | None:
+    """Whether a formula is the "max" or the "min" of its two values. Unlike other piecewise ones, those do not jump."""
+    if expr.op != "piecewise" or len(expr.args) != 3 or expr.args[1].op not in ("lt", "leq", "gt", "geq"):
+        return None
+    first, test, second = expr.args
+    if test.args not in ((first, second), (second, first)):
+        return None
+    return "max" if (test.op in ("gt", "geq")) == (test.args[0] == first) else "min"
+
+
 def binomial(count: Expr, k: int) -> Expr:
     return multiply((count - j) / (j + 1) for j in range(k))
 
@@ -233,4 +251,6 @@ def _infix(expr: Expr) -> tuple[str, int]:
         return f"{operand(args[0], 2)} {RELATIONS[op]} {operand(args[1], 2)}", 1
     if op in ("and", "or"):
         return f"{operand(args[0], 1)} {op} {operand(args[1], 1)}", 0
+    if name := extreme(expr):
+        op, args = name, args[::2]
     return f"{op}({', '.join(_infix(arg)[0] for arg in args)})", 5

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..network.bare_network import BareNetwork
 from ..runtime.budget import Budget
-from ..runtime.errors import BudgetError, ModelError, unknown
+from ..runtime.errors import BudgetError, ModelError, listed, unknown
 from . import conditional, cumulant, zero
 from .equations import Closure, Equations, Plan, Truncation
 
@@ -41,7 +41,17 @@ def caps_of(exact: Exact) -> dict[str, int | None] | None:
     return caps
 
 
+def refuse_count_events(model: BareNetwork) -> None:
+    if model.count_events:
+        raise ModelError(
+            f"Event {listed(model.count_events.ids)} depends on the counts, and "
+            "moment equations cannot follow that. bme.solve without an order or a closure answers the model by the "
+            "master equation or by sampling, and its network can be exported (export --network)."
+        )
+
+
 def plan(model: BareNetwork, truncation: Truncation, budget: Budget) -> Plan:
+    refuse_count_events(model)
     return CLOSURES[truncation.closure](model, truncation, budget)
 
 
@@ -73,8 +83,8 @@ def with_model(equations: Equations, model: BareNetwork, budget: Budget) -> Equa
 
 
 def _same_states(equations: Equations, model: BareNetwork, budget: Budget) -> bool:
-    # With the same start, only doses and propensities with negative terms can change which states are reached.
-    if not model.dosed and all(len(reaction.terms) == 1 for reaction in model.reactions):
+    # With the same start, only doses, general laws and negative terms can change which states are reached.
+    if not model.dosed and model.is_mass_action and all(len(reaction.terms) == 1 for reaction in model.reactions):
         return True
     states = conditional.exact_states(model, equations.truncation, budget)
     return not model.dosed and np.array_equal(states.counts, equations.layout.states.counts)

@@ -3,23 +3,31 @@
 The variables are M_(a,v) = E[1{N_exact = a} C(N_rest, v)]. See docs/method.md.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from ..formulas.expression import ONE
+from ..formulas.expression import Expr
 from ..formulas.polynomial import Combination
 from ..network.bare_network import BareNetwork
+from ..network.general_rates import checked_rates
+from ..network.reactions import Reaction
 from ..network.states import States, reachable
 from ..runtime.budget import Budget
 from ..runtime.errors import BudgetError, ModelError
 from . import cumulant
+from .averaging import Averages, term_count
 from .equations import Equations, Plan, Truncation
 from .index import MomentIndex, moment_count
 from .layout import Layout
-from .paths import Flow, Path, flows, summed
+from .paths import Flow, Path, flows, law_in_states, summed
 from .reduction import eliminations, paths_of
-from .table import Block, Table, Terms
+from .state_cumulants import closed_moments
+from .table import Table
+from .tape import Rates, Recorder, derived_rates
+from .terms import Block, Terms
 
 FEW_COPIES = 10
 FEW_STATES = 200
@@ -36,6 +44,7 @@ class Transfer:
     n: Combination
     u: Combination
     rate: Flow
+    general: Reaction | None  # whose law multiplies the rate
 
 
 def few_copy_species(model: BareNetwork, copies: int = FEW_COPIES, states: int = FEW_STATES) -> dict[str, int | None]:
@@ -50,7 +59,7 @@ def few_copy_species(model: BareNetwork, copies: int = FEW_COPIES, states: int =
             break
         chosen = wider
     # A first-order network needs no closure, unless an exact species were changed by one that is not.
-    while model.reaction_order <= 1 and (
+    while model.is_first_order and (
         driven := {i for r in model.reactions for n in r.terms if not {*n} <= {*chosen} for i in r.change} & {*chosen}
     ):
         chosen = [i for i in chosen if i not in driven]
@@ -69,6 +78,12 @@ def plan(model: BareNetwork, truncation: Truncation, budget: Budget) -> Plan:
     closed = tuple(i for i in range(len(model.species)) if i not in eliminated and i not in states.columns)
     transfers = _transfers(model, paths_of(model, eliminated), states, closed, order)
     reach = [0 if t.targets is None else order - len(t.u) for t in transfers]  # the order up to which w runs
+    general = {t.general.id: t.general for t in transfers if t.general}
+    for reaction in general.values():
+        if all(i in states.columns for i in model.reads(reaction)):
+            checked_rates(model, reaction, states.by_name(model))
+    uncertain = {j for j in range(len(model.species)) if j not in states.columns}
+    averaged = {name: model.shapes[0][r.law] for name, r in general.items() if r.law and uncertain & {*model.reads(r)}}
     top = max([order, *(w + len(t.n) for t, w in zip(transfers, reach, strict=True))])
 
     def build() -> Equations:
@@ -79,20 +94,53 @@ def plan(model: BareNetwork, truncation: Truncation, budget: Budget) -> Plan:
         wide = MomentIndex(len(closed), top)
         moments = [wide.shifted(w, t.n) for t, w in zip(transfers, reach, strict=True)]
         beyond = np.unique(np.concatenate([[0], *moments]))
-        closure, positions = _closure(layout, wide, beyond[beyond >= len(layout.index)])
+        rates = Rates(summed(t.rate) for t in transfers)
+        recorder, derived = Recorder(layout.size, rates), Recorder(0, rates)
+        positions, cumulants = closed_moments(
+            recorder, layout, wide, beyond[beyond >= len(layout.index)], bool(averaged)
+        )
+        weighted = _weighted_moments(recorder, layout, cumulants, general, averaged, budget)
+        by_name = states.by_name(model)
+        known = {name: law_in_states(derived, model, r, by_name) for name, r in general.items() if name not in averaged}
         blocks: list[Block] = []
-        for rate, (t, w, ranks) in enumerate(zip(transfers, reach, moments, strict=True), 1):
+        for k, (t, w, ranks) in enumerate(zip(transfers, reach, moments, strict=True), 1):
             rows = layout.size if t.targets is None else layout.positions(t.targets, wide.shifted(w, t.u))
-            blocks.append((rows, rate, np.outer(t.weights, wide.ways(w, t.n)), [positions(t.sources, ranks)]))
-        table = replace(closure, terms=Terms.of(blocks))
-        table = table.restricted(table.sources(np.arange(1, 1 + table.size)))
-        rates = (ONE, *(summed(t.rate) for t in transfers))
-        return Equations(model, truncation, layout, table, rates, not capped and not closure.layers)
+            rate: Any = k
+            factors = positions(t.sources, ranks)
+            if t.general and t.general.id in known:
+                rate = derived_rates(derived, known[t.general.id][t.sources], k)[:, None]
+            elif t.general:
+                factors = weighted[t.general.id][t.sources, : len(ranks)]
+            blocks.append((rows, rate, np.outer(t.weights, wide.ways(w, t.n)), [factors]))
+        table = Table(layout.size, rates.resolved(Terms.of(blocks)), recorder.tape).trimmed
+        is_exact = not capped and not table.tape
+        return Equations(model, truncation, layout, table, tuple(rates.formulas), is_exact, derived=derived.tape)
 
     terms = sum(len(t.sources) * moment_count(len(closed), w) for t, w in zip(transfers, reach, strict=True))
     for n in {t.n for t, w in zip(transfers, reach, strict=True) if w + len(t.n) > order}:
         terms += len(states) * 2 ** len(n) * moment_count(2 * len(closed), order)
-    return Plan(len(states) * moment_count(len(closed), order), terms, build, top == order)
+    terms += len(states) * term_count(model, averaged.values(), len(closed), order, order)
+    terms += len(states) * len(averaged) * moment_count(2 * len(closed), order)
+    return Plan(len(states) * moment_count(len(closed), order), terms, build, top == order and not averaged)
+
+
+def _weighted_moments(
+    recorder: Recorder,
+    layout: Layout,
+    cumulants: np.ndarray,
+    reactions: Mapping[str, Reaction],
+    laws: Mapping[str, Expr],
+    budget: Budget,
+) -> dict[str, np.ndarray]:
+    """For each law a, E[1{state} a(N) C(N, w)] by state and rank."""
+    if not laws:
+        return {}
+    averages, weighted = Averages(recorder, layout, cumulants, laws.values(), layout.index.order), {}
+    moments = layout.positions(np.arange(len(layout.states)), np.arange(len(layout.index)))
+    for name, law in laws.items():
+        budget.check()
+        weighted[name] = averages.product(averages.of(law, reactions[name].needs), moments)
+    return weighted
 
 
 def exact_states(model: BareNetwork, truncation: Truncation, budget: Budget) -> States:
@@ -116,14 +164,16 @@ def exact_states(model: BareNetwork, truncation: Truncation, budget: Budget) -> 
 def _transfers(
     model: BareNetwork, paths: list[Path], states: States, closed: tuple[int, ...], order: int
 ) -> list[Transfer]:
-    alike: dict[tuple[Combination, tuple[int, ...]], list[Path]] = {}
+    alike: dict[tuple[Combination, tuple[int, ...], str], list[Path]] = {}
     place = {i: k for k, i in enumerate(closed)}
     for path in paths:
         needed = tuple(i for i in path.reactants if i in states.columns)
-        alike.setdefault((needed, tuple(path.change.get(i, 0) for i in states.species)), []).append(path.among(place))
+        step = tuple(path.change.get(i, 0) for i in states.species)
+        alike.setdefault((needed, step, path.general.id if path.general else ""), []).append(path.among(place))
     transfers = []
-    for (needed, step), group in alike.items():
-        weights = states.combinations(needed)
+    for (needed, step, _), group in alike.items():
+        general = group[0].general
+        weights = 1.0 * (states.combinations(*general.terms) > 0) if general else states.combinations(needed)
         sources = np.flatnonzero(weights)
         targets = states.find(states.counts[sources] + step)
         # A firing that would pass a cap does not happen, so that probability still adds up to 1.
@@ -131,57 +181,10 @@ def _transfers(
         moves = [(targets[targets >= 0], 1, 0), (free, 0, 1)] if any(step) else [(free, 1, 1)]
         for rows, gain, loss in moves if len(free) else ():
             rates = flows(group, order if closed else 0, gain, loss)
-            transfers += [Transfer(free, rows, weights[free], n, u, rate) for (n, u), rate in rates.items()]
+            transfers += [Transfer(free, rows, weights[free], n, u, rate, general) for (n, u), rate in rates.items()]
         if len(stopped):
             rates = flows(group, 0, 1, 0)
-            transfers += [Transfer(stopped, None, weights[stopped], n, u, rate) for (n, u), rate in rates.items()]
+            transfers += [
+                Transfer(stopped, None, weights[stopped], n, u, rate, general) for (n, u), rate in rates.items()
+            ]
     return transfers
-
-
-def _closure(layout: Layout, wide: MomentIndex, beyond: np.ndarray) -> tuple[Table, "Positions"]:
-    """The layers that give the moments `beyond` the order in every state, and where each moment then is in z.
-
-    With k the conditional factorial cumulants, dG = G dK reads  v_i M_v = sum over b <= v of b_i k_b M_(v-b).
-    It is solved for k_v up to the order, and gives M_v above it, where k is zero.
-    """
-    count, inside = len(layout.states), len(layout.index)
-    states = np.arange(count)
-    moments, cumulants = Positions(len(wide)), Positions(len(wide))
-    moments.place(np.arange(inside), layout.first)
-    if not len(beyond):
-        return Table(layout.size, Terms.of([])), moments
-    probabilities = moments(states, np.zeros(1, dtype=int))
-    reciprocals = 1 + layout.size + states[:, None]
-    inverses = reciprocals + count
-    layers, ends = [Terms.of([(inverses, 0, 1.0, [probabilities, reciprocals])])], [int(inverses.max()) + 1]
-    needed = np.unique(wide.splits(beyond)[1])
-    for order in range(1, wide.order + 1):
-        v = needed[(needed >= wide.count(order - 1)) & (needed < wide.count(order))]
-        which, b, rest = wide.splits(v)
-        exponents = wide.exponents(v)
-        pivot = (exponents > 0).argmax(axis=0)[which]
-        share = wide.exponents(b)[pivot, np.arange(len(b))] / exponents[pivot, which]
-        used = (share > 0) & (rest > 0) & (b < inside)
-        factors = [cumulants(states, b[used]), moments(states, rest[used])]
-        if order <= layout.index.order:
-            cumulants.place(v, ends[-1])
-            own: Block = (cumulants(states, v), 0, 1.0, [inverses, moments(states, v)])
-            layers.append(Terms.of([own, (cumulants(states, v[which[used]]), 0, -share[used], [inverses, *factors])]))
-        else:
-            moments.place(v, ends[-1])
-            layers.append(Terms.of([(moments(states, v[which[used]]), 0, share[used], factors)]))
-        ends.append(ends[-1] + count * len(v))
-    return Table(layout.size, Terms.of([]), probabilities.ravel(), tuple(layers), tuple(ends)), moments
-
-
-class Positions:
-    """Where values that exist for each state and some ranks are in z."""
-
-    def __init__(self, ranks: int) -> None:
-        self._first, self._stride = np.zeros((2, ranks), dtype=np.int32)
-
-    def place(self, ranks: np.ndarray, start: int) -> None:
-        self._first[ranks], self._stride[ranks] = start + np.arange(len(ranks)), len(ranks)
-
-    def __call__(self, states: np.ndarray, ranks: np.ndarray) -> np.ndarray:
-        return self._first[ranks] + states[:, None] * self._stride[ranks]

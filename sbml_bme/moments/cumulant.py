@@ -9,16 +9,19 @@ from collections import Counter
 
 import numpy as np
 
-from ..formulas.expression import ONE
 from ..formulas.polynomial import Combination, factorial
 from ..network.bare_network import BareNetwork
 from ..runtime.budget import Budget
+from .averaging import Averages, term_count
 from .equations import Equations, Plan, Truncation
 from .index import MomentIndex, moment_count
 from .layout import Layout
 from .paths import Path, flows, summed
 from .reduction import Substitutions, eliminations, paths_of, remainders, variables
-from .table import Block, Table, Terms
+from .state_cumulants import cumulant_series
+from .table import Table
+from .tape import Rates, Recorder
+from .terms import Block, Terms
 
 Partition = tuple[Combination, ...]
 Reduction = tuple[Substitutions, tuple[int, ...], list[Path]]  # with the closed species, and the paths among them
@@ -69,7 +72,9 @@ def plan(model: BareNetwork, truncation: Truncation, budget: Budget) -> Plan:
     if choices not in known:
         known[choices] = _in_variables(model, *choices)
     substitutions, closed, paths = known[choices]
-    rates = flows(paths, order)
+    rates = flows((path for path in paths if not path.general), order)
+    general = [(path.general, flow) for path in paths if path.general and (flow := flows([path], order))]
+    laws = [model.shapes[0][reaction.law] for reaction, _ in general if reaction.law]
 
     def build() -> Equations:
         index = MomentIndex(len(closed), order)
@@ -107,15 +112,20 @@ def plan(model: BareNetwork, truncation: Truncation, budget: Budget) -> Plan:
                 end = w.searchsorted(len(rows))
                 blocks.append((rows[w[:end]], rate, weight * multiplier[:end], [factor[:end] for factor in factors]))
         layout = Layout(model, closed, index, substitutions=substitutions, logarithmic=True)
-        is_exact = all(len(n) <= 1 for n, _ in rates)
-        return Equations(
-            model,
-            truncation,
-            layout,
-            Table(layout.size, Terms.of(blocks)),
-            (ONE, *map(summed, rates.values())),
-            is_exact,
-        )
+        recorder = Recorder(layout.size, Rates(map(summed, rates.values())))
+        averages = Averages(recorder, layout, cumulant_series(recorder, layout), laws, order - 1) if laws else None
+        for (reaction, flow), law in zip(general, laws, strict=True):
+            budget.check()
+            assert averages
+            (series,) = averages.of(law, reaction.needs)
+            for (_, u), summands in flow.items():
+                rows = index.shifted(order - len(u), u)
+                blocks.append((rows, recorder.rates(summed(summands)), 1.0, [series[: len(rows)]]))
+        table = Table(layout.size, Terms.of(blocks), recorder.tape).trimmed
+        is_exact = not laws and all(len(n) <= 1 for n, _ in rates)
+        return Equations(model, truncation, layout, table, tuple(recorder.rates.formulas), is_exact)
 
     terms = sum(moment_count(len(p) * len(closed), order - len(u)) for n, u in rates for p in partitions(n, order))
+    terms += term_count(model, laws, len(closed), order, order - 1)
+    terms += sum(moment_count(len(closed), order - len(u)) for _, flow in general for _, u in flow)
     return Plan(moment_count(len(closed), order) - 1, terms, build)

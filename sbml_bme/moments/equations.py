@@ -10,6 +10,7 @@ from ..network.bare_network import BareNetwork
 from ..runtime.budget import Budget
 from .layout import Layout
 from .table import Table
+from .tape import Tape
 
 
 @dataclass(frozen=True)
@@ -37,11 +38,12 @@ class Equations:
     rates: tuple[Expr, ...]  # what the table's rate numbers stand for; the first is 1
     is_exact: bool = False  # nothing was cut off that the means and variances depend on
     notes: tuple[str, ...] = ()
+    derived: Tape | None = None  # works further rates out from those, without variables; its z follows them
 
     @property
     def closes(self) -> bool:
         """Whether moments above the order are guessed. If not, only a cap can make the answer inexact."""
-        return not self.is_exact and bool(self.table.layers or not self.layout.first)
+        return not self.is_exact and bool(self.table.tape or not self.layout.first)
 
     def __len__(self) -> int:
         return self.table.size

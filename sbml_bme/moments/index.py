@@ -34,6 +34,11 @@ class MomentIndex:
     def rank(self, molecules: Combination) -> int:
         return sum(int(self._steps[j, sum(i >= j for i in molecules)]) for j in range(max(molecules, default=-1) + 1))
 
+    def ranks(self, exponents: np.ndarray) -> np.ndarray:
+        """The rank of each moment (columns), given the exponent of each species (rows)."""
+        tails = np.cumsum(exponents[::-1], axis=0)[::-1]
+        return np.take_along_axis(self._steps, tails, axis=1).sum(axis=0)
+
     def exponents(self, ranks: np.ndarray) -> np.ndarray:
         """The exponent of each species (rows) in each of these moments (columns)."""
         return -np.diff(self._tail_sums(ranks), axis=0)

@@ -17,7 +17,7 @@ from ..network.states import States
 from .index import MomentIndex
 from .paths import taylor
 from .reduction import Substitutions
-from .table import Block, Terms
+from .terms import Block, Terms
 
 NO_STATES = States((), np.zeros((1, 0), dtype=np.int64))
 
@@ -159,6 +159,14 @@ class Layout:
                 (self.size, 0, 1.0, [self.positions(blocked, np.zeros(1, int))]),
             ]
         return Terms.of(blocks), tuple(rates)
+
+    def possible(self, model: BareNetwork) -> np.ndarray:
+        """Which variables hold no species that can never be made."""
+        absent = [j for j, i in enumerate(self.closed) if i not in model.producible and i not in self.substitutions]
+        clear = (
+            ~np.isin(self.index.molecules[0], absent).any(axis=0) if absent else np.ones(len(self.index), dtype=bool)
+        )
+        return np.append(np.tile(clear, len(self.states))[1 - self.first :], np.ones(int(self.capped), dtype=bool))
 
     def means(self, y: np.ndarray) -> np.ndarray:
         """The means of the closed species, from the variables."""

@@ -7,22 +7,28 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
-from ..formulas.expression import Expr, add
+import numpy as np
+
+from ..formulas.expression import ZERO, Expr, add, apply, number, symbol
 from ..formulas.polynomial import Combination
+from ..network.bare_network import BareNetwork
+from ..network.reactions import Reaction
+from .tape import Recorder
 
 
 @dataclass(frozen=True)
 class Path:
-    """Fires at `rate * C(N, reactants)`."""
+    """Fires at `rate * C(N, reactants)`, times the law of its `general` reaction if it has one."""
 
     reactants: Combination
     change: Mapping[int, int]
     rate: Expr
+    general: Reaction | None = None
 
     def among(self, place: Mapping[int, int]) -> Path:
         """The path as some of the species see it, each under a new number."""
         change = {place[i]: step for i, step in self.change.items() if i in place}
-        return Path(tuple(place[i] for i in self.reactants if i in place), change, self.rate)
+        return Path(tuple(place[i] for i in self.reactants if i in place), change, self.rate, self.general)
 
 
 def taylor(powers: Mapping[int, int], order: int) -> list[tuple[Combination, int]]:
@@ -66,3 +72,24 @@ def flows(
             if weight:
                 sums.setdefault((path.reactants, u), []).append((path.rate, weight))
     return sums
+
+
+def needed_law(model: BareNetwork, reaction: Reaction) -> Expr:
+    """A general law in terms of its constants, with 0 wherever its reactants are lacking."""
+    assert reaction.law
+    law = model.shapes[0][reaction.law]
+    for i, n in reaction.needs.items():
+        law = apply("piecewise", law, apply("gt", symbol(model.species[i]), number(n - 0.5)), ZERO)
+    return law
+
+
+def law_in_states(
+    recorder: Recorder, model: BareNetwork, reaction: Reaction, state: Mapping[str, np.ndarray]
+) -> np.ndarray:
+    """Record a general law for each of some states, given by name. States that it cannot tell apart share a value."""
+    law = needed_law(model, reaction)
+    names, length = sorted(law.symbols & state.keys()), len(next(iter(state.values())))
+    columns = np.array([np.zeros(length), *(state[name] for name in names)])
+    distinct, which = np.unique(columns, axis=1, return_inverse=True)
+    counts = {name: recorder.sum((column, 0)) for name, column in zip(names, distinct[1:], strict=True)}
+    return np.broadcast_to(recorder.formula(law, counts), distinct.shape[1])[which.ravel()]

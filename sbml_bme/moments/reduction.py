@@ -32,11 +32,13 @@ def paths_of(model: BareNetwork, substitutions: Substitutions) -> list[Path]:
     paths = []
     for reaction in model.reactions:
         terms = {n: symbol(reaction.rate_id(n)) for n in reaction.terms}
-        if any(i in substitutions for n in terms for i in n):
+        if reaction.law:  # the law looks after the reactants
+            terms = dict.fromkeys([()], *terms.values())
+        elif any(i in substitutions for n in terms for i in n):
             propensity = Polynomial.sum(binomial_of(counts, n) * Polynomial.of(rate) for n, rate in terms.items())
             terms = propensity.in_binomials().coefficients()
         change = {i: signs[i] * step for i, step in reaction.change.items() if i in signs}
-        paths += [Path(n, change, rate) for n, rate in terms.items()]
+        paths += [Path(n, change, rate, reaction if reaction.law else None) for n, rate in terms.items()]
     return paths
 
 
@@ -58,7 +60,7 @@ def eliminations(model: BareNetwork, exact: Sequence[int] = (), sizes: Sequence[
     if model.poisson_start or model.counts.max() > LARGEST_TOTAL:  # a Poisson start makes the totals random
         return {}
     size = model.counts if sizes is None else sizes
-    combinations = [n for reaction in model.reactions for n in reaction.terms]
+    combinations = [n for reaction in model.reactions if not reaction.law for n in reaction.terms]
     colliding = set(model.colliding)
     # As a difference of others, a count that stays at zero would be mere rounding.
     absent = {i for i in range(len(size)) if i not in model.producible or (sizes is not None and not size[i])}

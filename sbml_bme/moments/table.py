@@ -1,118 +1,70 @@
 """The sparse table of terms that every truncation produces.
 
-Terms refer to one vector z: the constant 1 at position 0, then the variables, then any auxiliary values.
+Terms refer to one vector z: the constant 1 at position 0, then the variables, then any working values.
 """
 
 from __future__ import annotations
 
-import itertools
-import math
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-# 1/p is written p/(p^2 + FLOOR), which stays finite while a state's probability p is still zero.
-FLOOR = 1e-24
+from .tape import Tape, positions_of
+from .terms import Terms
+
 MAX_SWEEPS = 60
-
-Block = tuple[ArrayLike, ArrayLike, ArrayLike, Sequence[ArrayLike]]  # row, rate, multiplier, factors; they broadcast
-
-
-@dataclass(frozen=True, eq=False)
-class Terms:
-    """Term k adds `rates[rate[k]] * multiplier[k] * prod(z[factors[:, k]])` to `row[k]`. Rate 0 is the number 1."""
-
-    row: np.ndarray
-    rate: np.ndarray
-    multiplier: np.ndarray
-    factors: np.ndarray
-
-    def __len__(self) -> int:
-        return len(self.row)
-
-    def __getitem__(self, chosen: np.ndarray) -> Terms:
-        return Terms(
-            self.row[chosen], self.rate[chosen], self.multiplier[chosen], np.ascontiguousarray(self.factors[:, chosen])
-        )
-
-    @staticmethod
-    def of(blocks: Iterable[Block]) -> Terms:
-        blocks = list(blocks)
-        shapes = [np.broadcast_shapes(*{*map(np.shape, (row, rate, k, *factors))}) for row, rate, k, factors in blocks]
-        ends = list(itertools.accumulate(map(math.prod, shapes), initial=0))
-        width = max([1, *(len(block[3]) for block in blocks)])
-        rows, rates = np.empty((2, ends[-1]), dtype=np.int32)
-        terms = Terms(rows, rates, np.empty(ends[-1]), np.zeros((width, ends[-1]), dtype=np.int32))
-        for (*head, factors), shape, start, end in zip(blocks, shapes, ends, ends[1:], strict=False):
-            for column, values in zip((rows, rates, terms.multiplier, *terms.factors), (*head, *factors), strict=False):
-                column[start:end].reshape(shape)[...] = values
-        return terms
-
-    @property
-    def block(self) -> Block:
-        return self.row, self.rate, self.multiplier, list(self.factors)
-
-    def values(self, rates: np.ndarray, z: np.ndarray) -> np.ndarray:
-        values = rates[self.rate] * self.multiplier
-        for factor in self.factors:
-            values *= z[factor]
-        return values
-
-    def sums(self, rates: np.ndarray, z: np.ndarray, rows: int) -> np.ndarray:
-        return np.bincount(self.row, self.values(rates, z), rows).astype(float, copy=False)
-
-    def renumbered(self, positions: np.ndarray) -> Terms:
-        """The terms with z rearranged. Those that touch a position sent to -1 are left out."""
-        terms = replace(self, row=positions[self.row], factors=positions[self.factors])
-        return terms[(terms.row >= 0) & (terms.factors >= 0).all(axis=0)]
 
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """The equations dz/dt = terms for the variables z[1], ..., z[size].
-
-    After the variables come 1/(p^2 + FLOOR) for each position p in `reciprocals`, and then the values that `layers`
-    define. Each layer fills the positions up to its entry in `layer_ends`, from earlier positions alone.
-    """
+    """The equations dz/dt = terms for the variables z[1], ..., z[size]. The tape gives the rest of z from those."""
 
     size: int
     terms: Terms
-    reciprocals: np.ndarray = field(default_factory=lambda: np.empty(0, dtype=np.int32))
-    layers: tuple[Terms, ...] = ()
-    layer_ends: tuple[int, ...] = ()
+    working: Tape | None = None
+
+    @cached_property
+    def tape(self) -> Tape:
+        return self.working if self.working is not None else Tape.empty(1 + self.size)
 
     @property
     def length(self) -> int:
         """The length of z."""
-        return self.layer_ends[-1] if self.layers else 1 + self.size + len(self.reciprocals)
+        return self.tape.end
 
     @property
     def is_linear(self) -> bool:
-        return len(self.terms.factors) == 1 and not self.layers
+        return len(self.terms.factors) == 1 and not self.tape
 
     @property
     def term_count(self) -> int:
-        return len(self.terms) + sum(map(len, self.layers))
+        return len(self.terms) + len(self.tape)
 
-    def _links(self) -> list[Terms]:
-        reciprocals = Terms.of([(1 + self.size + np.arange(len(self.reciprocals)), 0, 1.0, [self.reciprocals])])
-        return [self.terms, reciprocals, *self.layers]
+    def nonzero(
+        self, start: np.ndarray, possible: np.ndarray, live_rates: np.ndarray, jumps: Sequence[Terms]
+    ) -> np.ndarray:
+        """Which positions can ever differ from zero, if at first only the variables marked in `start` do.
 
-    def nonzero(self, start: np.ndarray, live_rates: np.ndarray, jumps: Sequence[Terms]) -> np.ndarray:
-        """Which positions can ever differ from zero, if at first only the variables marked in `start` do."""
-        alive = np.zeros(self.length, dtype=bool)
+        A general law hides that a reaction lacks its reactants, so only the `possible` variables are considered.
+        """
+        alive, tape = np.zeros(self.length, dtype=bool), self.tape
         alive[0], alive[1 : 1 + self.size] = True, start
         if self.is_linear and not jumps and len(self.terms) > 10_000:
             return self._downstream(alive, live_rates)
-        pending = [terms if live_rates.all() else terms[live_rates[terms.rate]] for terms in self._links()] + [*jumps]
+        pending = [self.terms if live_rates.all() else self.terms[live_rates[self.terms.rate]], *jumps]
         for _ in range(MAX_SWEEPS):
             before = np.count_nonzero(alive)
+            if tape:
+                from .tape_kernels import mark_results
+
+                mark_results(tape.terms.row, tape.op, live_rates[tape.terms.rate], tape.terms.factors, alive)
             for terms in pending:
                 alive[terms.row[alive.take(terms.factors).all(axis=0)]] = True
+            alive[1 : 1 + self.size] &= possible | start
             if np.count_nonzero(alive) in (before, self.length):
-                return alive
+                return self._with_zero(alive)
         return np.ones_like(alive)
 
     def _downstream(self, alive: np.ndarray, live_rates: np.ndarray) -> np.ndarray:
@@ -130,30 +82,30 @@ class Table:
         """Which positions the `wanted` ones depend on, themselves included."""
         needed = np.zeros(self.length, dtype=bool)
         needed[0], needed[wanted] = True, True
-        links = self._links()
         for _ in range(MAX_SWEEPS):
             before = np.count_nonzero(needed)
-            for terms in (links[0], *jumps, *links[:0:-1]):
+            for terms in (self.terms, *jumps):
                 needed[terms.factors[:, needed[terms.row]]] = True
+            if self.tape:
+                from .tape_kernels import mark_sources
+
+                mark_sources(self.tape.terms.row, self.tape.terms.factors, needed)
             if np.count_nonzero(needed) == before:
-                return needed
+                return self._with_zero(needed)
         return np.ones_like(needed)
+
+    def _with_zero(self, marked: np.ndarray) -> np.ndarray:
+        marked[1 + self.size : 2 + self.size] = True
+        return marked
 
     def restricted(self, keep: np.ndarray) -> Table:
         """The table on the marked positions, with all others taken as zero."""
         if keep.all():
             return self
-        positions = positions_of(keep)
-        reciprocals = self.reciprocals[keep[1 + self.size : 1 + self.size + len(self.reciprocals)]]
-        return Table(
-            int(keep[1 : 1 + self.size].sum()),
-            self.terms.renumbered(positions),
-            positions[reciprocals],
-            tuple(layer.renumbered(positions) for layer in self.layers),
-            tuple(int(keep[:end].sum()) for end in self.layer_ends),
-        )
+        size = int(keep[1 : 1 + self.size].sum())
+        return Table(size, self.terms.renumbered(positions_of(keep)), self.tape.restricted(keep))
 
-
-def positions_of(keep: np.ndarray) -> np.ndarray:
-    """Where each marked position goes when the others are removed; -1 for those."""
-    return np.where(keep, np.cumsum(keep) - 1, -1).astype(np.int32)
+    @property
+    def trimmed(self) -> Table:
+        """The table without the working values that no equation uses."""
+        return self.restricted(self.sources(np.arange(1, 1 + self.size))) if self.tape else self

@@ -12,11 +12,25 @@ from typing import Any
 
 import numpy as np
 
-from ..formulas.expression import TIME, Expr, define, rounded, symbol
+from ..formulas.expression import (
+    TIME,
+    ZERO,
+    Expr,
+    add,
+    apply,
+    binomial,
+    define,
+    evaluate,
+    multiply,
+    number,
+    rounded,
+    symbol,
+)
+from ..formulas.factors import shape
 from ..formulas.polynomial import Combination
 from ..runtime.errors import ModelError, unknown
 from .conservation import integer_laws, upper_bounds
-from .events import Event
+from .events import CountEvents, Event
 from .parameters import Assumption, Observable, Parameter, count_id, varying_symbols
 from .reactions import Group, Path, RateLaw, Reaction
 
@@ -46,11 +60,32 @@ class BareNetwork:
     path: pathlib.Path | None = None  # where it came from, which is never written to
     overrides: Mapping[str, float] = field(default_factory=dict)
     rate_laws: tuple[RateLaw, ...] = ()  # what the reactions were chosen from, if they were read from SBML
+    count_events: CountEvents = field(default_factory=CountEvents)
+    formula_outputs: Mapping[str, Expr] = field(default_factory=dict)  # of the counts; reported only on request
     seconds_per_unit: float | None = None  # of time, if the source says; it is only passed on to exports
+
+    @property
+    def state(self) -> tuple[str, ...]:
+        """All that is random."""
+        return (*self.species, *self.count_events.latent)
+
+    @cached_property
+    def shapes(self) -> tuple[dict[Expr, Expr], dict[str, Expr]]:
+        """Each formula of the state in terms of its constants, and what those stand for."""
+        names: dict[Expr, Expr] = {}
+        formulas = [r.law for r in self.reactions if r.law] + [f for e in self.count_events.events for f in e.formulas]
+
+        def named(constant: Expr) -> Expr:
+            return names.setdefault(constant, symbol(f"constant:{len(names) + 1}"))
+
+        shapes = {formula: shape(formula, set(self.state), named) for formula in formulas}
+        return shapes, {name.name: constant for constant, name in names.items()}
 
     @cached_property
     def rate_constants(self) -> dict[str, Expr]:
-        return {r.rate_id(reactants): rate for r in self.reactions for reactants, rate in r.terms.items()}
+        """Those of the reactions' terms, and the constants within other laws and count events."""
+        rates = {r.rate_id(reactants): rate for r in self.reactions for reactants, rate in r.terms.items()}
+        return rates | self.shapes[1]
 
     @cached_property
     def definitions(self) -> dict[str, Expr]:
@@ -93,7 +128,9 @@ class BareNetwork:
 
     @cached_property
     def dosed(self) -> frozenset[int]:
-        return frozenset(species for event in self.events for species in event.doses)
+        assigned = {name for event in self.count_events.events for name in event.assignments}
+        given = (species for event in self.events for species in event.doses)
+        return frozenset([*given, *(i for i, name in enumerate(self.species) if name in assigned)])
 
     @cached_property
     def moves(self) -> np.ndarray:
@@ -117,14 +154,41 @@ class BareNetwork:
         return frozenset(present)
 
     @property
+    def is_mass_action(self) -> bool:
+        return not self.count_events and all(reaction.law is None for reaction in self.reactions)
+
+    @property
     def reaction_order(self) -> int:
-        """The most reactants that any reaction which changes something has."""
+        """The most reactants that any reaction which changes something needs."""
         return max((len(reactants) for r in self.reactions if r.change for reactants in r.terms), default=0)
 
     @property
+    def is_first_order(self) -> bool:
+        """Whether every propensity is linear in the counts, so that the moments need no closure."""
+        return self.is_mass_action and self.reaction_order <= 1
+
+    def reads(self, reaction: Reaction) -> list[int]:
+        """The species that a propensity depends on."""
+        in_law = (i for i, name in enumerate(self.species) if reaction.law and name in reaction.law.symbols)
+        return sorted({*in_law, *(i for reactants in reaction.terms for i in reactants)})
+
+    @property
     def colliding(self) -> list[int]:
-        """The species that meet another molecule in a reaction which changes something."""
-        return sorted({i for r in self.reactions if r.change for n in r.terms if len(n) > 1 for i in n})
+        """The species that meet another molecule, or are in a general law, in a reaction which changes something."""
+        live = [reaction for reaction in self.reactions if reaction.change]
+        meeting = {i for reaction in live for n in reaction.terms if len(n) > 1 for i in n}
+        return sorted(meeting | {i for reaction in live if reaction.law for i in self.reads(reaction)})
+
+    def propensity(self, reaction: Reaction) -> Expr:
+        """A reaction's whole propensity, with a species' id for its count."""
+        counts = [symbol(name) for name in self.species]
+        if reaction.law is None:
+            ways = [multiply(binomial(counts[i], k) for i, k in Counter(n).items()) for n in reaction.terms]
+            return add(rate * way for rate, way in zip(reaction.terms.values(), ways, strict=True))
+        (rate,), law = reaction.terms.values(), reaction.law
+        for i, n in reaction.needs.items():
+            law = apply("piecewise", law, apply("geq", counts[i], number(n)), ZERO)
+        return rate * law
 
     @property
     def conservation_laws(self) -> tuple[dict[str, int], ...]:
@@ -136,7 +200,7 @@ class BareNetwork:
     def groups(self) -> tuple[Group, ...]:
         """One group per reactant combination, with the rate constants that hold at time zero."""
         members: dict[Combination, list[Reaction]] = {}
-        for reaction in self.reactions:
+        for reaction in (reaction for reaction in self.reactions if reaction.law is None):
             for reactants in reaction.terms:
                 members.setdefault(reactants, []).append(reaction)
         groups = []
@@ -148,7 +212,14 @@ class BareNetwork:
                 for r, rate in zip(reactions, rates, strict=True)
             )
             groups.append(Group(self.named(n), total, paths, self.group_names.get(n, "")))
-        return tuple(groups)
+        return (*groups, *(self._own_group(reaction) for reaction in self.reactions if reaction.law))
+
+    def _own_group(self, reaction: Reaction) -> Group:
+        assert reaction.law
+        ((n, constant),) = reaction.terms.items()
+        rate = float(evaluate(self.propensity(reaction), self.values | self.initial_counts))
+        path = Path(reaction.id, self.named(reaction.products(n)), rate, 1.0, str(constant * reaction.law))
+        return Group(self.named(n), rate, (path,), is_mass_action=False)
 
     def constants(self, reaction: Reaction) -> list[float]:
         """The rate constant of each of a reaction's terms at time zero."""

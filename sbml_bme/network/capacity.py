@@ -7,6 +7,7 @@ import numpy as np
 
 from ..formulas.expression import evaluate
 from .bare_network import BareNetwork
+from .conservation import most_of
 from .reactions import Reaction
 
 ROUNDING = 1e-12  # relative; the limit and the weights come from formulas in other units
@@ -24,8 +25,11 @@ class Capacity:
 
 
 def capacity_of(model: BareNetwork, reaction: Reaction) -> Capacity | None:
-    """The capacity in a propensity that is mass action times a constant minus species."""
+    """The capacity of a general law, or that in a propensity which is mass action times a constant minus species."""
     base, limit, weights = reaction.needs, 0.0, np.zeros(len(model.species))
+    if left := reaction.capacity:
+        weights[list(left.weights)] = [-evaluate(weight, model.values) for weight in left.weights.values()]
+        return _scaled(evaluate(left.offset, model.values), weights)
     for reactants, rate in zip(reaction.terms, model.constants(reaction), strict=True):
         further = list((Counter(reactants) - base).elements())
         if len(further) > 1 or (further and rate > 0):
@@ -33,25 +37,38 @@ def capacity_of(model: BareNetwork, reaction: Reaction) -> Capacity | None:
         if further:  # C(N, n + 1) = C(N, n) (N - n) / (n + 1)
             weights[further[0]] = -rate / (base[further[0]] + 1)
         limit += weights[further[0]] * base[further[0]] if further else rate
+    return _scaled(limit, weights)
+
+
+def _scaled(limit: float, weights: np.ndarray) -> Capacity | None:
     return Capacity(limit / weights.max(), weights / weights.max()) if weights.max() > 0 else None
 
 
 def is_kept(model: BareNetwork, capacity: Capacity) -> bool:
     """Whether the counts start within a capacity, and only reactions that stop at it lead towards it."""
     limit, weights = capacity.limit * (1 + ROUNDING), capacity.weights
-    if weights @ model.counts > limit or (model.poisson_start and weights @ model.counts > 0):
+    # Rounding to whole molecules may take a start that is at the capacity a little past it.
+    amounts = [model.values[name] * model.molecules_per_unit[name] for name in model.species]
+    assigned = {name for event in model.count_events.events for name in event.assignments}
+    if any(weights[i] for i, name in enumerate(model.species) if name in assigned):
+        return False
+    if min(weights @ model.counts, weights @ amounts) > limit or (model.poisson_start and weights @ model.counts > 0):
         return False
     for dose in (dose for event in model.events for i, dose in event.doses.items() if weights[i]):
         is_fixed = not dose.adds and model.varying.isdisjoint(dose.count.symbols)
         if not is_fixed or evaluate(dose.count, model.values) > (limit if np.count_nonzero(weights) == 1 else 0):
             return False
     rising = [r for r, step in zip(model.reactions, model.changes @ weights, strict=True) if step > ROUNDING]
-    return all(capacity.is_same(capacity_of(model, reaction)) for reaction in rising)
+    return all(capacity.is_same(capacity_of(model, reaction)) for reaction in rising) or (
+        not model.poisson_start and most_of(weights, model.moves, model.counts) <= limit * (1 + 1e-9)
+    )
 
 
 def is_met_exactly(model: BareNetwork, capacity: Capacity) -> bool:
     """Whether the last firing lands on the capacity, and does not step over it."""
     steps = model.changes @ capacity.weights
+    if capacity.weights @ model.counts > capacity.limit * (1 + ROUNDING):
+        return False
     if steps.max() <= ROUNDING:
         return True
     resets = [evaluate(d.count, model.values) * capacity.weights[i] for e in model.events for i, d in e.doses.items()]

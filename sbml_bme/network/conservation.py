@@ -46,3 +46,12 @@ def upper_bounds(moves: np.ndarray, counts: np.ndarray) -> np.ndarray:
         if best.status == 0 and counts[species] - best.fun <= LARGEST_BOUND:
             bounds[species] = math.floor(counts[species] - best.fun + 1e-6)
     return bounds
+
+
+def most_of(weights: np.ndarray, moves: np.ndarray, counts: np.ndarray) -> float:
+    """The highest weighted sum of counts that any mix of firings can reach."""
+    from scipy.optimize import linprog
+
+    scale = max(counts.max(), 1.0)
+    best = linprog(-moves @ weights, A_ub=-moves.T, b_ub=counts / scale)
+    return float(weights @ counts - scale * best.fun) if best.status == 0 else math.inf

@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from ..formulas.expression import TIME, define, evaluate, evaluate_all
+from ..formulas.expression import TIME, Expr, define, evaluate, evaluate_all
 from .bare_network import BareNetwork
 from .firing import EventOrderError
 from .timeline import PREVIEW_END, Segment, preview, switches, values_at
 
 _PROBES = (0.0, *np.geomspace(1e-3, 1e6, 40).tolist())  # times at which formulas of time are compared
+_STATES = 200  # in which general laws are compared
 _ROUNDING = 1e-9  # relative; it lets a file's digits and a change of units pass, and so any smaller difference too
 
 
@@ -45,13 +46,23 @@ def _probed(model: BareNetwork, changes: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _rates(model: BareNetwork, values: Mapping[str, Any]) -> dict[object, Any]:
-    """The summed rate constants, by reactants and change."""
+    """The summed rate constants, by reactants and change; for general laws, the propensities."""
     rates: dict[object, Any] = {}
     for reaction in model.reactions:
         for n in reaction.terms:
-            key = n, frozenset(Counter(reaction.change).items())
-            rates[key] = rates.get(key, 0) + values[reaction.rate_id(n)]
+            key = None if reaction.law else n, frozenset(Counter(reaction.change).items())
+            rate = (
+                _in_states(model, model.propensity(reaction), values) if reaction.law else values[reaction.rate_id(n)]
+            )
+            rates[key] = rates.get(key, 0) + rate
     return rates
+
+
+def _in_states(model: BareNetwork, formula: Expr, values: Mapping[str, Any]) -> Any:
+    """A formula of the counts by state and time, in states from empty to far beyond the start."""
+    sizes = np.where(np.arange(_STATES)[:, None] % 2, model.counts + 100, 10)
+    counts = np.floor(sizes * 10 ** np.random.default_rng(0).uniform(-1.5, 1, sizes.shape))
+    return evaluate(formula, {**values, **dict(zip(model.species, counts.T[:, :, None], strict=True))})
 
 
 def _process(model: BareNetwork) -> dict[object, Any]:
@@ -67,6 +78,9 @@ def _process(model: BareNetwork) -> dict[object, Any]:
         formulas = {f"{i} {dose.adds}": dose.count for i, dose in event.doses.items()}
         formulas |= {"trigger": event.trigger, "delay": event.delay}
         numbers |= dict(zip(((k, role) for role in formulas), evaluate_all(formulas.values(), values), strict=True))
+    for k, event in enumerate(model.count_events.events):
+        formulas = {"(trigger)": event.trigger, "(delay)": event.delay, **event.assignments}
+        numbers |= {("count", k, role): _in_states(model, formula, values) for role, formula in formulas.items()}
     return numbers
 
 

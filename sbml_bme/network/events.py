@@ -50,3 +50,21 @@ def dosed_together(events: Sequence[Event]) -> list[list[dict[int, Dose]]]:
 def dose_id(species: str) -> str:
     """The symbol for the number of molecules that a firing event sets or adds."""
     return f"dose:{species}"
+
+
+@dataclass(frozen=True)
+class CountEvents:
+    """The events whose time or effect depends on the counts. In their formulas, a species' id stands for its count.
+
+    They assign counts to species, and values to the `latent` parameters, which thereby differ from cell to cell.
+    """
+
+    events: tuple[Event, ...] = ()
+    latent: tuple[str, ...] = ()
+
+    @property
+    def ids(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(event.id for event in self.events))
+
+    def __bool__(self) -> bool:
+        return bool(self.events)

@@ -3,14 +3,20 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Set
+from dataclasses import replace
+from typing import Any
 
-from ..formulas.expression import TIME, Expr, evaluate_all, number
+from ..formulas.expression import ONE, TIME, Expr, evaluate_all, number
 from ..formulas.notation import ID, parsed
+from ..formulas.polynomial import Polynomial, combination
 from ..runtime.errors import ModelError
 from .bare_network import BareNetwork
-from .parameters import Parameter, overridden
-from .reactions import Reaction
+from .laws.meaning import LawReader
+from .laws.scope import Step
+from .parameters import Assumption, Parameter, overridden
+from .reactions import RateLaw, Reaction, Reading
+from .readings import reading_notes, with_best_readings
 from .validity import validated
 
 Rate = float | str
@@ -20,7 +26,10 @@ Written = tuple[str, Rate] | tuple[str, Rate, Mapping[str, Rate]]
 def from_text(
     reactions: Iterable[Written], initial: Mapping[str, float], parameters: Mapping[str, float], poisson_start: bool
 ) -> BareNetwork:
-    paths = [path for written in reactions for path in _paths(written, parameters)]
+    reactions = list(reactions)
+    sides = (text.rpartition(":")[2] for written in reactions for text in (written[0], *(written[2:] or [()])[0]))
+    names = {*parameters, *initial, *(name for side in sides for name in re.findall(ID, side))}
+    paths = [path for written in reactions for path in _paths(written, parameters, names)]
     if not paths:
         raise ModelError("A network needs at least one reaction.")
     species = tuple(dict.fromkeys([*initial, *(name for _, n, m, _ in paths for name in (*n, *m))]))
@@ -28,20 +37,39 @@ def from_text(
     for name, uses in Counter([*species, *parameters, *ids]).items():
         if uses > 1 or not re.fullmatch(ID, name):
             raise ModelError(f"'{name}' cannot be an id: use letters, digits and _, and each id for one thing only.")
-    built = []
-    for name, (_, n, m, rate) in zip(ids, paths, strict=True):
-        change = {i: m[s] - n[s] for i, s in enumerate(species) if m[s] != n[s]}
-        built.append(Reaction(name, change, {tuple(sorted(map(species.index, n.elements()))): rate}))
     zeros = dict.fromkeys([*parameters, *species], Parameter(number(0)))
-    values = overridden(zeros, {}, {**parameters, **initial})
-    return validated(
-        BareNetwork(species, tuple(built), values, dict.fromkeys(species, 1.0), poisson_start=poisson_start)
-    )
+    scope = _Scope(species, overridden(zeros, {}, {**parameters, **initial}))
+    reader, laws = LawReader(scope, (1.0,) * len(species)), []
+    for name, (_, n, m, rate) in zip(ids, paths, strict=True):
+        reactants, products = ({species.index(s): count for s, count in side.items() if count} for side in (n, m))
+        step = Step(name, f"{name}_reverse", reactants, products, Polynomial.of(ONE), (1.0,) * len(species))
+        if rate.symbols.isdisjoint(species):
+            laws.append(
+                RateLaw(name, (Reading("whole", (Reaction(name, step.change, {combination(reactants): rate}),)),))
+            )
+        else:
+            laws.append(reader.read(rate, step))
+    model = BareNetwork(species, (), scope.parameters, dict.fromkeys(species, 1.0), poisson_start=poisson_start)
+    model, chosen = with_best_readings(replace(model, rate_laws=tuple(laws), assumptions=tuple(scope.assumptions)))
+    return validated(replace(model, notes=tuple(reading_notes(model, chosen))))
 
 
-def _paths(written: Written, parameters: Mapping[str, float]) -> list[tuple[str, Counter[str], Counter[str], Expr]]:
+class _Scope:
+    latent: tuple[str, ...] = ()
+    compartments: tuple[str, ...] = ()
+
+    def __init__(self, species: tuple[str, ...], parameters: dict[str, Parameter]) -> None:
+        self.species = self.all_species = species
+        self.numbers = {name: i for i, name in enumerate(species)}
+        self.parameters, self.varying, self.assumptions = parameters, frozenset([TIME.name]), list[Assumption]()
+        self.values: dict[str, Any] = {TIME.name: 0.0} | {name: p.value.value for name, p in parameters.items()}
+
+
+def _paths(
+    written: Written, parameters: Mapping[str, float], names: Set[str]
+) -> list[tuple[str, Counter[str], Counter[str], Expr]]:
     name, _, equation = written[0].rpartition(":")
-    name, rate = name.strip(), parsed(written[1], parameters)
+    name, rate = name.strip(), parsed(written[1], names)
     if len(written) == 2:
         if equation.count("->") != 1:
             raise ModelError(f"'{written[0]}' is not a reaction. Write it like '2 A + B -> C'.")

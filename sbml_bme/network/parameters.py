@@ -2,10 +2,10 @@
 
 import graphlib
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Set
 from dataclasses import dataclass, field
 
-from ..formulas.expression import TIME, Expr, number
+from ..formulas.expression import RELATIONS, TIME, Expr, number
 from ..runtime.errors import ModelError, listed, unknown
 
 
@@ -82,3 +82,15 @@ def overridden(
             raise ModelError(f"'{name}' always follows the rule {old.value}. Set a value in that rule instead.")
         changed[target] = Parameter(formula, old.is_rule, old.rate, old.name)
     return changed
+
+
+def is_stepwise(formula: Expr, parameters: Mapping[str, Parameter], varying: Set[str]) -> bool:
+    """Whether a formula changes only in jumps."""
+    if formula.op in (*RELATIONS, "floor") or formula.symbols.isdisjoint(varying):
+        return True
+    if formula.args:
+        return all(is_stepwise(arg, parameters, varying) for arg in formula.args)
+    parameter = parameters.get(formula.name)
+    if parameter is None or parameter.rate is not None:
+        return False
+    return not parameter.is_rule or is_stepwise(parameter.value, parameters, varying)

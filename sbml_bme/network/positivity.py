@@ -13,7 +13,7 @@ from .capacity import capacity_of, is_kept, is_met_exactly
 from .reactions import Reaction
 from .states import States, reachable
 
-MAX_STATES = 50_000
+MAX_STATES = 5_000  # searched for a negative one; more would prove a few more laws, and slow the reading
 LARGEST_COUNT = 1e9  # beyond it, rounding hides the sign next to a root
 
 
@@ -71,6 +71,8 @@ def _states_to_try(
         return None
     if len(species) == 1:
         return _next_to_roots(model, reaction, rates, species[0])
+    if not np.isfinite(model.bounds[list(species)]).all():
+        return None
     try:
         return reachable(model, species, model.bounds[list(species)], MAX_STATES)
     except ModelError:

@@ -6,15 +6,21 @@ from dataclasses import dataclass
 
 from ..formulas.expression import Expr
 from ..formulas.polynomial import Combination
+from .parameters import Observable
 
 
 @dataclass(frozen=True)
 class Reaction:
-    """One kind of firing. Its propensity is the sum of `constant * C(N, reactants)` over its terms."""
+    """One kind of firing. Its propensity is the sum of `constant * C(N, reactants)` over its terms.
+
+    With a `law` it has one term, and its propensity is `constant * law` wherever that term's reactants are there.
+    """
 
     id: str
     change: Mapping[int, int]
     terms: Mapping[Combination, Expr]
+    law: Expr | None = None  # any formula, in which a species' id stands for its count
+    capacity: Observable | None = None  # what is left of it, if the law was cut off where that is used up
 
     def products(self, reactants: Combination) -> Combination:
         molecules = Counter(reactants)
@@ -36,7 +42,7 @@ class Reaction:
 class Reading:
     """One random process that a rate law could mean."""
 
-    kind: str  # "whole" for one propensity, "split" for a forward and a backward one
+    kind: str  # one of `readings.KINDS`
     reactions: tuple[Reaction, ...]
     notes: tuple[str, ...] = ()
 
@@ -53,7 +59,11 @@ class RateLaw:
 
 @dataclass(frozen=True)
 class Path:
-    """One outcome of a reactant combination. It fires at `rate * C(N, reactants)`."""
+    """One outcome of a reactant combination. It fires at `rate * C(N, reactants)`.
+
+    A law that is not mass action has a group of its own. Then `formula` is the whole propensity, in molecule counts,
+    and `rate` is its value at the start.
+    """
 
     reaction: str
     products: Mapping[str, int]
@@ -70,6 +80,7 @@ class Group:
     rate: float
     paths: tuple[Path, ...]
     name: str = ""
+    is_mass_action: bool = True
 
 
 def side(molecules: Mapping[str, int]) -> str:

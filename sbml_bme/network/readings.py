@@ -7,18 +7,21 @@ from typing import TypeVar
 
 from ..runtime.errors import ModelError, listed, unknown
 from .bare_network import BareNetwork
+from .capacity import capacity_of, is_kept
 from .positivity import negative_propensity
 from .reactions import RateLaw, Reading
 
 Bare = TypeVar("Bare", bound=BareNetwork)
 
-KINDS = {"whole": "one propensity", "split": "a forward and a backward reaction"}
+KINDS = {
+    "whole": "one propensity",
+    "split": "a forward and a backward reaction",
+    "signed": "running forward while its law is positive, and backward while it is negative",
+}
 
 
 def with_wishes(laws: Sequence[RateLaw], wishes: Mapping[str, str], known: Iterable[str]) -> tuple[RateLaw, ...]:
     """The laws with only the readings that the user asked for."""
-    if not isinstance(wishes, Mapping):
-        raise ModelError("Give readings by reaction, as in readings={'growth': 'split'}.")
     for name, kind in wishes.items():
         if name not in known:
             raise ModelError(unknown("reaction", name, known))
@@ -62,6 +65,8 @@ def _with(model: Bare, readings: Sequence[Reading]) -> Bare:
 def _flaw(model: BareNetwork, reading: Reading) -> str | None:
     for reaction in reading.reactions:
         rates = model.constants(reaction)
+        if reaction.capacity and not ((capacity := capacity_of(model, reaction)) and is_kept(model, capacity)):
+            return "The counts can be past the point where its law is zero."
         if min(rates) < 0 and math.isfinite(sum(rates)) and (flaw := negative_propensity(model, reaction, rates)):
             return flaw
     return None
@@ -75,7 +80,7 @@ def reading_notes(model: BareNetwork, chosen: Sequence[Reading]) -> Iterator[str
             yield f"Reaction '{law.id}' is read as {KINDS[law.wish]}, as asked."
         if not law.is_ambiguous:
             continue
-        others = (other for other in law.readings if other.kind != reading.kind)
+        others = (other for other in law.readings if {other.kind, reading.kind} == {"whole", "split"})
         other = next((r for r in others if not _flaw(_with(model, [*chosen[:k], r, *chosen[k + 1 :]]), r)), None)
         if other:
             yield f"Warning: {_doubt(law.id, reading.kind, other.kind)}"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -27,10 +28,14 @@ def combinations(counts: np.ndarray, columns: Mapping[int, int], molecules: Comb
     return result
 
 
+@functools.cache
+def _salt(columns: int) -> np.ndarray:
+    return np.random.Generator(np.random.PCG64(0)).integers(-(2**63), 2**63, columns) | 1
+
+
 def _keys(counts: np.ndarray) -> np.ndarray:
     # A 64-bit hash: a positional code would overflow with many species.
-    salt = np.random.Generator(np.random.PCG64(0)).integers(-(2**63), 2**63, counts.shape[1]) | 1
-    return counts @ salt
+    return (counts ^ (counts >> 32)) @ _salt(counts.shape[1])
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,9 +66,23 @@ class States:
     def combinations(self, molecules: Combination) -> np.ndarray:
         return combinations(self.counts, self.columns, molecules)
 
+    def by_name(self, model: BareNetwork) -> dict[str, np.ndarray]:
+        return {model.species[i]: self.counts[:, column].astype(float) for i, column in self.columns.items()}
+
+    def decides(self, model: BareNetwork, reaction: Reaction) -> bool:
+        """Whether a reaction has a general law that these species alone give the value of, at all times."""
+        if reaction.law is None or reaction.law.symbols & {*model.varying, *model.count_events.latent}:
+            return False
+        return all(i in self.columns for i in model.reads(reaction))
+
     def can_fire(self, model: BareNetwork, reaction: Reaction) -> np.ndarray:
         """Where a reaction may fire, whatever the counts of the other species."""
         weights = [self.combinations(reactants) for reactants in reaction.terms]
+        if reaction.law:
+            if not self.decides(model, reaction):
+                return weights[0] > 0
+            # Where it has no value it is kept, for whoever evaluates it to refuse.
+            return (weights[0] > 0) & (evaluate(reaction.law, model.values | self.by_name(model)) != 0)
         rates = model.constants(reaction)
         others = {tuple(i for i in reactants if i not in self.columns) for reactants in reaction.terms}
         if min(rates) < 0 and len(others) == 1:
@@ -90,19 +109,10 @@ def reachable(
 ) -> States:
     """Every state of `species` that the initial state leads to without passing `caps`; at most `limit` of them."""
     species = tuple(species)
-    too_many = BudgetError(
-        f"There are over {limit:,} states. Lower the caps, keep fewer species exact, or raise the memory limit."
-    )
-    start = model.counts[list(species)]
-    if model.poisson_start:
-        shape = np.where(start > 0, caps + 1, 1)
-        if np.prod(shape) > limit:
-            raise too_many
-        frontier = np.indices(shape.astype(int).tolist()).reshape(len(species), -1).T
-    else:
-        frontier = start.astype(np.int64)[None]
+    frontier = starts(model, species, caps, limit)
+    origin = States(species, frontier)
     steps = [(r, step) for r, step in zip(model.reactions, model.changes[:, species], strict=True) if step.any()]
-    signed = [(r, step) for r, step in steps if min(model.constants(r)) < 0]
+    signed = [(r, step) for r, step in steps if min(model.constants(r)) < 0 or origin.decides(model, r)]
     plain = {
         (tuple(n.count(i) for i in species), tuple(step))
         for r, step in steps
@@ -112,27 +122,54 @@ def reachable(
     needs, moves = np.array(sorted(plain), dtype=np.int64).reshape(-1, 2, len(species)).transpose(1, 0, 2)
     # An event may undo a part of another that fires with it, so each part counts as a move.
     doses = [part for group in dosed_together(model.events) for part in group]
-    found, seen = [frontier], set(_keys(frontier).tolist())
-    pending, batch = [frontier], 1 + 4_000_000 // (needs.size + 1)
-    while pending:
-        tick()
-        frontier, rest = np.split(pending.pop(), [batch])
-        here = States(species, frontier)
-        source, move = np.nonzero((frontier[:, None, :] >= needs).all(axis=2))
+
+    def successors(counts: np.ndarray) -> np.ndarray:
+        here = States(species, counts)
+        source, move = np.nonzero((counts[:, None, :] >= needs).all(axis=2))
         targets = np.vstack(
             [
-                frontier[source] + moves[move],
-                *(frontier[here.can_fire(model, reaction)] + step for reaction, step in signed),
+                counts[source] + moves[move],
+                *(counts[here.can_fire(model, reaction)] + step for reaction, step in signed),
                 *(here.after(model, part) for part in doses),
             ]
         )
-        targets = targets[(targets <= caps).all(axis=1)]
+        return targets[(targets <= caps).all(axis=1)]
+
+    return States(species, explored(frontier, successors, limit, tick, 1 + 4_000_000 // (needs.size + 1)))
+
+
+def starts(model: BareNetwork, species: Sequence[int], caps: np.ndarray, limit: int) -> np.ndarray:
+    """The counts that some species can start from."""
+    start = model.counts[list(species)]
+    if not model.poisson_start:
+        return start.astype(np.int64)[None]
+    shape = np.where(start > 0, caps + 1, 1)
+    if np.prod(shape) > limit:
+        raise _too_many(limit)
+    return np.indices(shape.astype(int).tolist()).reshape(len(species), -1).T
+
+
+def explored(
+    start: np.ndarray, successors: Callable[[np.ndarray], np.ndarray], limit: int, tick: Callable[[], None], batch: int
+) -> np.ndarray:
+    """All the rows that those in `start` lead to, sorted. `successors` gets at most `batch` at a time."""
+    found, pending, seen = [start], [start], set(_keys(start).tolist())
+    while pending:
+        tick()
+        rows = pending.pop()
+        targets = successors(rows[:batch])
         keys, first = np.unique(_keys(targets), return_index=True)
-        frontier = targets[first[[key not in seen for key in keys.tolist()]]]
+        new = targets[first[[key not in seen for key in keys.tolist()]]]
         seen.update(keys.tolist())
-        found.append(frontier)
-        pending += [part for part in (rest, frontier) if len(part)]
+        found.append(new)
+        pending += [part for part in (rows[batch:], new) if len(part)]
         if len(seen) > limit:
-            raise too_many
-    counts = np.vstack(found)
-    return States(species, counts[np.lexsort(counts.T[::-1])])
+            raise _too_many(limit)
+    rows = np.vstack(found)
+    return rows[np.lexsort(rows.T[::-1])]
+
+
+def _too_many(limit: int) -> BudgetError:
+    return BudgetError(
+        f"There are over {limit:,} states. Lower the caps, keep fewer species exact, or raise the memory limit."
+    )

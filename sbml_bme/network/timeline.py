@@ -162,6 +162,7 @@ class _Clock:
         self.model = model
         used = [formula for event in model.events for formula in event.formulas]
         used += [f for total in model.observables.values() for f in (total.offset, *total.weights.values())]
+        used += model.formula_outputs.values()
         used += [symbol(name) for event in model.events for name in event.compartments]
         needed = model.ancestors([*model.rate_constants, *(name for f in used for name in f.symbols)]) & model.varying
         parameters = {name: p for name, p in model.parameters.items() if name in needed}

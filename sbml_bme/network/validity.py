@@ -7,8 +7,10 @@ from dataclasses import replace
 from ..formulas.expression import evaluate
 from ..runtime.errors import ModelError, listed
 from .bare_network import BareNetwork
+from .general_rates import NEGLIGIBLE, improper_rate
 from .parameters import by_dependence, overridden
 from .positivity import negative_propensity
+from .reactions import Reaction
 from .readings import Bare, with_best_readings
 
 
@@ -16,7 +18,7 @@ def with_values(model: Bare, parameters: Mapping[str, float]) -> Bare:
     """The same network with new values. Whatever is computed from them follows."""
     changed = overridden(model.parameters, model.aliases, parameters)
     new = replace(model, parameters=changed, overrides={**model.overrides, **parameters})
-    vars(new).update(rate_constants=model.rate_constants)
+    vars(new).update(rate_constants=model.rate_constants, shapes=model.shapes)
     vars(new).update(definitions=model.definitions | {name: p.value for name, p in changed.items()})
     if any(name in model.aliases for name in parameters):
         new = replace(new, parameters=by_dependence(changed))
@@ -52,7 +54,24 @@ def obstacles(model: BareNetwork) -> list[str]:
             found.append(f"Reaction '{reaction.id}' has no rate constant: {_undefined(model, name)}")
         elif min(rates) < 0 and not found and (problem := negative_propensity(model, reaction, rates)):
             found.append(problem)
+        elif reaction.law and not found:
+            found += _flaws_at_the_start(model, reaction)
     return found
+
+
+def _flaws_at_the_start(model: BareNetwork, reaction: Reaction) -> list[str]:
+    assert reaction.law
+    sources = sorted(model.ancestors(reaction.law.symbols - {*model.species}) & model.parameters.keys())
+    start = model.values | model.initial_counts
+    value = float(evaluate(model.propensity(reaction), start))
+    if math.isnan(value) and (unset := [name for name in sources if math.isnan(model.values[name])]):
+        return [f"Reaction '{reaction.id}' has no rate: {_undefined(model, unset[-1])}"]
+    if not -NEGLIGIBLE <= value < math.inf:
+        return [str(improper_rate(model, reaction, value, start))]
+    for name in (model.species[i] for i in reaction.needs if reaction.change.get(i, 0) >= 0):
+        if 0 < evaluate(reaction.law, start | {name: 0.0}) < math.inf:
+            return [f"Reaction '{reaction.id}' no longer needs '{name}'. Pass the new values when the model is read."]
+    return []
 
 
 def rounding_warnings(model: BareNetwork) -> list[str]:

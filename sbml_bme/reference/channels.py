@@ -5,9 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..formulas.expression import Expr
 from ..formulas.polynomial import factorial
 from ..network.bare_network import BareNetwork
-from ..network.timeline import Segment
+from ..network.timeline import Segment, stacked, values_at
+from .program import Program, program_of
 
 BOUNDS_PER_SEGMENT = 32
 
@@ -15,6 +17,7 @@ BOUNDS_PER_SEGMENT = 32
 class Channels(NamedTuple):
     """A channel's propensity is `strength(t) * sum of weight * falling factorials` over its terms.
 
+    With a general law, that sum only says whether the reactants are there, and the law takes its place.
     Each `*_start` array gives where an item's entries begin in the arrays that follow it.
     """
 
@@ -27,7 +30,10 @@ class Channels(NamedTuple):
     changed: np.ndarray
     step: np.ndarray
     affected_start: np.ndarray
-    affected: np.ndarray  # the channels whose propensity a firing changes
+    affected: np.ndarray  # the channels whose propensity a firing changes; after the last channel's come all
+    reaction: np.ndarray
+    law: np.ndarray  # a formula of the program, or zeros
+    watched: np.ndarray  # whether a firing can trigger an event
 
 
 class Schedule(NamedTuple):
@@ -44,12 +50,16 @@ class Schedule(NamedTuple):
     curve: np.ndarray  # for each channel its row in `strengths`, or -1 if its strength is always at the bound
     knots: np.ndarray
     strengths: np.ndarray
+    constants: np.ndarray  # the program's rates at each cell's start
+    drifts: np.ndarray  # and how much they change within it
+    drifting: np.ndarray  # for each channel, whether its law has a rate that does
 
 
-def compiled(model: BareNetwork, segments: Sequence[Segment], times: np.ndarray) -> tuple[Channels, Schedule]:
+def compiled(model: BareNetwork, segments: Sequence[Segment], times: np.ndarray) -> tuple[Channels, Schedule, Program]:
+    program, constants = program_of(model)
     knots, rates = _rate_table(model, segments)
-    terms, changes, strengths = [], [], []
-    for reaction in (reaction for reaction in model.reactions if reaction.change):
+    terms, changes, strengths, origins = [], [], [], []
+    for origin, reaction in ((k, reaction) for k, reaction in enumerate(model.reactions) if reaction.change):
         table = np.array([rates[reaction.rate_id(n)] for n in reaction.terms])
         if table.min() < -1e-12 * table.max():
             # Terms of both signs form one propensity, which time can only scale.
@@ -60,10 +70,14 @@ def compiled(model: BareNetwork, segments: Sequence[Segment], times: np.ndarray)
         for weights, strength in parts:
             terms.append(weights)
             changes.append(reaction.change)
+            origins.append(origin)
             strengths.append(np.maximum(strength, 0))
     flat = [(n, weight / factorial(n)) for weights in terms for n, weight in weights.items()]
-    reads = [{i for n in weights for i in n} for weights in terms]
+    reads = [set(model.reads(model.reactions[origin])) for origin in origins]
     affected = [[k for k, species in enumerate(reads) if not species.isdisjoint(change)] for change in changes]
+    affected.append(list(range(len(changes))))
+    triggers = {name for event in model.count_events.events for name in event.trigger.symbols}
+    laws = program.laws[origins]
     channels = Channels(
         _starts(terms),
         np.array([weight for _, weight in flat], dtype=float),
@@ -75,8 +89,13 @@ def compiled(model: BareNetwork, segments: Sequence[Segment], times: np.ndarray)
         np.array([step for change in changes for step in change.values()], dtype=float),
         _starts(affected),
         np.array([k for others in affected for k in others], dtype=np.uint32),
+        np.array(origins, dtype=np.int64),
+        laws.astype(np.uint32),
+        np.array([any(model.species[i] in triggers for i in change) for change in changes], dtype=bool),
     )
-    return channels, _schedule(model, segments, times, knots, np.array(strengths).reshape(-1, len(knots)))
+    used = [program.rate[first:last] for first, last, _ in laws]
+    strength_table = np.array(strengths).reshape(-1, len(knots))
+    return channels, _schedule(segments, times, knots, strength_table, constants, used), program
 
 
 def _starts(items: Sequence[Sized]) -> np.ndarray:
@@ -95,9 +114,16 @@ def _rate_table(model: BareNetwork, segments: Sequence[Segment]) -> tuple[np.nda
 
 
 def _schedule(
-    model: BareNetwork, segments: Sequence[Segment], times: np.ndarray, knots: np.ndarray, strengths: np.ndarray
+    segments: Sequence[Segment],
+    times: np.ndarray,
+    knots: np.ndarray,
+    strengths: np.ndarray,
+    constants: Sequence[Expr],
+    used: Sequence[np.ndarray],
 ) -> Schedule:
+    inner = {name for constant in constants for name in constant.symbols}
     cuts = [s.profile[0][:: -(-len(s.profile[0]) // BOUNDS_PER_SEGMENT)] for s in segments if s.changing_rates]
+    cuts += [s.profile[0] for s in segments if not inner.isdisjoint(s.changing_rates)]
     start = np.unique(np.concatenate([times, [s.start for s in segments], *cuts]))
     first = knots.searchsorted(start, "right") - 1
     last = knots.searchsorted(np.nextafter(np.append(start[1:], start[-1]), -np.inf))
@@ -107,10 +133,15 @@ def _schedule(
     flat = np.array([dose for cell in doses for dose in cell], dtype=float).reshape(-1, 3)
     inside = ~np.isin(knots[1:], [s.start for s in segments])
     curved = (np.diff(strengths)[:, inside] != 0).any(axis=1)
+    ends = np.maximum(np.nextafter(np.append(start[1:], start[-1]), -np.inf), start)
+    low, high = (stacked(constants, values_at(segments, t) if inner else {}, len(t)).T * 1.0 for t in (start, ends))
+    with np.errstate(invalid="ignore"):
+        drifts = np.where(np.isfinite(high - low), high - low, 0.0)
+    differs = (np.diff(bound, axis=0) != 0).any(axis=1) | ((low[1:] != low[:-1]) | (high[1:] != high[:-1])).any(axis=1)
     return Schedule(
         start,
         bound,
-        np.append(True, (np.diff(bound, axis=0) != 0).any(axis=1)) | np.array([bool(cell) for cell in doses]),
+        np.append(True, differs) | np.array([bool(cell) for cell in doses]),
         _starts(doses),
         flat[:, 0].astype(np.uint32),
         flat[:, 1].copy(),
@@ -119,4 +150,7 @@ def _schedule(
         np.where(curved, np.cumsum(curved) - 1, -1),
         knots,
         np.ascontiguousarray(strengths[curved]),
+        np.ascontiguousarray(low),
+        np.ascontiguousarray(drifts),
+        np.array([drifts[:, rates].any() for rates in used], dtype=bool),
     )

@@ -2,8 +2,14 @@
 
 import numpy as np
 
+from ..moments.tape_kernels import operate
+from ..network.general_rates import NEGLIGIBLE
 from ..runtime.compiling import kernel
 from .channels import Channels, Schedule
+from .program import Program
+from .thresholds import CHANGED, new_queue, settle
+
+STOPPED, BAD_RATE, BAD_EVENT = -1, -2, -3
 
 
 @kernel(inline="always")
@@ -19,84 +25,137 @@ def _uniform(state: np.uint64) -> tuple[np.uint64, float]:
 def simulate(
     channels: Channels,
     schedule: Schedule,
+    program: Program,
     seeds: np.ndarray,
-    counts: np.ndarray,
+    states: np.ndarray,
     samples: np.ndarray,
     highest: np.ndarray,
     max_firings: int,
     stop: np.ndarray,
+    z: np.ndarray,
+    fault: np.ndarray,
 ) -> int:
-    """Run once from each seed and row of `counts`, and fill `samples` and each species' `highest` count.
+    """Run once from each seed and row of `states`, and fill `samples` and each species' `highest` count.
 
-    Gives the number of firings, or -1 if they would pass `max_firings` or `stop[0]` was set.
+    Gives the number of firings; or STOPPED if they would pass `max_firings` or `stop[0]` was set; or BAD_RATE or
+    BAD_EVENT, with the reaction or event, the time and the rate in `fault`, and the state in `z`.
     """
-    term_start, weight, reactant_start, reactant, taken, change_start, changed, step, affected_start, affected = (
-        channels
-    )
-    start, bound, renewed, dose_start, dosed, dose, adds, report_start, curve, knots, strengths = schedule
-    size = len(term_start) - 1
-    propensities = np.zeros(size)
-    firings = 0
+    term_start, weight, reactant_start, reactant, taken, change_start, changed, step = channels[:8]
+    affected_start, affected, reaction, law, watched = channels[8:]
+    start, bound, renewed, dose_start, dosed, dose, adds, report_start, curve, knots, strengths = schedule[:11]
+    constants, drifts, drifting = schedule[11:]
+    row, op, rate, multiplier, factors = program[:5]
+    size, has_events = len(term_start) - 1, len(program.flags) > 0
+    propensities, x, firings = np.zeros(size), z[1 : 1 + states.shape[1]], 0
+    queue, held, rates = new_queue(program), np.zeros(len(program.flags), dtype=np.bool_), np.zeros(constants.shape[1])
 
-    def propensity(k: int, cell: int, x: np.ndarray) -> float:
-        total = 0.0
-        for term in range(term_start[k], term_start[k + 1]):
-            value = weight[term]
-            for j in range(reactant_start[term], reactant_start[term + 1]):
-                value *= x[reactant[j]] - taken[j]
-            total += value
-        return max(total, 0.0) * bound[cell, k]
+    def general(k: int, cell: int, share: float) -> float:
+        """A law, at a share of the way through a cell. It is `tape_kernels.run`, spared the cost of a call."""
+        current, total = -1, 0.0
+        for j in range(law[k, 0], law[k, 1]):
+            a, b, c = z[np.uint32(factors[0, j])], z[np.uint32(factors[1, j])], z[np.uint32(factors[2, j])]
+            value = a * b * c if op[j] == 0 else a / b if op[j] == 1 else operate(op[j], a, b, c)
+            value *= (constants[cell, np.uint32(rate[j])] + share * drifts[cell, np.uint32(rate[j])]) * multiplier[j]
+            total = total + value if row[j] == current else value
+            current = row[j]
+            z[np.uint32(current)] = total
+        return z[law[k, 2]]
 
     for run in range(len(seeds)):
-        x = counts[run]
+        for i in range(len(x)):
+            x[i] = states[run, i]
+        for event in range(len(held)):
+            held[event] = program.flags[event, 0]
         state, u = _uniform(seeds[run])
         wait = -np.log(u)  # in units of the integrated total propensity, so it carries over from cell to cell
-        total = largest = 0.0
+        total = largest = queue[0, 0] = 0.0
         for cell in range(len(start)):
             for j in range(dose_start[cell], dose_start[cell + 1]):
                 x[dosed[j]] = x[dosed[j]] * adds[j] + dose[j]
-            for report in range(report_start[cell], report_start[cell + 1]):
-                for i in range(len(x)):
-                    samples[run, report, i] = x[i]
-            if renewed[cell]:
-                for i in range(len(x)):
-                    highest[i] = max(highest[i], x[i])
-                for k in range(size):
-                    propensities[k] = propensity(k, cell, x)
-                total = largest = propensities.sum()
             time, end = start[cell], start[min(cell + 1, len(start) - 1)]
-            while wait < total * (end - time):
+            # The channel whose firing has left propensities out of date: `size` for all of them, or -1 for none.
+            stale, is_entry, may_trigger, due = size if renewed[cell] else -1, True, has_events, np.inf
+            while True:
+                if may_trigger:
+                    for j in range(len(rates)):
+                        rates[j] = constants[cell, j] + drifts[cell, j] * (time - start[cell]) / (
+                            end - start[cell] + 1e-300
+                        )
+                    outcome, may_trigger, due = settle(program, rates, z, time, held, queue), False, np.inf
+                    if outcome >= 0:
+                        fault[0] = outcome
+                        return BAD_EVENT
+                    stale = size if outcome == CHANGED else stale
+                    for j in range(int(queue[0, 0])):
+                        due = min(due, queue[1 + j, 0])
+                if is_entry:
+                    is_entry = False
+                    for report in range(report_start[cell], report_start[cell + 1]):
+                        for i in range(len(highest)):
+                            samples[run, report, i] = x[i]
+                if stale >= 0:
+                    for j in range(affected_start[stale], affected_start[stale + 1]):
+                        k, value = affected[j], 0.0
+                        for term in range(term_start[k], term_start[k + 1]):
+                            ways = weight[term]
+                            for m in range(reactant_start[term], reactant_start[term + 1]):
+                                ways *= x[reactant[m]] - taken[m]
+                            value += ways
+                        if law[k, 2] and value > 0 and bound[cell, k] > 0:
+                            value = 0.0
+                            for share in range(1 + drifting[k]):  # cells are so short that an end holds the most
+                                ways = general(k, cell, share)
+                                if not -NEGLIGIBLE * (1 + largest) <= ways * bound[cell, k] < np.inf:
+                                    fault[0], fault[1], fault[2] = reaction[k], time, ways * bound[cell, k]
+                                    return BAD_RATE
+                                value = max(value, ways)
+                        value = max(value, 0.0) * bound[cell, k]
+                        total += value - propensities[k]
+                        propensities[k] = value
+                    largest = max(largest, total)
+                    if stale == size or total < 1e-6 * largest:  # what is left may be the rounding of what was taken
+                        total = largest = propensities.sum()
+                        for i in range(len(highest)):
+                            highest[i] = max(highest[i], x[i])
+                    stale = -1
+                if wait >= total * (min(end, due) - time):
+                    wait -= total * (min(end, due) - time)
+                    if due >= end:
+                        break
+                    time, may_trigger = due, True
+                    continue
                 time += wait / total
                 state, u = _uniform(state)
                 wait = -np.log(u)
                 firings += 1
                 if firings > max_firings or (firings & 4095 == 0 and stop[0]):
-                    return -1
+                    return STOPPED
                 state, u = _uniform(state)
-                target, k = u * total, 0
-                while k < size:
-                    target -= propensities[k]
+                target, fired = u * total, 0
+                while fired < size:
+                    target -= propensities[fired]
                     if target < 0:
                         break
-                    k += 1
-                if k == size:  # the running total has drifted
+                    fired += 1
+                if fired == size:  # the running total has drifted
                     total = largest = propensities.sum()
                     continue
-                if curve[k] >= 0:
-                    j = min(np.searchsorted(knots, time, "right"), len(knots) - 1)
-                    low, high = strengths[curve[k], j - 1], strengths[curve[k], j]
+                if curve[fired] >= 0 or drifting[fired]:
+                    chance = 1.0
+                    if curve[fired] >= 0:
+                        j = min(np.searchsorted(knots, time, "right"), len(knots) - 1)
+                        low, high = strengths[curve[fired], j - 1], strengths[curve[fired], j]
+                        chance = (low + (high - low) * (time - knots[j - 1]) / (knots[j] - knots[j - 1])) / bound[
+                            cell, fired
+                        ]
+                    if drifting[fired]:
+                        value = general(fired, cell, (time - start[cell]) / (end - start[cell]))
+                        chance *= value * bound[cell, fired] / propensities[fired]
                     state, u = _uniform(state)
-                    if u * bound[cell, k] > low + (high - low) * (time - knots[j - 1]) / (knots[j] - knots[j - 1]):
+                    if not u <= chance:
                         continue
-                for j in range(change_start[k], change_start[k + 1]):
+                for j in range(change_start[fired], change_start[fired + 1]):
                     x[changed[j]] += step[j]
                     highest[changed[j]] = max(highest[changed[j]], x[changed[j]])
-                for j in range(affected_start[k], affected_start[k + 1]):
-                    value = propensity(affected[j], cell, x)
-                    total += value - propensities[affected[j]]
-                    propensities[affected[j]] = value
-                largest = max(largest, total)
-                if total < 1e-6 * largest:  # what is left may be the rounding of what was taken away
-                    total = largest = propensities.sum()
-            wait -= total * (end - time)
+                stale, may_trigger = fired, watched[fired]
     return firings

@@ -1,23 +1,24 @@
-"""Seeded Gillespie ensembles on all cores, with standard errors."""
+"""Seeded Gillespie runs on all cores, and their statistics."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
+from ..formulas.expression import Expr, Values
 from ..formulas.polynomial import Combination
 from ..network.bare_network import BareNetwork
+from ..network.general_rates import improper_rate
 from ..network.states import combinations
-from ..network.timeline import Segment, values_at
+from ..network.timeline import Segment
 from ..runtime.budget import Budget
 from ..runtime.errors import BudgetError, ModelError, listed
 from ..runtime.machine import cores
-from ..runtime.progress import progress
-from ..solvers.bare_result import BareResult
-from ..solvers.statistics import variances_of
+from ..solvers.statistics import in_states, variances_of
 from .channels import compiled
+from .program import event_fault, initial_state
 
 LARGEST_COUNT = 2.0**53
 BATCH_VALUES = 1_000_000
@@ -50,14 +51,22 @@ class Sampler:
 
     def batches(self, runs: int, max_firings: float = math.inf, workers: int | None = None) -> Iterator[Batch]:
         """`runs` more runs, or fewer if they take too many firings. How many does not depend on the cores."""
-        from .direct import simulate
+        from .direct import BAD_EVENT, BAD_RATE, simulate
 
         model, stop, workers = self.model, np.zeros(1, dtype=np.uint8), workers or cores()
         shape, end, limit = (len(self.times), len(model.species)), self.runs + runs, self.firings + max_firings
 
         def run(seeds: np.ndarray, counts: np.ndarray, allowed: int) -> Batch:
             samples, highest = np.empty((len(seeds), *shape)), np.zeros(shape[1])
-            return Batch(samples, highest, simulate(*self._arrays, seeds, counts, samples, highest, allowed, stop))
+            z, fault = np.append(1.0, np.zeros(self._arrays[2].length)), np.zeros(3)
+            states = initial_state(model, counts)
+            firings = simulate(*self._arrays, seeds, states, samples, highest, allowed, stop, z, fault)
+            if firings == BAD_EVENT:
+                raise event_fault(model, int(fault[0]), z)
+            if firings == BAD_RATE:
+                state = dict(zip(model.state, z[1:], strict=False))
+                raise improper_rate(model, model.reactions[int(fault[0])], fault[2], state, f" (time {fault[1]:.3g})")
+            return Batch(samples, highest, firings)
 
         with ThreadPoolExecutor(workers) as pool:
             try:
@@ -155,50 +164,9 @@ class Ensemble:
     def binomial(self, molecules: Combination) -> np.ndarray:
         return combinations(self.samples, {i: i for i in molecules}, molecules).mean(axis=0)
 
+    def average(self, model: BareNetwork, formula: Expr, needs: Mapping[int, int], values: Values) -> np.ndarray:
+        return in_states(model, formula, needs, values, self.samples).mean(axis=0)
+
     def mixture(self, species: int, step: int) -> tuple[np.ndarray, np.ndarray]:
         counts, runs = np.unique(self.samples[:, step, species], return_counts=True)
         return runs / self.runs, counts[:, None]
-
-
-def ensemble(
-    model: BareNetwork,
-    times: np.ndarray,
-    segments: Sequence[Segment],
-    runs: int,
-    seed: int,
-    budget: Budget,
-    is_steady: bool = False,
-) -> BareResult:
-    """Means and SDs of `runs` runs. If the time runs out first, of those that are done, and untrusted."""
-    if not (isinstance(runs, int | np.integer) and runs >= 2 and isinstance(seed, int | np.integer) and seed >= 0):
-        raise ModelError(
-            f"An ensemble needs a whole number of at least 2 runs and a seed of 0 or more, not {runs!r} and {seed!r}."
-        )
-    statistics = Ensemble(len(model.species), len(times))
-    problems: tuple[str, ...] = ()
-    with progress("Sampling") as report:
-        try:
-            for batch in Sampler(model, segments, times, seed, budget).batches(runs):
-                statistics.add(batch)
-                report(statistics.runs / runs)
-        except BudgetError as error:
-            if statistics.runs < 2:
-                raise
-            if statistics.runs < runs:
-                problems = (f"Only {statistics.runs:,} of {runs:,} runs were done. {error}",)
-    method = f"Gillespie ensemble, {statistics.runs:,} runs"
-    solution = BareResult(model, times, statistics, values_at(segments, times), method, problems=problems)
-    if is_steady:
-        solution = replace(solution, times=None, settling_time=float(times[0]))
-    return with_standard_errors(replace(solution, trusted=False if problems else None), statistics)
-
-
-def with_standard_errors(solution: BareResult, statistics: Ensemble) -> BareResult:
-    sds = solution.table[1]
-    # Totals have no fourth moment on record, and get the error of a normal distribution's SD.
-    sd_errors = sds / math.sqrt(2 * (statistics.runs - 1))
-    counted = len(solution.model.species)
-    sd_errors[:, :counted] = statistics.variance_error / (2 * np.where(sds[:, :counted] > 0, sds[:, :counted], 1))
-    return replace(
-        solution, mean_se=solution.by_name(sds / math.sqrt(statistics.runs)), sd_se=solution.by_name(sd_errors)
-    )

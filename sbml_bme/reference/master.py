@@ -1,24 +1,31 @@
 """The master equation on a finite set of states, with a bound on the probability that the set's edge has affected."""
 
+import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from ..formulas.expression import ONE, symbol
+from ..formulas.expression import Expr, Values, symbol
 from ..formulas.polynomial import Combination
-from ..moments.table import Block, Table, Terms
+from ..moments.paths import law_in_states
+from ..moments.table import Table
+from ..moments.tape import Rates, Recorder, derived_rates
+from ..moments.terms import Block, Terms
 from ..network.bare_network import BareNetwork
-from ..network.states import States, reachable
+from ..network.general_rates import checked_rates
+from ..network.states import States
 from ..network.timeline import Segment
 from ..runtime.errors import BudgetError, ModelError, listed
 from ..solvers.bare_result import BareResult
 from ..solvers.course import Controls, time_course
 from ..solvers.moments import values_for
-from ..solvers.problem import Problem, stage_of
-from ..solvers.statistics import state_moments
+from ..solvers.problem import Jump, Problem, stage_of
+from ..solvers.statistics import in_states, state_moments
 from ..solvers.steady import steady_state
+from .chain import Chain
 
 MAX_LOSS = 1e-7
 ROUNDS = 25
@@ -47,6 +54,10 @@ class Probabilities:
 
     def binomial(self, molecules: Combination) -> np.ndarray:
         return self.p @ self.states.combinations(molecules)
+
+    def average(self, model: BareNetwork, formula: Expr, needs: Mapping[int, int], values: Values) -> np.ndarray:
+        found = in_states(model, formula, needs, values, self.states.counts[:, None, :])
+        return np.where(self.p.T != 0, found * self.p.T, 0.0).sum(axis=0)
 
     def mixture(self, species: int, step: int) -> tuple[np.ndarray, np.ndarray]:
         return self.p[step], self.states.counts[:, [species]].astype(float)
@@ -81,10 +92,10 @@ def master(
     tried = np.where(
         np.isfinite(limits), limits, model.counts + np.ceil(4 * np.sqrt(model.counts)) * model.poisson_start + 8
     )
-    solution = None
+    solution, chain = None, Chain(model, segments)
     for _ in range(ROUNDS):
         try:
-            solution, losses = _within(model, times, segments, controls, tried)
+            solution, losses = _within(chain, times, segments, controls, tried)
         except BudgetError as error:
             if solution is None:
                 raise BudgetError(
@@ -110,46 +121,54 @@ def master(
 
 
 def _within(
-    model: BareNetwork, times: np.ndarray | None, segments: Sequence[Segment], controls: Controls, caps: np.ndarray
+    chain: Chain, times: np.ndarray | None, segments: Sequence[Segment], controls: Controls, caps: np.ndarray
 ) -> tuple[BareResult, np.ndarray]:
     """The solution with firings past the caps stopped, and for each species a bound on the probability of that."""
-    length = 1 if times is None else len(times)
-    limit = int(controls.budget.memory / (1000 + 200 * len(model.reactions) + 24 * length))
-    states = reachable(model, range(len(model.species)), caps, limit, controls.budget.check)
+    model, length = chain.model, 1 if times is None else len(times)
+    limit = int(controls.budget.memory / (1000 + 200 * len(model.reactions) * len({*chain.regimes}) + 24 * length))
+    states = chain.states(caps, limit, controls.budget.check)
     count, size = len(states), len(states) + len(caps)
-    here = np.arange(count)
+    here, by_name = np.arange(count), chain.by_name(states.counts)
 
-    def destinations(counts: np.ndarray) -> np.ndarray:
+    def destinations(rows: np.ndarray) -> np.ndarray:
         """The state that each row is, or else the tally of a species that is over its cap."""
-        found = states.find(counts)
-        return np.where(found >= 0, found, count + (counts > caps).argmax(axis=1))
+        found = states.find(rows)
+        return np.where(found >= 0, found, count + (rows[:, : len(caps)] > caps).argmax(axis=1))
 
     blocks: list[Block] = []
-    rates, at_edge = [ONE], np.zeros((len(caps), count), dtype=bool)
-    for reaction, change in zip(model.reactions, model.changes, strict=True):
-        sources = here[states.can_fire(model, reaction)] if change.any() else here[:0]
-        targets = destinations(states.counts[sources] + change)
+    derived, at_edge = Recorder(0, Rates()), np.zeros((len(caps), count), dtype=bool)
+    for regime, (k, reaction) in itertools.product(sorted({*chain.regimes}), enumerate(model.reactions)):
+        sources, rows = chain.fired(states.counts, k, regime)
+        targets = destinations(rows)
         free = targets < count
         at_edge[targets[~free] - count, sources[~free]] = True
-        for reactants in reaction.terms:
+        for reactants in reaction.terms if len(sources) else ():
+            rate: Any = derived.rates(symbol(reaction.rate_id(reactants)) * symbol(f"regime:{regime}"))
             ways = states.combinations(reactants)[sources]
+            if reaction.law:
+                where = {name: column[sources] for name, column in by_name.items()}
+                checked_rates(model, reaction, where)
+                ways, rate = (
+                    np.ones(len(ways)),
+                    derived_rates(derived, law_in_states(derived, model, reaction, where), rate),
+                )
+            rate = np.broadcast_to(rate, len(sources))
             blocks += [
-                (1 + targets, len(rates), ways, [1 + sources]),
-                (1 + sources[free], len(rates), -ways[free], [1 + sources[free]]),
+                (1 + targets, rate, ways, [1 + sources]),
+                (1 + sources[free], rate[free], -ways[free], [1 + sources[free]]),
             ]
-            rates.append(symbol(reaction.rate_id(reactants)))
-    jumps = {}
-    for doses in {frozenset(segment.doses.items()) for segment in segments if segment.doses}:
-        targets, tallies = destinations(states.after(model, dict(doses))), 1 + np.arange(count, size)
+    jumps: dict[object, tuple[Jump, ...]] = {}
+    for entry in set(chain.entries):
+        targets, tallies = destinations(chain.entered(states.counts, *entry)), 1 + np.arange(count, size)
         stay = 1 + here[targets >= count]
-        jumps[doses] = (
-            Terms.of([(1 + targets, 0, 1.0, [1 + here]), (stay, 0, 1.0, [stay]), (tallies, 0, 1.0, [tallies])]),
-            np.ones(1),
-        )
-    stages = tuple(stage_of(s, rates, (jumps[frozenset(s.doses.items())],) if s.doses else ()) for s in segments)
-    problem = Problem(
-        Table(size, Terms.of(blocks)), _initial(model, states, caps), stages, _Gauge(size), tuple(range(count, size))
-    )
+        terms = Terms.of([(1 + targets, 0, 1.0, [1 + here]), (stay, 0, 1.0, [stay]), (tallies, 0, 1.0, [tallies])])
+        jumps[entry] = () if np.array_equal(targets, here) else ((terms, np.ones(1)),)
+    tape, stages = derived.tape, []
+    for segment, entry in zip(segments, chain.entries, strict=True):
+        held = segment.held | {f"regime:{regime}": float(regime == entry[1]) for regime in chain.regimes}
+        stages.append(stage_of(replace(segment, held=held), derived.rates.formulas, jumps[entry], tape))
+    table = Table(size, derived.rates.resolved(Terms.of(blocks)))
+    problem = Problem(table, chain.initial(states, caps), tuple(stages), _Gauge(size), tuple(range(count, size)))
     if times is None:
         state, settling_time = steady_state(problem, controls)
         p = state[None, :count] / state[:count].sum()
@@ -159,15 +178,13 @@ def _within(
     else:
         y, settling_time = time_course(problem, times, controls)[0], None
         p, losses = y[:, :count] / y[:, :count].sum(axis=1, keepdims=True), y[:, count:]
+    if model.count_events.latent:
+        counts, which = np.unique(states.counts[:, : len(caps)], axis=0, return_inverse=True)
+        states, p = (
+            States(states.species[: len(caps)], counts),
+            np.array([np.bincount(which.ravel(), row) for row in p]),
+        )
     solution = BareResult(
         model, times, Probabilities(states, p), values_for(segments, times), f"master equation, {count:,} states"
     )
     return replace(solution.with_states(states, p, losses.sum(axis=1)), settling_time=settling_time), losses[-1]
-
-
-def _initial(model: BareNetwork, states: States, caps: np.ndarray) -> np.ndarray:
-    if not model.poisson_start:
-        return np.append((states.counts == model.counts).all(axis=1), np.zeros(len(caps)))
-    from scipy.stats import poisson
-
-    return np.append(poisson.pmf(states.counts, model.counts).prod(axis=1), poisson.sf(caps, model.counts))

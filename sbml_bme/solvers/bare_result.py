@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..formulas.expression import ONE, ZERO, evaluate
+from ..formulas.expression import ONE, ZERO, Expr, add, evaluate, symbol
 from ..formulas.polynomial import Combination, Polynomial, combination
 from ..moments.equations import Equations
 from ..network.bare_network import BareNetwork
@@ -92,28 +92,59 @@ class BareResult:
         length, known = len(self.statistics.mean), quantities(self.model)
         linear = {}
         for name in self.names:
+            if name not in known:
+                continue
             weights = [np.broadcast_to(evaluate(w, self.values), length) for w in known[name].weights.values()]
             offset = evaluate(known[name].offset, self.values)
             linear[name] = offset, list(known[name].weights), np.array(weights).reshape(-1, length).T
         return linear
 
+    def _formula(self, name: str) -> Expr:
+        if name in self.model.formula_outputs:
+            return self.model.formula_outputs[name]
+        total = quantities(self.model)[name]
+        return add([total.offset, *(weight * symbol(self.model.species[i]) for i, weight in total.weights.items())])
+
+    def _average(self, formula: Expr, needs: Mapping[int, int] | None = None) -> np.ndarray:
+        return self.statistics.average(self.model, formula, needs or {}, {**self.values, **self._centres})
+
+    @cached_property
+    def _centres(self) -> dict[str, np.ndarray]:
+        """Each output at the mean counts. About that value, its variance is no difference of large numbers."""
+        values = {**self.values, **dict(zip(self.model.species, self.statistics.mean.T, strict=True))}
+        centres = {f"centre:{name}": evaluate(self._formula(name), values) for name in self.outputs or ()}
+        return {name: np.where(np.isfinite(centre), centre, 0.0) for name, centre in centres.items()}
+
+    def _centred(self, name: str) -> tuple[Expr, np.ndarray]:
+        deviation = self._formula(name) - symbol(f"centre:{name}")
+        return deviation, self._average(deviation)
+
     def _covariance(self, a: str, b: str) -> np.ndarray:
         for name in (a, b):
             if name not in self.names:
                 raise ModelError(unknown("result for", name, self.names))
+        if a not in self._linear or b not in self._linear:
+            (x, mean_x), (y, mean_y) = self._centred(a), self._centred(b)
+            return (
+                np.full(len(mean_x), np.nan)
+                if np.isnan(self.statistics.covariance).any()
+                else self._average(x * y) - mean_x * mean_y
+            )
         (_, rows, left), (_, columns, right) = self._linear[a], self._linear[b]
         return np.einsum("ti,tij,tj->t", left, self.statistics.covariance[:, rows][:, :, columns], right)
 
     @cached_property
     def raw(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Means and variances by time and reported quantity, as computed, and the numerical noise of each variance."""
-        linear = self._linear.values()
-        means = [
-            offset + (weights * self.statistics.mean[:, species]).sum(axis=1) for offset, species, weights in linear
-        ]
-        noise = [
-            (np.abs(weights) @ np.sqrt(self.statistics.noise[species])).max() ** 2 for _, species, weights in linear
-        ]
+        means, noise = [], []
+        for name in self.names:
+            if name in self._linear:
+                offset, species, weights = self._linear[name]
+                means.append(offset + (weights * self.statistics.mean[:, species]).sum(axis=1))
+                noise.append((np.abs(weights) @ np.sqrt(self.statistics.noise[species])).max() ** 2)
+            else:
+                means.append(self._average(self._formula(name)))
+                noise.append(1e-12 * np.abs(means[-1]).max() ** 2)
         return np.array(means).T, np.array([self._covariance(name, name) for name in self.names]).T, np.array(noise)
 
     @cached_property
@@ -207,7 +238,15 @@ class BareResult:
         rates = ByName()
         for reaction in self.model.reactions:
             try:
-                terms = [self.values[reaction.rate_id(n)] * self.statistics.binomial(n) for n in reaction.terms]
+                terms = [
+                    self.values[reaction.rate_id(n)]
+                    * (
+                        self._average(self.model.shapes[0][reaction.law], reaction.needs)
+                        if reaction.law
+                        else self.statistics.binomial(n)
+                    )
+                    for n in reaction.terms
+                ]
             except ModelError:
                 terms = [np.full(len(self.statistics.mean), np.nan)]
             rates[reaction.id] = self.shaped(np.sum(terms, axis=0))

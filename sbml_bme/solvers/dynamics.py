@@ -5,20 +5,20 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ..moments.table import FLOOR, Table, Terms
+from ..moments.table import Table
+from ..moments.terms import Terms
 from ..runtime.machine import cores
 from .problem import Stage
 
 COMPILE_FROM = 3_000  # terms; below that, loading the compiled loops costs more than it saves
 SHARE_FROM = 200_000  # terms; from there a second core pays for the hand-over
 MOST_THREADS = 4  # memory is the limit beyond
-DENSE_CHAIN = 100_000  # entries up to which the chain rule is faster on dense arrays
 
 
 class Dynamics:
     def __init__(self, table: Table, stage: Stage, earlier: "Dynamics | None" = None) -> None:
         self.table, self.rates, self.matrix = table, stage.rates, None
-        self._compiled = table.term_count >= COMPILE_FROM
+        self._compiled = table.term_count >= COMPILE_FROM or bool(table.tape)
         if earlier and "_partials" in vars(earlier):
             self._partials = earlier._partials
         if table.is_linear and not stage.changing.any():
@@ -35,80 +35,55 @@ class Dynamics:
         else:
             out += terms.sums(rates, z, len(out))
 
-    def _z(self, rates: np.ndarray, y: np.ndarray) -> np.ndarray:
-        table = self.table
-        z = np.zeros(table.length)
-        z[0], z[1 : 1 + table.size] = 1.0, y
-        if table.layers:
-            z[1 + table.size : 1 + table.size + len(table.reciprocals)] = 1 / (z[table.reciprocals] ** 2 + FLOOR)
-            for layer in table.layers:
-                self._add(layer, rates, z, z)
-        return z
-
     def slope(self, time: float, y: np.ndarray) -> np.ndarray:
         if self.matrix is not None:
             return self.matrix @ y + self._inflow
         rates, out = self.rates(time), np.zeros(1 + len(y))
-        self._add(self.table.terms, rates, self._z(rates, y), out)
+        self._add(self.table.terms, rates, self.table.tape.run(rates, y), out)
         return out[1:]
 
     def turnover(self, time: float, y: np.ndarray) -> np.ndarray:
         """The sum of the magnitudes of each equation's terms: the scale against which its slope is small or not."""
         rates, terms = self.rates(time), self.table.terms
-        return np.bincount(terms.row, np.abs(terms.values(rates, self._z(rates, y))), 1 + len(y))[1:]
+        return np.bincount(terms.row, np.abs(terms.values(rates, self.table.tape.run(rates, y))), 1 + len(y))[1:]
 
     def paces(self, time: float, y: np.ndarray) -> np.ndarray:
         """The inverse time scales in sight: the rates, and how fast each variable relaxes. None is 0."""
-        paces = np.abs(np.append(self.rates(time)[1:], self.jacobian(time, y).diagonal()))
-        return paces[paces > 0]
+        paces = np.abs(
+            np.append(self.rates(time)[np.setdiff1d(self.table.terms.rate, 0)], self.jacobian(time, y).diagonal())
+        )
+        return paces[(paces > 0) & (paces < np.inf)]
 
     @cached_property
-    def _partials(self) -> list["_Partials"]:
-        """Those of the equations, then those of each layer."""
-        table = self.table
-        starts = (1 + table.size + len(table.reciprocals), *table.layer_ends)
-        layers = [(*parts, parts[1]) for parts in zip(table.layers, starts, table.layer_ends, strict=False)]
-        return [
-            _Partials(*parts, self._compiled) for parts in [(table.terms, 1, 1 + table.size, table.length), *layers]
-        ]
+    def _partials(self) -> "_Partials":
+        return _Partials(self.table.terms, self.table.size, self.table.length, self._compiled)
 
     def jacobian(self, time: float, y: np.ndarray) -> sparse.csr_array:
         if self.matrix is not None:
             return self.matrix
-        table, rates = self.table, self.rates(time)
-        z, size = self._z(rates, y), table.size
-        direct, *layers = (partials(rates, z) for partials in self._partials)
-        if not layers:
-            return direct
-        # The chain rule, layer by layer: `chain` is the derivative of z[1:] so far.
-        p = table.reciprocals
-        slopes = np.append(np.ones(size), -2 * z[p] * z[1 + size : 1 + size + len(p)] ** 2)
-        chain = sparse.csr_array(
-            (slopes, np.append(np.arange(size), p - 1), np.arange(len(slopes) + 1)), (len(slopes), size)
-        )
-        if size * table.length <= DENSE_CHAIN:
-            dense = chain.toarray()
-            for layer in layers:
-                dense = np.vstack([dense, layer @ dense])
-            return sparse.csr_array(direct @ dense)
-        for layer in layers:
-            chain = sparse.vstack([chain, layer @ chain], format="csr")
-        return direct @ chain
+        tape, rates = self.table.tape, self.rates(time)
+        z = tape.run(rates, y)
+        direct = self._partials(rates, z)
+        if not tape:
+            return direct[:, : len(y)] if len(z) > 1 + len(y) else direct
+        from ..moments.tape_kernels import gradients
+
+        return direct @ sparse.csr_array(gradients(*tape.arrays, rates, z, len(y)), (len(z) - 1, len(y)))
 
 
 class _Partials:
-    """The derivatives of the rows from `start` to `end` by z[1:length]. Their pattern is worked out once."""
+    """The derivatives of the equations by z[1:length]. Their pattern is worked out once."""
 
-    def __init__(self, terms: Terms, start: int, end: int, length: int, compiled: bool) -> None:
-        self._terms, self._compiled, self._shape = terms, compiled, (end - start, length - 1)
+    def __init__(self, terms: Terms, size: int, length: int, compiled: bool) -> None:
+        self._terms, self._compiled, self._shape = terms, compiled, (size, length - 1)
         used = terms.factors > 0
-        keys = ((terms.row - start).astype(np.int64) * length + terms.factors)[used]
+        keys = ((terms.row - 1).astype(np.int64) * length + terms.factors)[used]
         entries, slots = np.unique(keys, return_inverse=True)
         # A factor that is the constant 1 goes to a spare slot at the end.
         self._slots = np.full(terms.factors.shape, len(entries), dtype=np.int32)
         self._slots[used] = slots
         self._columns = (entries % length - 1).astype(np.int32)
-        self._row_starts = entries.searchsorted(np.arange(end - start + 1) * length).astype(np.int32)
+        self._row_starts = entries.searchsorted(np.arange(size + 1) * length).astype(np.int32)
 
     def __call__(self, rates: np.ndarray, z: np.ndarray) -> sparse.csr_array:
         terms, data = self._terms, np.zeros(len(self._columns) + 1)

@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from ..moments.table import Terms
+from ..moments.terms import Terms
 from ..runtime.compiling import kernel
 
 

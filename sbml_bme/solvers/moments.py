@@ -1,14 +1,16 @@
 """Solve a system of moment equations, over time or for its steady state."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..formulas.expression import evaluate
 from ..moments.equations import Equations
 from ..network.bare_network import BareNetwork
+from ..network.general_rates import can_vanish, improper_rate
 from ..network.timeline import Segment, timeline, values_at
 from ..runtime.errors import ModelError, listed, unknown
 from . import steady
@@ -18,6 +20,7 @@ from .problem import problem_of
 from .statistics import MomentStatistics, variances_of
 
 LOSS_TO_WARN_OF = 1e-3
+REACH = 5  # SDs below the mean; a count of 0 that is further off is taken as never met
 HUGE = 5_000  # equations; from there cumulants, which lose no digits to subtraction, get a looser tolerance
 
 
@@ -36,8 +39,8 @@ def checked_times(times: ArrayLike) -> np.ndarray:
 def checked_outputs(model: BareNetwork, outputs: Sequence[str] | None) -> tuple[str, ...] | None:
     names = (outputs,) if isinstance(outputs, str) else tuple(dict.fromkeys(outputs or ()))
     for name in names:
-        if name not in quantities(model):
-            raise ModelError(unknown("species or total", name, quantities(model)))
+        if name not in (known := [*quantities(model), *model.formula_outputs]):
+            raise ModelError(unknown("species or total", name, known))
     return names or None
 
 
@@ -116,7 +119,7 @@ def inspected(solution: BareResult) -> BareResult:
     layout, needed = solution.equations.layout, solution.model.reaction_order
     if not layout.logarithmic and not layout.first and needed > layout.index.order:
         problems.append(f"Reactions of {needed} molecules never fire at this order. Use order {needed} or higher.")
-    problems += blurred(solution)
+    problems += [*blurred(solution), *improper_rates(solution)]
     if (lost := np.max(solution.lost_probability)) > LOSS_TO_WARN_OF:
         problems.append(
             f"Up to {lost:.2g} of the probability met a cap on {listed(solution.exact_species)}. Raise the caps."
@@ -139,9 +142,31 @@ def blurred(solution: BareResult) -> tuple[str, ...]:
     )
 
 
+def improper_rates(solution: BareResult) -> Iterator[str]:
+    """General laws that are no rate at the mean counts, or with a species gone that may well run out."""
+    model = solution.model
+    if model.is_mass_action:
+        return
+    means, variances = np.maximum(solution.statistics.mean, 0), np.nan_to_num(variances_of(solution.statistics))
+    may_run_out = (means**2 < REACH**2 * variances) & np.array(
+        [can_vanish(model, i) for i in range(len(model.species))]
+    )
+    for reaction in (reaction for reaction in model.reactions if reaction.law):
+        read, propensity = model.reads(reaction), model.propensity(reaction)
+        for gone in [None, *(i for i in read if may_run_out[:, i].any())]:
+            counts = {
+                model.species[i]: np.where(may_run_out[:, i] & (i == gone), 0, np.ceil(means[:, i])) for i in read
+            }
+            rates = np.broadcast_to(evaluate(propensity, {**solution.values, **counts}), len(means))
+            is_negative = rates < -1e-9 * np.abs(np.nan_to_num(rates)).max()
+            for k in np.flatnonzero(~np.isfinite(rates) | is_negative)[:1]:
+                yield str(improper_rate(model, reaction, rates[k], {name: x[k] for name, x in counts.items()}))
+                return
+
+
 def _positions(equations: Equations, outputs: tuple[str, ...] | None) -> np.ndarray | None:
     """The variables that the means and covariances of the outputs are read from."""
-    if outputs is None:
+    if outputs is None or equations.model.formula_outputs.keys() & outputs:
         return None
     layout, known = equations.layout, quantities(equations.model)
     species = sorted({i for name in outputs for i in layout.expanded(known[name]).weights})

@@ -10,7 +10,9 @@ import numpy as np
 
 from ..formulas.expression import Expr, evaluate_all
 from ..moments.equations import Equations
-from ..moments.table import Table, Terms, positions_of
+from ..moments.table import Table
+from ..moments.tape import Tape, positions_of
+from ..moments.terms import Terms
 from ..network.events import dose_id
 from ..network.timeline import Segment
 
@@ -44,6 +46,7 @@ class Problem:
     stages: tuple[Stage, ...]
     gauge: Gauge
     tallies: tuple[int, ...] = ()  # variables that only add up, and so have no steady state
+    possible: np.ndarray | None = None  # the variables that can differ from zero, if the table cannot tell
 
     def pruned(self, wanted: np.ndarray | None, tallies: bool = True) -> tuple[Problem, np.ndarray]:
         """The problem without the variables that stay zero or that the `wanted` ones ignore, and which are left.
@@ -53,7 +56,8 @@ class Problem:
         jumps = [terms for stage in self.stages for terms, _ in stage.jumps]
         jumps = list({id(terms): terms for terms in jumps}.values())
         live = np.any([stage.changing | (stage.rates(stage.start) != 0) for stage in self.stages], axis=0)
-        keep = self.table.nonzero(self.initial != 0, live, jumps)
+        possible = np.ones(self.table.size, dtype=bool) if self.possible is None else self.possible
+        keep = self.table.nonzero(self.initial != 0, possible, live, jumps)
         if wanted is not None:
             keep &= self.table.sources(wanted, jumps)
         if not tallies:
@@ -89,18 +93,23 @@ def widened(y: np.ndarray, kept: np.ndarray) -> np.ndarray:
     return whole
 
 
-def stage_of(segment: Segment, formulas: Sequence[Expr], jumps: tuple[Jump, ...]) -> Stage:
-    held = np.array(evaluate_all(formulas, segment.held), dtype=float)
-    changing = np.array([not formula.symbols.isdisjoint(segment.changing_rates) for formula in formulas])
-    moving = [formula for formula, changes in zip(formulas, changing, strict=True) if changes]
+def stage_of(segment: Segment, formulas: Sequence[Expr], jumps: tuple[Jump, ...], derived: Tape | None = None) -> Stage:
+    given = np.array(evaluate_all(formulas, segment.held), dtype=float)
+    varies = np.array([not formula.symbols.isdisjoint(segment.changing_rates) for formula in formulas])
+    moving = [formula for formula, changes in zip(formulas, varies, strict=True) if changes]
+
+    def extended(rates: np.ndarray) -> np.ndarray:
+        return np.concatenate([rates, derived.run(rates, rates[:0])]) if derived else rates
 
     def rates(time: float) -> np.ndarray:
         if not moving:
             return held
-        now = held.copy()
-        now[changing] = evaluate_all(moving, segment.at(time))
-        return now
+        now = given.copy()
+        now[varies] = evaluate_all(moving, segment.at(time))
+        return extended(now)
 
+    held = extended(given)
+    changing = np.append(varies, np.full(derived.end, varies[derived.terms.rate].any())) if derived else varies
     return Stage(segment.start, segment.end, rates, changing, segment.turning_points, jumps)
 
 
@@ -117,5 +126,6 @@ def problem_of(equations: Equations, segments: Sequence[Segment]) -> Problem:
             terms, formulas = effects[kind] = effects.get(kind) or layout.jump(doses)
             counts = {dose_id(model.species[i]): dose.count.value for i, dose in doses.items()}
             jumps.append((terms, np.array(evaluate_all(formulas, counts))))
-        stages.append(stage_of(segment, equations.rates, tuple(jumps)))
-    return Problem(equations.table, initial, tuple(stages), layout, (layout.size - 1,) * layout.capped)
+        stages.append(stage_of(segment, equations.rates, tuple(jumps), equations.derived))
+    possible = None if model.is_mass_action else layout.possible(model)
+    return Problem(equations.table, initial, tuple(stages), layout, (layout.size - 1,) * layout.capped, possible)

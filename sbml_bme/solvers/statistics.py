@@ -7,11 +7,13 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from ..formulas.expression import evaluate
+from ..formulas.expression import Expr, Values, evaluate
 from ..formulas.polynomial import Combination, binomial_of
 from ..moments.cumulant import partitions
+from ..moments.formula_averages import average
 from ..moments.layout import Layout
 from ..moments.reduction import count_polynomials
+from ..network.bare_network import BareNetwork
 from ..network.states import States
 from ..runtime.errors import ModelError
 
@@ -32,6 +34,9 @@ class Statistics(Protocol):
     def binomial(self, molecules: Combination) -> np.ndarray:
         """E[C(N, molecules)]."""
 
+    def average(self, model: BareNetwork, formula: Expr, needs: Mapping[int, int], values: Values) -> np.ndarray:
+        """The mean of a formula of the counts, taken as 0 where the molecules that it needs are lacking."""
+
     def mixture(self, species: int, step: int) -> tuple[np.ndarray, np.ndarray]:
         """One species at one time, as weights of parts and each part's binomial moments from order 1 up.
 
@@ -42,6 +47,15 @@ class Statistics(Protocol):
 def variances_of(statistics: Statistics) -> np.ndarray:
     """Each species' variance by time, as computed."""
     return np.einsum("tii->ti", statistics.covariance)
+
+
+def in_states(
+    model: BareNetwork, formula: Expr, needs: Mapping[int, int], values: Values, counts: np.ndarray
+) -> np.ndarray:
+    """A formula by state and time, for counts by state, time and species."""
+    found = evaluate(formula, {**values, **dict(zip(model.species, np.moveaxis(counts, -1, 0) * 1.0, strict=True))})
+    found = np.full(counts.shape[:-1], np.nan) if formula.symbols & {*model.count_events.latent} else found
+    return np.where((counts[..., list(needs)] >= list(needs.values())).all(axis=-1), found, 0.0)
 
 
 def state_moments(states: States, probabilities: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -129,6 +143,9 @@ class MomentStatistics:
         polynomial = binomial_of(count_polynomials(layout.model, layout.substitutions), molecules)
         terms = polynomial.in_binomials().coefficients().items()
         return sum((evaluate(weight, self.values) * self._of_kept(n) for n, weight in terms), np.zeros(len(self.y)))
+
+    def average(self, model: BareNetwork, formula: Expr, needs: Mapping[int, int], values: Values) -> np.ndarray:
+        return average(self.layout, formula, needs, self.y, values)
 
     def _of_kept(self, molecules: Combination, by_state: bool = False) -> np.ndarray:
         layout = self.layout

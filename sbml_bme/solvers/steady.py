@@ -33,6 +33,7 @@ def steady_state(
     if not dynamics.slope(time, y).any():
         return widened(y, kept), time
     paces = dynamics.paces(time, y)
+    paces = paces if len(paces) else np.ones(1)
     span, longest = max(1 / paces.max(), 1e-12 * time), LONGEST / paces.min()
     while span < longest:
         span *= 2

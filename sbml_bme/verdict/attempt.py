@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..solvers.bare_result import BareResult
-from .checks import caps, possible, rounding, sampled, settled, spread, switching
+from .checks import caps, defined, possible, rounding, sampled, settled, spread, switching
 from .evidence import Evidence
 
 Check = Callable[[Evidence], Iterator[str]]
@@ -16,7 +16,7 @@ Check = Callable[[Evidence], Iterator[str]]
 # Every one of these has its say.
 CHECKS: tuple[Check, ...] = (possible.check, sampled.check, caps.check, settled.check)
 # Dangers that neither the orders nor the pilot would show. They cost more, so the first to object ends the round.
-LAST_CHECKS: tuple[Check, ...] = (rounding.check, switching.check, spread.check)
+LAST_CHECKS: tuple[Check, ...] = (defined.check, rounding.check, switching.check, spread.check)
 
 CONTRADICTION_WEIGHT = 10  # what the pilot contradicts is known to be wrong, while an unsettled answer may be right
 

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ..network.bare_network import BareNetwork
+from ..network.general_rates import can_vanish
 from ..runtime.errors import SolverError
 from ..solvers.bare_result import BareResult
 from ..solvers.course import Controls
@@ -44,7 +45,8 @@ class Basins:
     def _ends(self) -> list[np.ndarray]:
         """The initial state's own end, and then the others."""
         model = self.task.model
-        own = None if self.task.segments[-1].changing_rates or model.reaction_order <= 1 else self._end(None)
+        has_none = self.task.segments[-1].changing_rates or model.is_first_order or model.count_events
+        own = None if has_none else self._end(None)
         if own is None:
             return []
         corners = _corners(model, own)
@@ -75,9 +77,7 @@ class Basins:
             i = int(distance.argmax())
             if is_steady:
                 dying = [
-                    j
-                    for j in np.flatnonzero((other == 0) & (own > 0) & (mean > 1e-6)).tolist()
-                    if _can_vanish(model, j)
+                    j for j in np.flatnonzero((other == 0) & (own > 0) & (mean > 1e-6)).tolist() if can_vanish(model, j)
                 ]
                 stays = np.max(np.abs(own - mean) / sd) < APART < distance[i]
                 if distance[i] < OUT_OF_REACH and (dying or stays):
@@ -100,10 +100,6 @@ class Basins:
 
 def _same(a: np.ndarray, b: np.ndarray) -> bool:
     return bool(np.all(np.abs(a - b) <= 0.1 * np.abs(b) + 0.5))
-
-
-def _can_vanish(model: BareNetwork, species: int) -> bool:
-    return any(r.change.get(species, 0) == -r.needs[species] < 0 for r in model.reactions)
 
 
 def _has_stopped(solution: BareResult) -> bool:

@@ -44,7 +44,7 @@ class Family:
 
 def exact_truncation(model: BareNetwork, order: int, closure: str | None, budget: Budget) -> Truncation | None:
     """A truncation that cuts nothing off, for a first-order network or a small closed one."""
-    if model.reaction_order <= 1:
+    if model.is_first_order:
         return Truncation(closure or "cumulant", order, {} if closure == "conditional" else None, reduced=False)
     everyone = range(len(model.species))
     if closure not in (None, "conditional") or model.counts.max() > 1e6 or not np.isfinite(model.bounds).all():
@@ -109,7 +109,7 @@ def _sets_from_pilot(
             yield {model.species[i]: chosen[i] for i in sorted(chosen)}
     # With all colliding species exact, and all that drive them, what is left needs no closure.
     upstream = set(colliding)
-    while more := {i for r in model.reactions if upstream & r.change.keys() for n in r.terms for i in n} - upstream:
+    while more := {i for r in model.reactions if upstream & r.change.keys() for i in model.reads(r)} - upstream:
         upstream |= more
     if 0 < len(upstream) < len(caps) and _count_states(model, {i: caps[i] for i in upstream}, MOST_STATES // 5, budget):
         yield {model.species[i]: caps[i] for i in sorted(upstream)}

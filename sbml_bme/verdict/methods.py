@@ -1,5 +1,6 @@
 """One way in to every method: a given truncation, the search, Gillespie sampling or the master equation."""
 
+import contextlib
 import math
 import numbers
 from collections.abc import Mapping
@@ -7,15 +8,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..moments.builder import MAX_ORDER, truncation_of
+from ..moments.builder import MAX_ORDER, refuse_count_events, truncation_of
 from ..moments.equations import Truncation
 from ..network.bare_network import BareNetwork
 from ..network.timeline import timeline
 from ..network.validity import is_rounded_away
-from ..reference.gillespie import ensemble
+from ..reference.chain import NoChainError
+from ..reference.ensembles import at_steady_state, ensemble
 from ..reference.master import master
 from ..runtime.budget import Budget
-from ..runtime.errors import ModelError, SolverError, unknown
+from ..runtime.errors import BudgetError, ModelError, SolverError, listed, unknown
 from ..solvers.bare_result import BareResult
 from ..solvers.course import Controls
 from ..solvers.moments import checked_outputs, inspected, segments_for
@@ -26,6 +28,7 @@ from .solve_task import Built, SolveTask
 
 METHODS = ("moments", "ssa", "master")
 SECONDS = {"moments": 30.0, "ssa": 600.0, "master": 120.0}
+SMALL_MASTER = 1e8  # bytes; a larger master equation is slower than sampling
 
 
 @dataclass(frozen=True)
@@ -75,31 +78,56 @@ def _by_method(model: BareNetwork, times: np.ndarray | None, request: Request, b
     task = SolveTask(model, times, segments_for(model, times), budget, outputs, built)
     if request.truncation:
         return inspected(task.answer(task.equations(request.truncation)))
+    if request.method == "moments" and model.count_events and not (request.closure or request.order or request.exact):
+        return _without_moments(task, request)
     if request.method == "moments":
         for name in request.exact or ():
             model.number(name)
+        refuse_count_events(model)
         return search(task, Wishes(request.rtol, request.closure, request.order, request.exact))
-    if request.method == "master":
-        solution = master(model, times, task.segments, Controls(budget=budget), request.exact)
-    elif times is None:
-        solution = _sampled_steady_state(task, request)
-    else:
-        solution = ensemble(model, times, task.segments, request.runs, request.seed, budget)
+    solution = _by_master(task, request) if request.method == "master" else _sampled(task, request)
     if times is None and (doubts := Basins(task).doubts(solution, request.rtol)):
         solution = replace(solution, trusted=False, problems=(*solution.problems, *doubts))
-    return replace(solution, outputs=outputs)
+    return solution
 
 
-def _sampled_steady_state(task: SolveTask, request: Request) -> BareResult:
-    """An ensemble at a time late enough that doubling it changes nothing that 1,000 runs can tell."""
-    model, budget = task.model, task.budget
-    try:
-        horizon = rough_solves.horizon(task, rough_solves.rate_equations(task))
-    except SolverError:
-        horizon = rough_solves.horizon(task, None)
+def _without_moments(task: SolveTask, request: Request) -> BareResult:
+    """The master equation if it is small, and otherwise samples."""
+    events = listed(task.model.count_events.ids)
+    why = f"Event {events} depends on the counts, so there are no moment equations."
+    small = replace(task.budget, seconds=task.budget.seconds / 3, memory=min(task.budget.memory, SMALL_MASTER))
+    solution = None
+    if task.model.counts.max() < SMALL_MASTER:
+        with contextlib.suppress(BudgetError, NoChainError, SolverError):
+            solution = _by_master(replace(task, budget=small), request)
+    if solution is None or not solution.trusted:
+        solution = _sampled(task, request, request.rtol)
+    return replace(solution, report=f"{why}\n{solution.report}".strip())
+
+
+def _by_master(task: SolveTask, request: Request) -> BareResult:
+    solution = master(task.model, task.times, task.segments, Controls(budget=task.budget), request.exact)
+    return replace(solution, outputs=task.outputs)
+
+
+def _sampled(task: SolveTask, request: Request, rtol: float | None = None) -> BareResult:
+    model, options = task.model, (request.runs, request.seed, task.budget, task.outputs, rtol)
+    if task.times is not None:
+        return ensemble(model, task.times, task.segments, *options)
+    horizon = _settled_time(task, request.seed)
+    return at_steady_state(ensemble(model, np.array([horizon]), timeline(model, horizon), *options))
+
+
+def _settled_time(task: SolveTask, seed: int) -> float:
+    """A time late enough that doubling it changes nothing that 1,000 runs can tell."""
+    model, deterministic = task.model, None
+    if not model.count_events:
+        with contextlib.suppress(SolverError):
+            deterministic = rough_solves.rate_equations(task)
+    horizon = rough_solves.horizon(task, deterministic)
     for _ in range(5):
         trial = ensemble(
-            model, np.array([horizon, 2 * horizon]), timeline(model, 2 * horizon), 1_000, request.seed, budget
+            model, np.array([horizon, 2 * horizon]), timeline(model, 2 * horizon), 1_000, seed, task.budget
         )
         horizon *= 2
         pairs = [(trial.mean, trial.mean_se), (trial.sd, trial.sd_se)]
@@ -108,12 +136,8 @@ def _sampled_steady_state(task: SolveTask, request: Request) -> BareResult:
             for values, errors in pairs
             for name in model.species
         ):
-            break
-    else:
-        raise SolverError(
-            f"The ensemble still drifts at time {horizon:g}, so it has no steady state within reach. Solve over time "
-            "instead."
-        )
-    return ensemble(
-        model, np.array([horizon]), timeline(model, horizon), request.runs, request.seed, budget, is_steady=True
+            return horizon
+    raise SolverError(
+        f"The ensemble still drifts at time {horizon:g}, so it has no steady state within reach. Solve over time "
+        "instead."
     )

@@ -34,9 +34,13 @@ def horizon(task: SolveTask, deterministic: BareResult | None) -> float:
     """A time by which means and variances should have long reached their steady state."""
     model, start = task.model, task.segments[-1].start
     settled = [deterministic.settling_time or 0.0] if deterministic else []
-    if len(model.species) <= FEW_SPECIES and firings_per_run(deterministic, max([0, *settled])) < FIRINGS:
+    if (
+        not model.count_events
+        and len(model.species) <= FEW_SPECIES
+        and firings_per_run(deterministic, max([0, *settled])) < FIRINGS
+    ):
         with contextlib.suppress(SolverError):
             second = task.answer(task.equations(Truncation("cumulant", 2)), Controls(max_steps=5_000))
             settled.append(second.settling_time or 0.0)
-    rates = np.abs([task.segments[-1].held[name] for name in model.rate_constants])
+    rates = np.abs([task.segments[-1].held[r.rate_id(n)] for r in model.reactions for n in r.terms])
     return start + SETTLING_TIMES * (max([start, *settled]) - start or 10 / rates[rates > 0].min(initial=1e300))

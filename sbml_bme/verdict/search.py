@@ -138,12 +138,11 @@ class _Search:
         if not queue:
             return False
         step = queue.pop()
-        equations = task.equations(step.truncation, step.plan)
         try:
-            attempt = self._attempt(step, equations)
+            attempt = self._attempt(step, task.equations(step.truncation, step.plan))
         except SolverError as error:
             self.failure = error
-            self.log.append(f"{equations.truncation}: {str(error).split(':')[0].split('. ')[0].rstrip('.')}.")
+            self.log.append(f"{step.truncation}: {str(error).split(':')[0].split('. ')[0].rstrip('.')}.")
             queue.follow(step, None, step.setbacks + 2)
             return True
         if attempt is None:

@@ -5,24 +5,26 @@ from collections.abc import Iterator
 
 from ...formulas.expression import ONE, ZERO, Expr, apply, evaluate
 from ...formulas.polynomial import Polynomial
-from ...runtime.errors import ModelError, listed
-from .symbols import Symbols
+from ...runtime.errors import ModelError
+from .scope import Scope, fixed_value
 
 MAX_DEGREE = 12
 
 
-class NotPolynomialError(ModelError):
-    """Its text completes the sentence 'The rate ... has', and `species` are those at fault."""
+class NotMassActionError(ModelError):
+    """A formula has no reading as a sum of mass-action terms. `species` are those at fault."""
 
-    species: tuple[str, ...] = ()
+    def __init__(self, *species: str) -> None:
+        super().__init__("it is not mass action.")
+        self.species = species
 
 
 class Expansion:
-    def __init__(self, symbols: Symbols) -> None:
-        self.symbols = symbols
+    def __init__(self, symbols: Scope) -> None:
+        self.symbols, self.state = symbols, frozenset([*symbols.species, *symbols.latent])
 
     def has_species(self, expr: Expr) -> bool:
-        return not expr.symbols.isdisjoint(self.symbols.numbers)
+        return not expr.symbols.isdisjoint(self.state)
 
     def polynomial(self, expr: Expr) -> Polynomial:
         """A species may divide on the way, as in kf*A*(1 - B/(A*K)), if it cancels in the end."""
@@ -33,9 +35,9 @@ class Expansion:
     def require_polynomial(self, polynomial: Polynomial) -> None:
         exponents = polynomial.exponents()
         if dividing := sorted({i for term in exponents for i, n in term.items() if n < 0}):
-            raise _refusal([self.symbols.species[i] for i in dividing], "in a denominator")
+            raise NotMassActionError(*(self.symbols.species[i] for i in dividing))
         if any(sum(term.values()) > MAX_DEGREE for term in exponents):
-            raise ModelError(f"it multiplies over {MAX_DEGREE} molecules together. Write it as elementary steps.")
+            raise NotMassActionError
 
     def laurent(self, expr: Expr) -> Polynomial:
         op, args = expr.op, expr.args
@@ -48,7 +50,7 @@ class Expansion:
             return (
                 Polynomial.product([self.laurent(args[0])] * int(args[1].value)) if whole_power else Polynomial.of(expr)
             )
-        if op == "symbol":
+        if op == "symbol" and expr.name in self.symbols.numbers:
             return Polynomial.of(self.symbols.numbers[expr.name])
         if op == "plus":
             return Polynomial.sum(map(self.laurent, args))
@@ -56,21 +58,21 @@ class Expansion:
             return self._power(*args)
         if op == "piecewise":
             return Polynomial.sum(switch * self.laurent(value) for switch, value in self.branches(expr))
-        raise _refusal(self.symbols.species_in(expr), f"inside {op}()")
+        raise NotMassActionError(*expr.symbols & self.state)
 
     def reciprocal(self, expr: Expr) -> Polynomial:
         denominator = self.laurent(expr)
         if len(denominator.terms) == 1:
             return denominator.reciprocal()
         if self.has_species(expr):
-            raise _refusal(self.symbols.species_in(expr), "in a denominator")
+            raise NotMassActionError(*expr.symbols & self.state)
         return Polynomial.of(expr, -1)
 
     def branches(self, piecewise: Expr) -> Iterator[tuple[Polynomial, Expr]]:
         """Each value of a piecewise formula, with a factor that is 1 while it applies and otherwise 0."""
         values, conditions = piecewise.args[::2], piecewise.args[1::2]
         for condition in filter(self.has_species, conditions):
-            raise _refusal(self.symbols.species_in(condition), "in a condition")
+            raise NotMassActionError(*condition.symbols & self.state)
         for k, value in enumerate(values):
             switch = [ONE if position == 2 * k else ZERO for position in range(len(piecewise.args))]
             switch[1::2] = conditions
@@ -81,10 +83,12 @@ class Expansion:
 
     def _power(self, base: Expr, exponent: Expr) -> Polynomial:
         if self.has_species(exponent):
-            raise _refusal(self.symbols.species_in(exponent), "in an exponent")
-        power = self.symbols.fixed_value(exponent, "the exponent of a species")
+            raise NotMassActionError(*exponent.symbols & self.state)
+        if not self.symbols.varying.isdisjoint(exponent.symbols):
+            raise NotMassActionError(*base.symbols & self.state)
+        power = fixed_value(self.symbols, exponent, "the exponent of a species")
         if not power.is_integer() or abs(power) > MAX_DEGREE:
-            raise _refusal(self.symbols.species_in(base), f"to the power {power:g}")
+            raise NotMassActionError(*base.symbols & self.state)
         return Polynomial.product([self.laurent(base) if power >= 0 else self.reciprocal(base)] * int(abs(power)))
 
     def sign(self, polynomial: Polynomial) -> int:
@@ -99,9 +103,3 @@ class Expansion:
             flips = sum(n for base, n in constants if evaluate(base, self.symbols.values) < 0) + (weight < 0)
             signs.add(-1 if flips % 2 else 1)
         return signs.pop() if len(signs) == 1 else 0
-
-
-def _refusal(species: list[str], where: str) -> NotPolynomialError:
-    error = NotPolynomialError(f"species {listed(species)} {where}")
-    error.species = tuple(species)
-    return error

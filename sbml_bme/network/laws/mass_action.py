@@ -1,100 +1,47 @@
-"""The random process that a kinetic law means. The rules are in docs/sbml.md."""
+"""Read a law that is a polynomial in the species as sums of mass-action terms."""
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
 
 from ...formulas.expression import ONE, Expr, evaluate, nodes, number, substitute, symbol
 from ...formulas.polynomial import Polynomial, binomial_of, combination
-from ...network.reactions import RateLaw, Reaction, Reading
 from ...runtime.errors import ModelError, listed
-from .expansion import Expansion
-
-
-@dataclass(frozen=True)
-class Step:
-    """An SBML reaction among the changing species, in molecules."""
-
-    id: str
-    reverse_id: str
-    reactants: Mapping[int, int]
-    products: Mapping[int, int]
-    firings_per_extent: Polynomial
-    molecules_per_unit: tuple[float, ...]
-    is_reversible: bool
-    fixed_reactants: frozenset[str]
-
+from ..reactions import Reaction
+from .expansion import Expansion, NotMassActionError
+from .scope import Step, fixed_value
 
 Split = tuple[list[Polynomial], list[Polynomial]]  # the forward and the backward summands, both with plus signs
 
 
-def rate_law(law: Expr, step: Step, expansion: Expansion, is_propensity: bool) -> RateLaw:
-    """The ways to read a law in which no count goes negative, best first. There is at least one."""
-    law = law if is_propensity else _in_fixed_volumes(law, expansion)
+class CombinationsError(ModelError):
+    """A law counts combinations of molecules, in a unit that is not one molecule."""
+
+
+def splits(law: Expr, step: Step, expansion: Expansion) -> list[Split]:
+    """The ways to share a law out between the two directions, as it is written first."""
+    law = law if step.is_propensity else _in_fixed_volumes(law, expansion)
     whole = expansion.polynomial(law)
     as_one: Split = ([whole], [])
-    is_ambiguous = False
-    if is_propensity:
-        splits = [as_one]
-    elif _counts_combinations(whole, expansion):
+    if step.is_propensity:
+        return [as_one]
+    if _counts_combinations(whole, expansion):
         scaled = [
             expansion.symbols.species[i] for i, n in step.reactants.items() if n > 1 and step.molecules_per_unit[i] != 1
         ]
         if scaled:
-            raise ModelError(
+            raise CombinationsError(
                 f"it counts combinations of {listed(scaled)}, so one unit must be one molecule; at another scale it is "
                 "negative at low counts. Use molecules_per_unit=1, or write the law with a plain power."
             )
-        splits = [as_one]
-    else:
-        merged = [
-            Polynomial({p: w for p, w in whole.terms.items() if _species_part(p) == part})
-            for part in dict.fromkeys(map(_species_part, whole.terms))
-        ]
-        by_value = [(-1 if _value(part, expansion) < 0 else 1, part) for part in merged]
-        written = _sorted_out(list(_summands(law, step, expansion)))
-        splits = [written, as_one, _sorted_out(by_value), _by_combinations(whole, expansion)]
-        if limit := _limiting_factor(law, step, expansion):
-            is_ambiguous = True
-            if not step.is_reversible and _is_capacity(law, limit, expansion):
-                splits.insert(0, as_one)
-    found, refusals = [], []
-    for split in (split for k, split in enumerate(splits) if split not in splits[:k]):
-        try:
-            found.append(_reading(split, step, expansion))
-        except ModelError as error:
-            refusals.append(error)
-    if not found:
-        raise refusals[0]
-    distinct = [one for k, one in enumerate(found) if all(one.reactions != other.reactions for other in found[:k])]
-    return RateLaw(step.id, tuple(distinct), is_ambiguous)
-
-
-def _limiting_factor(law: Expr, step: Step, expansion: Expansion) -> Polynomial | None:
-    """A law's one factor of both signs, if that is a constant minus species, as in b*X*(1 - X/N)."""
-    scale, factors = _factors(law, expansion)
-    parts = [expansion.laurent(factor) for factor in factors]
-    differences = [part for part in parts if expansion.sign(part) == 0]
-    if len(differences) != 1:
-        return None
-    (factor,) = differences
-    direction = expansion.sign(scale) * math.prod(expansion.sign(part) or 1 for part in parts)
-    for term, exponents in zip(factor.monomials(), factor.exponents(), strict=True):
-        if exponents and (list(exponents.values()) != [1] or expansion.sign(term) == direction):
-            return None
-    constant = factor.coefficients().get(())
-    # With a fixed reactant in the constant, as in k*(S - P/K), the law is forward minus backward.
-    return factor if constant and constant.symbols.isdisjoint(step.fixed_reactants) else None
-
-
-def _is_capacity(law: Expr, limit: Polynomial, expansion: Expansion) -> bool:
-    """Whether the limit stands still and is a factor of the law. A bare k - d*X is a gain and a loss."""
-    symbols, (scale, factors) = expansion.symbols, _factors(law, expansion)
-    if any(not symbols.varying.isdisjoint(k.symbols) for k in limit.coefficients().values()):
-        return False
-    is_bare = len(factors) == 1 and all(k.symbols <= symbols.compartments.keys() for k in scale.coefficients().values())
-    return not is_bare or _counts_what_is_left(limit, expansion)
+        return [as_one]
+    merged = [
+        Polynomial({p: w for p, w in whole.terms.items() if _species_part(p) == part})
+        for part in dict.fromkeys(map(_species_part, whole.terms))
+    ]
+    by_value = _sorted_out([(-1 if _value(part, expansion) < 0 else 1, part) for part in merged])
+    found = [_sorted_out(list(_summands(law, step, expansion))), as_one, by_value, _by_combinations(whole, expansion)]
+    return [split for k, split in enumerate(found) if split not in found[:k]]
 
 
 def _by_combinations(law: Polynomial, expansion: Expansion) -> Split:
@@ -123,7 +70,7 @@ def _counts_combinations(law: Polynomial, expansion: Expansion) -> bool:
 def _in_fixed_volumes(law: Expr, expansion: Expansion) -> Expr:
     """The law with its volumes as numbers, if only then it counts combinations, as [X]*([X] - 1) does in volume 1."""
     symbols = expansion.symbols
-    volumes = sorted((law.symbols & symbols.compartments.keys()) - symbols.varying)
+    volumes = sorted((law.symbols & {*symbols.compartments}) - symbols.varying - expansion.state)
     if not volumes:
         return law
     whole = expansion.polynomial(law)
@@ -137,10 +84,10 @@ def _in_fixed_volumes(law: Expr, expansion: Expansion) -> Expr:
 
     if counts_with(actual := {name: number(symbols.values[name]) for name in volumes}):
         for name in volumes:
-            symbols.fixed_value(symbol(name), "the volume in which a law counts combinations of molecules")
+            fixed_value(symbols, symbol(name), "the volume in which a law counts combinations of molecules")
         return substitute(law, actual)
     if counts_with(dict.fromkeys(volumes, ONE)):
-        raise ModelError(
+        raise CombinationsError(
             f"it counts combinations as if {listed(volumes)} had the size 1, but its species are concentrations. Set "
             "hasOnlySubstanceUnits on them, or write the law with a plain power."
         )
@@ -160,20 +107,6 @@ def _factors(law: Expr, expansion: Expansion) -> tuple[Polynomial, list[Expr]]:
             return scale, [*factors, ONE / law.args[1]]
         return scale * expansion.reciprocal(law.args[1]), factors
     return Polynomial.of(ONE), [law]
-
-
-def _counts_what_is_left(factor: Polynomial, expansion: Expansion) -> bool:
-    """Whether a difference is like `total - 2*P`, with no rate constant on its species and no boundary species."""
-    symbols = expansion.symbols
-    for (powers, weight), species in zip(factor.terms.items(), factor.exponents(), strict=True):
-        names = {name for base, _ in powers if isinstance(base, Expr) for name in base.symbols}
-        if not names.isdisjoint(symbols.all_species):
-            return False
-        if species and not (
-            names <= symbols.compartments.keys() and float(weight).is_integer() and sum(species.values()) == 1
-        ):
-            return False
-    return {} in factor.exponents()
 
 
 def _summands(law: Expr, step: Step, expansion: Expansion) -> Iterator[tuple[int, Polynomial]]:
@@ -216,38 +149,17 @@ def _sorted_out(summands: list[tuple[int, Polynomial]]) -> Split:
     return [part for sign, part in summands if sign >= 0], [part * -1 for sign, part in summands if sign < 0]
 
 
-def _reading(split: Split, step: Step, expansion: Expansion) -> Reading:
-    reactions, notes = [], list[str]()
-    directions = (step.id, step.reactants, step.products), (step.reverse_id, step.products, step.reactants)
-    for summands, (name, reactants, products) in zip(split, directions, strict=True):
-        change = {i: n for i in sorted({*reactants, *products}) if (n := products.get(i, 0) - reactants.get(i, 0))}
-        corrected = [_with_falling_factorials(_in_counts(part, step, expansion), reactants) for part in summands]
-        terms = Polynomial.sum(part for part, _ in corrected).in_binomials().coefficients()
-        names = expansion.symbols.species
-        for term in terms:
-            if lacking := [names[i] for i, k in change.items() if term.count(i) + k < 0]:
-                direction = "it" if name == step.id else "its backward part"
-                raise ModelError(
-                    f"{direction} is not zero when there is too little {listed(lacking)} to react, so a count would go "
-                    "negative. Make the rate proportional to each reactant, once for every molecule that it uses up."
-                )
-        if terms:
-            reactions.append(Reaction(name, change, terms))
-            notes += _remarks(
-                reactions[-1],
-                reactants,
-                [names[i] for i in sorted({i for _, fixed in corrected for i in fixed})],
-                names,
-            )
-    if len(reactions) == 2:
-        notes.insert(
-            0, f"Reaction '{step.id}' has a forward-minus-backward law, and became '{step.id}' and '{step.reverse_id}'."
-        )
-    elif not reactions:
-        notes.append(f"Reaction '{step.id}' has the rate 0, and is left out.")
-    elif reactions[0].id != step.id:
-        notes.append(f"Reaction '{step.id}' has a negative rate, so it runs backward, as '{step.reverse_id}'.")
-    return Reading("split" if len(reactions) == 2 else "whole", tuple(reactions), tuple(notes))
+def direction(summands: Sequence[Polynomial], step: Step, expansion: Expansion) -> tuple[Reaction | None, list[str]]:
+    """One direction of a law, unless its rate is 0, and notes on it."""
+    names = expansion.symbols.species
+    corrected = [_with_falling_factorials(_in_counts(part, step, expansion), step.reactants) for part in summands]
+    terms = Polynomial.sum(part for part, _ in corrected).in_binomials().coefficients()
+    if any(term.count(i) + k < 0 for term in terms for i, k in step.change.items()):  # it fires without its reactants
+        raise NotMassActionError
+    if not terms:
+        return None, []
+    reaction, powers = Reaction(step.id, step.change, terms), sorted({i for _, fixed in corrected for i in fixed})
+    return reaction, list(_remarks(reaction, step.reactants, [names[i] for i in powers], names))
 
 
 def _in_counts(law: Polynomial, step: Step, expansion: Expansion) -> Polynomial:
@@ -269,14 +181,18 @@ def _with_falling_factorials(law: Polynomial, reactants: Mapping[int, int]) -> t
     return law, corrected
 
 
+def power_note(reaction: str, species: Sequence[str]) -> str:
+    return (
+        f"Reaction '{reaction}' has a deterministic law: the power of {listed(species)} became X(X-1)..., with no "
+        "factorial."
+    )
+
+
 def _remarks(
     reaction: Reaction, reactants: Mapping[int, int], corrected: list[str], names: tuple[str, ...]
 ) -> Iterator[str]:
     if corrected:
-        yield (
-            f"Reaction '{reaction.id}' has a deterministic law: the power of {listed(corrected)} became X(X-1)..., "
-            "with no factorial."
-        )
+        yield power_note(reaction.id, corrected)
     if len(reaction.terms) > 1:
         yield (
             f"Reaction '{reaction.id}' is used as written, as one propensity of {len(reaction.terms)} mass-action "

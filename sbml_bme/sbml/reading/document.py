@@ -100,8 +100,8 @@ def _parsed(source: Source) -> Any:
         used = rf"""{plugin.getPrefix() or name}:(?!required)|xmlns=["'][^"']*/{name}/"""
         if name not in _HARMLESS_PACKAGES and document.getLevel() > 2 and re.search(used, source.essence):
             raise ModelError(
-                f"{source.label} uses the SBML package '{name}', which has no mass-action meaning. Save it as core "
-                "SBML."
+                f"{source.label} uses the SBML package '{name}', which has no meaning as a reaction network. Save it "
+                "as core SBML."
             )
     return document
 

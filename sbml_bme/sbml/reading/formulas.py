@@ -8,7 +8,21 @@ from typing import Any
 
 import libsbml
 
-from ...formulas.expression import MAX_DEPTH, MAX_SIZE, ONE, RELATIONS, TIME, ZERO, Expr, add, apply, multiply, number
+from ...formulas.expression import (
+    MAX_DEPTH,
+    MAX_SIZE,
+    ONE,
+    RELATIONS,
+    TIME,
+    ZERO,
+    Expr,
+    add,
+    apply,
+    maximum,
+    minimum,
+    multiply,
+    number,
+)
 from ...runtime.errors import ModelError
 
 Meaning = Callable[[str], Expr]
@@ -72,10 +86,6 @@ def _chain(op: str) -> Callable[..., Expr]:
     return lambda *args: _ALL(*(apply(op, x, y) for x, y in itertools.pairwise(args)))
 
 
-def _extreme(op: str) -> Callable[..., Expr]:
-    return lambda first, *rest: functools.reduce(lambda x, y: _choice(x, apply(op, x, y), y), rest, first)
-
-
 def _of(op: str) -> Callable[[Expr], Expr]:
     return lambda x: apply(op, x)
 
@@ -129,8 +139,8 @@ _FUNCTIONS: dict[str, Callable[..., Expr]] = {
         apply("ln", first) / math.log(10) if x is None else apply("ln", x) / apply("ln", first)
     ),
     "piecewise": _piecewise,
-    "max": _extreme("geq"),
-    "min": _extreme("leq"),
+    "max": lambda *args: functools.reduce(maximum, args),
+    "min": lambda *args: functools.reduce(minimum, args),
     "quotient": _quotient,
     "rem": lambda x, y: x - y * _quotient(x, y),
 }

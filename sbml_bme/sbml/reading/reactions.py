@@ -6,46 +6,34 @@ from typing import Any
 
 from ...formulas.expression import ONE, Expr, number, symbol
 from ...formulas.polynomial import Polynomial
+from ...network.laws.meaning import LawReader
+from ...network.laws.scope import Step
 from ...network.reactions import RateLaw
 from ...runtime.errors import ModelError
 from .annotations import annotation
-from .expansion import Expansion, NotPolynomialError
-from .formulas import written
-from .laws import Step, rate_law
 from .symbols import Symbols
 
 MAX_STOICHIOMETRY = 100_000
 
 
-def read_reactions(symbols: Symbols, molecules_per_unit: Mapping[str, float]) -> list[RateLaw]:
-    """For each reaction that can be read, its readings."""
-    expansion, found = Expansion(symbols), []
-    scales = tuple(molecules_per_unit[name] for name in symbols.species)
+def read_reactions(
+    symbols: Symbols, molecules_per_unit: Mapping[str, float], wishes: Mapping[str, str]
+) -> list[RateLaw]:
+    """The law of each reaction that can be read."""
+    scales, found = tuple(molecules_per_unit[name] for name in symbols.species), []
+    reader = LawReader(symbols, scales)
     for name, reaction in symbols.reactions.items():
         step = None
         with symbols.reading(f"Reaction '{name}'"):
             step = _step(reaction, symbols, scales)
-        if name not in symbols.laws:
+        if step is None or name not in symbols.laws:
             continue
-        math_ = reaction.getKineticLaw().getMath()
-        with symbols.reading(f"The rate of reaction '{name}'", math_):
-            try:
-                if step is None:
-                    expansion.polynomial(symbols.dependent[name])
-                elif step.reactants or step.products:
-                    found.append(
-                        rate_law(
-                            symbols.dependent[name], step, expansion, annotation(reaction, "propensity") is not None
-                        )
-                    )
-                else:
-                    symbols.notes.append(f"Reaction '{name}' has only fixed species, and is left out.")
-            except NotPolynomialError as error:
-                symbols.offenders.update(error.species)
-                symbols.obstacles.append(
-                    f"Reaction '{name}' is not mass action: its rate {written(math_)} has {error}. "
-                    "Write it as elementary steps (E + S <=> ES -> E + P)."
-                )
+        with symbols.reading(f"The rate of reaction '{name}'", reaction.getKineticLaw().getMath()):
+            if step.reactants or step.products:
+                found.append(reader.read(symbols.dependent[name], step, wishes.get(name)))
+            else:
+                symbols.notes.append(f"Reaction '{name}' has only fixed species, and is left out.")
+    symbols.offenders |= reader.offenders
     return found
 
 
@@ -78,13 +66,16 @@ def _step(reaction: Any, symbols: Symbols, scales: tuple[float, ...]) -> Step:
         reverse += "_"
     reactants, products = ({i: _whole(n, symbols.species[i]) for i, n in side.items() if n} for side in sides)
     fixed = frozenset(r.getSpecies() for r in reaction.getListOfReactants()) - symbols.numbers.keys()
-    return Step(reaction.getId(), reverse, reactants, products, firings, scales, reaction.getReversible(), fixed)
+    is_propensity = annotation(reaction, "propensity") is not None
+    return Step(
+        reaction.getId(), reverse, reactants, products, firings, scales, reaction.getReversible(), fixed, is_propensity
+    )
 
 
 def _conversion_factor(symbols: Symbols, species: str) -> Expr:
     name = symbols.all_species[species].getConversionFactor() or symbols.model.getConversionFactor()
-    if name and name not in symbols.parameters:
-        raise ModelError(f"the conversion factor '{name}' is not a parameter. Define it.")
+    if name and (name not in symbols.parameters or name in symbols.latent):
+        raise ModelError(f"the conversion factor '{name}' is not a constant parameter. Make it one.")
     return symbol(name) if name else ONE
 
 

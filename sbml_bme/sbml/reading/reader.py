@@ -7,18 +7,16 @@ from typing import Any
 
 import libsbml
 
-from ...formulas.expression import ZERO, evaluate, symbol
 from ...network.bare_network import BareNetwork
-from ...network.parameters import Observable
 from ...network.readings import reading_notes, with_best_readings, with_wishes
 from ...network.validity import obstacles, rounding_warnings
 from ...runtime.errors import ModelError, listed
 from .annotations import annotation, read_groups
 from .document import flat_document
 from .events import read_events
-from .expansion import Expansion
 from .formulas import written
 from .omissions import fill_omissions
+from .outputs import read_outputs
 from .reactions import read_reactions
 from .scale_advice import scale_doubts
 from .sources import load
@@ -27,6 +25,8 @@ from .units import Scaling, molecules_per_unit, seconds_per_unit
 
 
 def read(source: Any, scaling: Scaling, overrides: Mapping[str, float], wishes: Mapping[str, str]) -> BareNetwork:
+    if not isinstance(wishes, Mapping):
+        raise ModelError("Give readings by reaction, as in readings={'growth': 'split'}.")
     loaded = load(source)
     document, notes = flat_document(loaded)
     if annotation(document.getModel(), "moments") is not None:
@@ -45,16 +45,36 @@ def read(source: Any, scaling: Scaling, overrides: Mapping[str, float], wishes: 
 def _read(
     sbml: Any, scaling: Scaling, overrides: Mapping[str, float], wishes: Mapping[str, str], held: Set[str]
 ) -> BareNetwork:
+    """A species that no reaction changes need not be a count, if that makes the model mass action, or readable."""
+    symbols = Symbols(sbml, overrides, held)
+    model, refusal = None, None
+    try:
+        model = _network(symbols, scaling, overrides, wishes, held)
+    except ModelError as error:
+        refusal = error
+    if idle := symbols.offenders.intersection(symbols.species) - _changed_by_reactions(symbols):
+        try:
+            simpler = _read(sbml, scaling, overrides, wishes, held | idle)
+            if model is None or simpler.is_mass_action:
+                return simpler
+        except ModelError as error:
+            refusal = error
+    if model is None:
+        assert refusal
+        raise refusal
+    return model
+
+
+def _network(
+    symbols: Symbols, scaling: Scaling, overrides: Mapping[str, float], wishes: Mapping[str, str], held: Set[str]
+) -> BareNetwork:
+    sbml = symbols.model
     own = annotation(sbml, "network") or {}
     scaling = replace(scaling, poisson_start=scaling.poisson_start or own.get("poissonStart") == "true")
-    symbols = Symbols(sbml, overrides, held)
     scales = molecules_per_unit(symbols, scaling)
-    readings = read_reactions(symbols, scales)
-    events = read_events(symbols, scales)
-    # A species that no reaction changes need not be a count, if that lets the model be read.
-    idle = symbols.offenders - _changed_by_reactions(symbols)
-    if idle:
-        return _read(sbml, scaling, overrides, wishes, held | idle)
+    readings = read_reactions(symbols, scales, wishes)
+    events, count_events = read_events(symbols, scales)
+    observables, formula_outputs = read_outputs(symbols, scales)
     if not symbols.reactions and not own:  # in a network of ours, they may all have dropped out
         symbols.obstacles.append(
             "The model has no reactions, so it describes no random process. Write its changes as reactions."
@@ -65,13 +85,15 @@ def _read(
         symbols.parameters,
         scales,
         events,
-        _observables(symbols, scales),
+        observables,
         tuple(dict.fromkeys(symbols.assumptions)),
         scaling.poisson_start,
         sbml.getId() or "network",
         sbml.getName(),
         own.get("description", ""),
         aliases=symbols.aliases,
+        count_events=count_events,
+        formula_outputs=formula_outputs,
         seconds_per_unit=seconds_per_unit(sbml),
     )
     model, chosen = with_best_readings(replace(model, rate_laws=with_wishes(readings, wishes, symbols.reactions)))
@@ -104,37 +126,6 @@ def _changed_by_reactions(symbols: Symbols) -> set[str]:
     return changed
 
 
-def _observables(symbols: Symbols, scales: Mapping[str, float]) -> dict[str, Observable]:
-    """Fixed species, and whatever a rule makes a linear combination of the changing species."""
-    observables = {}
-    for name in [*symbols.all_species, *(p.getId() for p in symbols.model.getListOfParameters())]:
-        scale = scales.get(name, 1.0)
-        if name in symbols.dependent:
-            assumed = len(symbols.assumptions)
-            try:
-                terms = Expansion(symbols).polynomial(symbols.dependent[name]).coefficients()
-            except ModelError:
-                terms = None
-            if terms is None or any(len(n) > 1 for n in terms):
-                del symbols.assumptions[assumed:]
-                symbols.notes.append(f"'{name}' is not a linear combination of species, so it is not reported.")
-                continue
-            weights = {n[0]: weight * (scale / scales[symbols.species[n[0]]]) for n, weight in terms.items() if n}
-            observables[name] = Observable(terms.get((), ZERO) * scale, weights)
-            unit = "as a count" if name in scales else "in the model's own units"
-            symbols.notes.append(f"'{name}' is a linear combination of species, and is reported with them, {unit}.")
-        elif name in scales and name not in symbols.numbers:
-            observables[name] = Observable(symbol(name) * scale)
-    defined = {
-        n: o
-        for n, o in observables.items()
-        if all(math.isfinite(evaluate(f, symbols.values)) for f in (o.offset, *o.weights.values()))
-    }
-    if undefined := [name for name in observables if name not in defined]:
-        symbols.notes.append(f"{listed(undefined)} has no value at the start, so it is not reported.")
-    return defined
-
-
 def _remarks(symbols: Symbols, model: BareNetwork, overrides: Mapping[str, float], held: Set[str]) -> list[str]:
     notes = [model.description] if model.description else []
     fixed = [name for name in symbols.all_species if name in symbols.parameters and name not in symbols.numbers]
@@ -156,6 +147,8 @@ def _remarks(symbols: Symbols, model: BareNetwork, overrides: Mapping[str, float
         notes.append(f"'{name}' is set to {float(value):g}.{amount}")
     if timed := [r.id for r in model.reactions if any(r.rate_id(n) in model.varying for n in r.terms)]:
         notes.append(f"The rate constant of {listed(timed)} changes with time.")
+    if general := [reaction.id for reaction in model.reactions if reaction.law]:
+        notes.append(f"Not mass action, and used as propensities as they are written: {listed(general, 20)}.")
     if model.poisson_start:
         notes.append("Initial counts are Poisson distributed, with the initial amounts as their means.")
     for constraint in symbols.model.getListOfConstraints():

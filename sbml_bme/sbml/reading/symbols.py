@@ -7,11 +7,12 @@ import graphlib
 import math
 from collections import Counter
 from collections.abc import Iterator, Mapping, Set
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any
 
-from ...formulas.expression import ONE, TIME, Expr, define, evaluate, number, substitute, symbol
+from ...formulas.expression import ONE, TIME, Expr, define, number, substitute, symbol
+from ...network.laws.scope import fixed_value
 from ...network.parameters import Assumption, Parameter, by_dependence, overridden, varying_symbols
 from ...runtime.errors import ModelError, listed
 from .formulas import Formulas, written
@@ -39,14 +40,18 @@ class Symbols:
         self._parameters = self._declared()
         self._read_rules()
         self.laws = self._read_laws()
+        self.latent: tuple[str, ...] = ()  # parameters that an event sets at a random time or to a random value
         self.dependent = self._dependent_rules()
+        while more := self._newly_random():
+            self.latent += more
+            self.dependent = self._dependent_rules()
         self.as_saved = self._with_rules_inlined()
         for name in overrides.keys() & self.dependent.keys():
             raise ModelError(f"'{name}' follows the changing species, so it cannot be set. Set a parameter instead.")
         self.parameters = by_dependence(overridden(self.as_saved, self.aliases, overrides))
         self.values = values_of(self.parameters)
         assigned = {a.getVariable() for e in model.getListOfEvents() for a in e.getListOfEventAssignments()}
-        self.varying = varying_symbols(self.parameters, map(self.target, assigned - {*self.species}), {})
+        self.varying = varying_symbols(self.parameters, map(self.target, assigned - {*self.species, *self.latent}), {})
 
     @contextmanager
     def reading(self, element: str, math: Any = None) -> Iterator[None]:
@@ -93,7 +98,8 @@ class Symbols:
         return substitute(self.formulas.convert(math, self.meaning), self.dependent)
 
     def species_in(self, expr: Expr) -> list[str]:
-        return sorted(name for name in expr.symbols if name in self.numbers)
+        """The species in a formula, and the parameters that are as random as they are."""
+        return sorted(name for name in expr.symbols if name in self.numbers or name in self.latent)
 
     def species_free(self, expr: Expr, remedy: str) -> Expr:
         if names := self.species_in(expr):
@@ -101,14 +107,30 @@ class Symbols:
             raise ModelError(f"it depends on the species {listed(names)}. {remedy}")
         return expr
 
+    def new_parameter(self, wanted: str) -> str:
+        """Add a parameter that starts at 0 and that events set, and give its id."""
+        while wanted in self.parameters or wanted in self.reactions or wanted in self.dependent:
+            wanted += "_"
+        self.parameters[wanted], self.values[wanted] = Parameter(number(0)), 0.0
+        self.varying |= {wanted}
+        return wanted
+
     def fixed_value(self, expr: Expr, role: str) -> float:
-        """The value of a formula that shapes the network, and so must stay as it is."""
-        if not self.varying.isdisjoint(self.species_free(expr, "Make it a constant.").symbols):
-            raise ModelError(f"{role}, {expr}, changes with time. Make it a constant.")
-        value = float(evaluate(expr, self.values))
-        if expr.symbols and math.isfinite(value):
-            self.assumptions.append(Assumption(expr, value, role))
-        return value
+        return fixed_value(self, self.species_free(expr, "Make it a constant."), role)
+
+    def _newly_random(self) -> tuple[str, ...]:
+        found = []
+        for event in self.model.getListOfEvents():
+            with suppress(ModelError):  # the event's own reading reports it
+                timing = [event.getTrigger(), event.getDelay(), event.getPriority()]
+                is_random = any(self._is_random(part) for part in timing if part is not None)
+                assignments = event.getListOfEventAssignments()
+                found += [self.target(a.getVariable()) for a in assignments if is_random or self._is_random(a)]
+        known = {*self.species, *self.latent, *self.dependent}
+        return tuple(name for name in dict.fromkeys(found) if name in self._parameters and name not in known)
+
+    def _is_random(self, element: Any) -> bool:
+        return bool(element.isSetMath() and self.species_in(self.formula(element.getMath())))
 
     def _declared(self) -> dict[str, Parameter]:
         model, declared = self.model, list[tuple[str, Expr, str]]()
@@ -173,7 +195,7 @@ class Symbols:
         for name, reaction in self.reactions.items():
             law = reaction.getKineticLaw()
             if law is None or law.getMath() is None:
-                self.obstacles.append(f"Reaction '{name}' has no kinetic law. Give it a mass-action rate.")
+                self.obstacles.append(f"Reaction '{name}' has no kinetic law. Give it one.")
                 continue
             local = {p.getId(): symbol(f"{name}.{p.getId()}") for p in _local_parameters(reaction)}
             with self.reading(f"The rate of reaction '{name}'", law.getMath()):
@@ -232,3 +254,8 @@ def _local_parameters(reaction: Any) -> list[Any]:
     if law is None:
         return []
     return list(law.getListOfLocalParameters() if law.getLevel() > 2 else law.getListOfParameters())
+
+
+def in_counts(formula: Expr, symbols: Symbols, scales: Mapping[str, float]) -> Expr:
+    """A formula of amounts, with each species' id standing for its count instead."""
+    return substitute(formula, {name: symbol(name) / scales[name] for name in symbols.species})

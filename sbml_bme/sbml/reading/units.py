@@ -82,7 +82,10 @@ def molecules_per_unit(symbols: Symbols, scaling: Scaling) -> dict[str, float]:
 
 
 def seconds_per_unit(model: Any) -> float | None:
-    unit = model.getTimeUnits() if model.getLevel() > 2 else "time"
+    return seconds_in(model, model.getTimeUnits() if model.getLevel() > 2 else "time")
+
+
+def seconds_in(model: Any, unit: str) -> float | None:
     definition = model.getUnitDefinition(unit) if unit else None
     if definition is None:
         return 1.0 if unit in ("second", "time") else None

@@ -9,7 +9,6 @@ from ...formulas.expression import ZERO
 from ...formulas.polynomial import Combination
 from ...moments.equations import Equations
 from ...moments.layout import Layout
-from ...moments.table import FLOOR
 from ...network.parameters import Observable
 from ...runtime.version import VERSION
 from ...solvers.bare_result import quantities
@@ -19,6 +18,7 @@ from .source_symbols import SourceSymbols
 from .sums import sums
 from .switches import latch_switches, with_lasting_triggers, write_switches
 from .variables import CentredVariables, Variables, uncentred_share
+from .working_values import working_values
 
 MOST_LOSS = 0.05
 
@@ -116,13 +116,9 @@ def _write_equations(source: SourceSymbols, equations: Equations, ids: list[str]
     document, table = source.document, equations.table
     rates = [_named(source, f"coefficient{k}", source.math(rate), rate.size) for k, rate in enumerate(equations.rates)]
     z = [cn(1), *map(ci, ids)]
-    for p in table.reciprocals.tolist():
-        z.append(
-            document.derived(f"closure{len(z)}", applied("divide", cn(1), total([product([z[p], z[p]]), cn(FLOOR)])))
-        )
-    for layer, end in zip(table.layers, table.layer_ends, strict=True):
-        for formula in sums(layer, rates, z, len(z), end):
-            z.append(document.derived(f"closure{len(z)}", formula))
+    if equations.derived:
+        rates += working_values(document, equations.derived, rates, [cn(1)], "law")
+    z = working_values(document, table.tape, rates, z, "closure", table.terms)
     for id, formula in variables.rates(sums(table.terms, rates, z, 1, 1 + table.size)).items():
         document.at_rate(id, formula)
     return z

@@ -2,10 +2,12 @@
 
 import math
 from collections import Counter
+from dataclasses import replace
 
-from ...formulas.expression import Expr, evaluate, multiply
+from ...formulas.expression import ZERO, Expr, evaluate, multiply, substitute, symbol
 from ...formulas.polynomial import Combination, factorial
 from ...network.bare_network import BareNetwork
+from ...network.parameters import count_id
 from ...network.reactions import Reaction
 from ...runtime.version import VERSION
 from .markup import Document, applied, ci, cn, element, math_element, own_annotation, product, total
@@ -24,12 +26,25 @@ def write_network(model: BareNetwork, level: int) -> str:
         shares = [product([source.math(weight), ci(species[i])]) for i, weight in quantity.weights.items()]
         document.parameter(id)
         document.always(id, total([*shares, source.math(quantity.offset)]))
+    for name, formula in model.formula_outputs.items():
+        document.parameter(id := document.claim(name))
+        document.always(id, source.math(_of_species(model, formula)))
     document.lists["Reactions"] = [
         _reaction(source, reaction, ids[reaction.id], species) for reaction in model.reactions
     ]
     for event in model.events:
         doses = {species[i]: [ci(species[i])] * d.adds + [source.math(d.count)] for i, d in event.doses.items()}
         source.write_event(event, {id: total(summands) for id, summands in doses.items()})
+    for event in model.count_events.events:
+        counts = {
+            source.counts[name]: source.math(_of_species(model, f))
+            for name, f in event.assignments.items()
+            if name in model.species
+        }
+        values = {name: _of_species(model, f) for name, f in event.assignments.items() if name not in model.species}
+        trigger, delay = _of_species(model, event.trigger), _of_species(model, event.delay)
+        priority = event.priority and _of_species(model, event.priority)
+        source.write_event(replace(event, assignments=values, trigger=trigger, delay=delay, priority=priority), counts)
     if level == 3:
         _write_groups(document, model, ids)
     notes = [model.description] if model.description else []
@@ -38,13 +53,18 @@ def write_network(model: BareNetwork, level: int) -> str:
     return document.text(model.id, model.name, notes, marker)
 
 
+def _of_species(model: BareNetwork, formula: Expr) -> Expr:
+    """A formula of the counts, with the symbols that an export has for them."""
+    return substitute(formula, {name: symbol(count_id(name)) for name in model.species})
+
+
 def _reaction(source: SourceSymbols, reaction: Reaction, id: str, species: list[str]) -> str:
     level, reactants = source.document.level, reaction.needs
     products = Counter(reaction.products(tuple(reactants.elements())))
-    modifiers = [species[i] for i in sorted({i for n in reaction.terms for i in n} - {*reactants, *products})]
-    used = {name for rate in reaction.terms.values() for name in rate.symbols}
+    modifiers = [species[i] for i in source.model.reads(reaction) if i not in (*reactants, *products)]
+    used = {name for rate in (*reaction.terms.values(), reaction.law or ZERO) for name in rate.symbols}
     modifiers += [source.ids[name] for name in source.model.observables if name in used]
-    parts = [own_annotation("propensity")] if len(reaction.terms) > 1 else []
+    parts = [own_annotation("propensity")] if len(reaction.terms) > 1 or reaction.law else []
     for tag, side in (("listOfReactants", reactants), ("listOfProducts", products)):
         constant = True if level == 3 else None
         references = [
@@ -56,6 +76,8 @@ def _reaction(source: SourceSymbols, reaction: Reaction, id: str, species: list[
             element("listOfModifiers", "".join(element("modifierSpeciesReference", species=id) for id in modifiers))
         )
     law = total([_propensity(source.math(rate), n, species) for n, rate in reaction.terms.items()])
+    if reaction.law:
+        law = source.math(_of_species(source.model, source.model.propensity(reaction)))
     parts.append(element("kineticLaw", math_element(law)))
     return element("reaction", "\n  ".join(["", *parts]), id=id, reversible=False, fast=False)
 
@@ -70,7 +92,7 @@ def _propensity(rate: str, reactants: Combination, species: list[str]) -> str:
 def _write_groups(document: Document, model: BareNetwork, ids: dict[str, str]) -> None:
     groups: dict[Combination, dict[str, Expr]] = {}
     for reaction in model.reactions:
-        if len(reaction.terms) == 1:
+        if len(reaction.terms) == 1 and not reaction.law:
             ((reactants, rate),) = reaction.terms.items()
             groups.setdefault(reactants, {})[ids[reaction.id]] = rate
     for reactants, rates in groups.items():

@@ -88,10 +88,11 @@ class SourceSymbols:
         later = [evaluate(e.assignments[name], self.model.values) for e in self.model.events if name in e.assignments]
         # What reset() restores is integrated, and so cannot be infinite.
         is_input = not (self._as_species or stated is None or parameter.rate or any(map(math.isinf, later)))
+        is_set = name in self.model.varying or name in self.model.count_events.latent
         if name in self._scales:
             document.species(id, self.compartment, stated, boundary=True)
         else:
-            document.parameter(id, stated, constant=is_input or (not follows and name not in self.model.varying))
+            document.parameter(id, stated, constant=is_input or (not follows and not is_set))
         if is_input:
             self.symbols[name] = ci(self._unless_changed(id, value, parameter.value))
             if name in self.model.varying:
@@ -137,7 +138,7 @@ class SourceSymbols:
             return
         if self.document.level == 2:
             at_start = not event.initial_value and evaluate(event.trigger, self.model.values)
-            ranked = event.priority is not None and len(self.model.events) > 1
+            ranked = event.priority is not None and len(self.model.events) + len(self.model.count_events.events) > 1
             # Without a delay, only another event can cancel it.
             assigned = {name for other in self.model.events if other is not event for name in other.assignments}
             exposed = event.delay != ZERO or assigned & self.model.ancestors(event.trigger.symbols)

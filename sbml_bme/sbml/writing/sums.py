@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...moments.table import Terms
+from ...moments.terms import Terms
 from .markup import cn, product, total
 
 

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from ...formulas.expression import ONE, RELATIONS, TIME, ZERO, Expr, add, apply, evaluate, nodes, number
 from ...network.bare_network import BareNetwork
 from ...network.events import Event
+from ...network.parameters import is_stepwise
 from ...network.timeline import switches
 from .markup import ci, mathml
 from .source_symbols import FIRST, SourceSymbols, replaced
@@ -45,7 +46,14 @@ def latch_switches(source: SourceSymbols) -> list[Latch]:
     latches = []
     for k, switch in enumerate(_switches(source.model), 1):
         shown, seen = source.new_symbol(f"switch{k}"), source.new_symbol(f"next_switch{k}")
-        latches.append(latch := Latch(switch, shown, seen, all(_is_stepwise(x, source.model) for x in switch.args)))
+        latches.append(
+            latch := Latch(
+                switch,
+                shown,
+                seen,
+                all(is_stepwise(x, source.model.parameters, source.model.varying) for x in switch.args),
+            )
+        )
         if latch.is_stepwise or switch.op not in ("eq", "neq"):  # otherwise it holds for only an instant
             source.stand_ins[switch] = _reading(switch, shown)
     return latches
@@ -78,17 +86,6 @@ def _switches(model: BareNetwork) -> list[Expr]:
     formulas += [part for e in model.events for dose in e.doses.values() for part in dose.count.args]
     steps = [part for f in formulas for part in nodes(f) if part.op in RELATIONS and part.symbols & model.varying]
     return list(dict.fromkeys([*switches(model), *steps]))
-
-
-def _is_stepwise(formula: Expr, model: BareNetwork) -> bool:
-    if formula.op in (*RELATIONS, "floor") or not formula.symbols & model.varying:
-        return True
-    if formula.args:
-        return all(_is_stepwise(arg, model) for arg in formula.args)
-    parameter = model.parameters.get(formula.name)
-    if parameter is None or parameter.rate is not None:
-        return False
-    return not parameter.is_rule or _is_stepwise(parameter.value, model)
 
 
 def _reading(switch: Expr, value: Expr) -> Expr:

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...moments.layout import Layout
-from ...moments.table import Terms
+from ...moments.terms import Terms
 from .markup import Document, applied, ci, cn, product, total
 from .sums import sums
 

@@ -1,0 +1,151 @@
+"""Compiled loops over a tape. Importing this module loads Numba."""
+
+import math
+
+import numpy as np
+
+from ..runtime.compiling import kernel
+from .tape import OPS, PARTIAL
+
+_TIMES, _DIVIDE, _POWER, _MIX, _SCALE, _LT, _LEQ, _EQ, _LN, _FACTORIAL = range(10)
+_EXP, _SIN, _COS, _TAN, _SINH, _COSH, _TANH, _ARCSIN, _ARCCOS, _ARCTAN, _ABS, _FLOOR = range(10, len(OPS))
+
+
+@kernel(error_model="numpy")
+def operate(op: int, a: float, b: float, c: float) -> float:
+    """Any operation of `OPS` but the product."""
+    if op == _DIVIDE:
+        return a / b
+    if op == _POWER:
+        return a * a if b == 2 else math.sqrt(a) if b == 0.5 else (a * a) ** 2 if b == 4 else a**b
+    if op == _MIX:
+        return b if a >= 1 else c if a <= 0 else c + a * (b - c)
+    if op == _SCALE:
+        return 0.0 if a == 0 else a * b
+    if op <= _EQ:
+        return 1.0 if (a < b if op == _LT else a <= b if op == _LEQ else a == b) else 0.0
+    if op == _ABS:
+        return abs(a)
+    if op == _FLOOR:
+        return np.floor(a)
+    if op == _EXP:
+        return math.exp(a)
+    if op == _LN:
+        return np.log(a)
+    if op == _FACTORIAL:
+        return math.gamma(a + 1)
+    if op <= _TAN:
+        return np.sin(a) if op == _SIN else np.cos(a) if op == _COS else np.tan(a)
+    if op <= _TANH:
+        return np.sinh(a) if op == _SINH else np.cosh(a) if op == _COSH else np.tanh(a)
+    return np.arcsin(a) if op == _ARCSIN else np.arccos(a) if op == _ARCCOS else np.arctan(a)
+
+
+@kernel(error_model="numpy")
+def _partial(op: int, k: int, a: float, b: float, c: float) -> float:
+    """The derivative of an operation by its k-th factor; 0 where there is none, as for a square root at 0."""
+    if op == _TIMES:
+        slope = b * c if k == 0 else a * c if k == 1 else a * b
+    elif op == _MIX:
+        share = min(max(a, 0.0), 1.0)
+        slope = (b - c if 0 < a < 1 else 0.0) if k == 0 else share if k == 1 else 1 - share
+    elif op == _SCALE:
+        slope = b if k == 0 else a if k == 1 else 0.0
+    elif k == 2 or (k == 1 and op > _POWER) or _LT <= op <= _EQ or op == _FLOOR:
+        slope = 0.0
+    elif op == _DIVIDE:
+        slope = 1 / b if k == 0 else -a / b / b
+    elif op == _POWER:
+        slope = b * a ** (b - 1) if k == 0 else a**b * np.log(a)
+    elif op == _ABS:
+        slope = 1.0 if a >= 0 else -1.0
+    elif op == _EXP:
+        slope = math.exp(a)
+    elif op == _LN:
+        slope = 1 / a
+    else:  # rare and smooth, so a central difference gives ten digits
+        slope = (operate(op, a + 1e-5, b, c) - operate(op, a - 1e-5, b, c)) / 2e-5
+    return slope if math.isfinite(slope) else 0.0
+
+
+@kernel(error_model="numpy")
+def run(
+    row: np.ndarray,
+    op: np.ndarray,
+    rate: np.ndarray,
+    multiplier: np.ndarray,
+    factors: np.ndarray,
+    first: int,
+    last: int,
+    rates: np.ndarray,
+    z: np.ndarray,
+) -> None:
+    """Work out the rows of the terms from `first` to `last`."""
+    current, total = -1, 0.0
+    for k in range(np.uint32(first), np.uint32(last)):  # unsigned positions spare a check for negative ones
+        a, b, c = z[np.uint32(factors[0, k])], z[np.uint32(factors[1, k])], z[np.uint32(factors[2, k])]
+        if op[k] == _TIMES:
+            value = a * b * c
+        elif op[k] < PARTIAL:
+            value = operate(op[k], a, b, c)
+        else:
+            value = _partial(op[k] % PARTIAL, op[k] // PARTIAL - 1, a, b, c)
+        value *= rates[np.uint32(rate[k])] * multiplier[k]
+        total = total + value if row[k] == current else value
+        current = row[k]
+        z[np.uint32(current)] = total
+
+
+@kernel(error_model="numpy")
+def gradients(
+    row: np.ndarray,
+    op: np.ndarray,
+    rate: np.ndarray,
+    multiplier: np.ndarray,
+    factors: np.ndarray,
+    rates: np.ndarray,
+    z: np.ndarray,
+    size: int,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The derivatives of z[1:] by the `size` variables, as the data, columns and row starts of a sparse matrix."""
+    data, columns = np.ones(size + 8 * len(z)), np.arange(size + 8 * len(z)).astype(np.int32)
+    starts, place = np.arange(len(z)), np.full(size, -1)
+    k, end = 0, size
+    for position in range(size + 1, len(z)):
+        if end + size > len(data):
+            data, columns = np.concatenate((data, data)), np.concatenate((columns, columns))
+        first = end
+        while k < len(row) and row[k] == position:
+            a, b, c = z[factors[0, k]], z[factors[1, k]], z[factors[2, k]]
+            for j in range(3):
+                source = factors[j, k]
+                if source == 0 or starts[source - 1] == starts[source]:
+                    continue
+                slope = _partial(op[k] % PARTIAL, j, a, b, c) * rates[rate[k]] * multiplier[k]
+                if slope == 0 or op[k] >= PARTIAL:  # second derivatives only slow Newton's method if left out
+                    continue
+                for m in range(starts[source - 1], starts[source]):
+                    if place[columns[m]] < first:
+                        place[columns[m]], columns[end], data[end] = end, columns[m], 0.0
+                        end += 1
+                    data[place[columns[m]]] += slope * data[m]
+            k += 1
+        starts[position] = end
+    return data[:end], columns[:end], starts
+
+
+@kernel()
+def mark_results(row: np.ndarray, op: np.ndarray, live: np.ndarray, factors: np.ndarray, marked: np.ndarray) -> None:
+    """Mark each row that can differ from zero if the marked positions can."""
+    for k in range(len(row)):
+        if live[k] and (op[k] != _TIMES or (marked[factors[0, k]] and marked[factors[1, k]] and marked[factors[2, k]])):
+            marked[row[k]] = True
+
+
+@kernel()
+def mark_sources(row: np.ndarray, factors: np.ndarray, marked: np.ndarray) -> None:
+    """Mark all that the marked rows are worked out from."""
+    for k in range(len(row) - 1, -1, -1):
+        if marked[row[k]]:
+            for j in range(3):
+                marked[factors[j, k]] = True

@@ -1,0 +1,62 @@
+"""Sums of products in flat arrays: what equations, starts and jumps are all made of."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+Block = tuple[ArrayLike, ArrayLike, ArrayLike, Sequence[ArrayLike]]  # row, rate, multiplier, factors; they broadcast
+
+
+@dataclass(frozen=True, eq=False)
+class Terms:
+    """Term k adds `rates[rate[k]] * multiplier[k] * prod(z[factors[:, k]])` to `row[k]`. Rate 0 is the number 1."""
+
+    row: np.ndarray
+    rate: np.ndarray
+    multiplier: np.ndarray
+    factors: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.row)
+
+    def __getitem__(self, chosen: np.ndarray) -> Terms:
+        return Terms(
+            self.row[chosen], self.rate[chosen], self.multiplier[chosen], np.ascontiguousarray(self.factors[:, chosen])
+        )
+
+    @staticmethod
+    def of(blocks: Iterable[Block], width: int = 1) -> Terms:
+        blocks = list(blocks)
+        shapes = [np.broadcast_shapes(*{*map(np.shape, (row, rate, k, *factors))}) for row, rate, k, factors in blocks]
+        ends = list(itertools.accumulate(map(math.prod, shapes), initial=0))
+        width = max([width, *(len(block[3]) for block in blocks)])
+        rows, rates = np.empty((2, ends[-1]), dtype=np.int32)
+        terms = Terms(rows, rates, np.empty(ends[-1]), np.zeros((width, ends[-1]), dtype=np.int32))
+        for (*head, factors), shape, start, end in zip(blocks, shapes, ends, ends[1:], strict=False):
+            for column, values in zip((rows, rates, terms.multiplier, *terms.factors), (*head, *factors), strict=False):
+                column[start:end].reshape(shape)[...] = values
+        return terms
+
+    @property
+    def block(self) -> Block:
+        return self.row, self.rate, self.multiplier, list(self.factors)
+
+    def values(self, rates: np.ndarray, z: np.ndarray) -> np.ndarray:
+        values = rates[self.rate] * self.multiplier
+        for factor in self.factors:
+            values *= z[factor]
+        return values
+
+    def sums(self, rates: np.ndarray, z: np.ndarray, rows: int) -> np.ndarray:
+        return np.bincount(self.row, self.values(rates, z), rows).astype(float, copy=False)
+
+    def renumbered(self, positions: np.ndarray) -> Terms:
+        """The terms with z rearranged. Those that touch a position sent to -1 are left out."""
+        terms = replace(self, row=positions[self.row], factors=positions[self.factors])
+        return terms[(terms.row >= 0) & (terms.factors >= 0).all(axis=0)]

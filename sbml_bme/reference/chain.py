@@ -1,0 +1,113 @@
+"""Where firings and doses take each state, with the count events that they set off.
+
+A state is a row of whole numbers: the counts, and then the bits of each latent parameter's value.
+"""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..formulas.expression import ZERO, evaluate_all, substitute
+from ..network.bare_network import BareNetwork
+from ..network.events import Dose
+from ..network.parameters import is_stepwise
+from ..network.states import States, explored, reachable, starts
+from ..network.timeline import Segment
+from ..runtime.errors import ModelError
+from .program import event_fault, initial_state, program_of
+
+
+class Chain:
+    """A regime is one set of values for the constants in the count events. Each segment has one."""
+
+    def __init__(self, model: BareNetwork, segments: Sequence[Segment]) -> None:
+        self.model, self._width = model, len(model.species)
+        self.regimes, self._rates = [0] * len(segments), [np.ones(1)]
+        if model.count_events:
+            self._program, formulas = program_of(replace(model, reactions=()))
+            constants = replace(model, reactions=()).shapes[1]
+            formulas = [substitute(formula, constants) for formula in formulas]
+            smooth = not all(is_stepwise(formula, model.parameters, model.varying) for formula in formulas)
+            if smooth or any(event.delay != ZERO for event in model.count_events.events):
+                raise NoChainError(
+                    "The master equation cannot follow a count event that has a delay, or uses a value that changes "
+                    "smoothly with time. Use method='ssa' (--method ssa)."
+                )
+            rates = [evaluate_all(formulas, segment.held) for segment in segments]
+            distinct, which = np.unique(np.array(rates, dtype=float), axis=0, return_inverse=True)
+            self.regimes, self._rates = which.ravel().tolist(), list(map(np.ascontiguousarray, distinct))
+        self.entries = [
+            (self.regimes[k - 1] if k else None, regime, frozenset(segment.doses.items()))
+            for k, (regime, segment) in enumerate(zip(self.regimes, segments, strict=True))
+        ]
+
+    def states(self, caps: np.ndarray, limit: int, tick: Callable[[], None]) -> States:
+        model, everyone = self.model, range(self._width)
+        if not model.count_events:
+            return reachable(model, everyone, caps, limit, tick)
+
+        def successors(rows: np.ndarray) -> np.ndarray:
+            targets = [
+                self.fired(rows, k, regime)[1] for k in range(len(model.reactions)) for regime in {*self.regimes}
+            ]
+            found = np.vstack([rows[:0], *targets, *(self.entered(rows, *entry) for entry in set(self.entries[1:]))])
+            return found[(found[:, : self._width] <= caps).all(axis=1)]
+
+        start = self._rows(initial_state(model, starts(model, everyone, caps, limit)))
+        first = self.entered(start, *self.entries[0])
+        rows = explored(np.unique(first, axis=0), successors, limit, tick, 100_000)
+        return States(tuple(range(rows.shape[1])), np.unique(np.vstack([rows, start]), axis=0))
+
+    def initial(self, states: States, caps: np.ndarray) -> np.ndarray:
+        """The probability of each state, and then of each species being over its cap."""
+        model, counts = self.model, states.counts[:, : self._width]
+        start = self._rows(initial_state(model, model.counts[None]))[0]
+        is_fresh = (states.counts[:, self._width :] == start[self._width :]).all(axis=1)
+        if not model.poisson_start:
+            return np.append(is_fresh & (counts == model.counts).all(axis=1), np.zeros(len(caps)))
+        from scipy.stats import poisson
+
+        return np.append(is_fresh * poisson.pmf(counts, model.counts).prod(axis=1), poisson.sf(caps, model.counts))
+
+    def by_name(self, rows: np.ndarray) -> dict[str, np.ndarray]:
+        return dict(zip(self.model.state, self._values(rows).T, strict=True))
+
+    def fired(self, rows: np.ndarray, reaction: int, regime: int) -> tuple[np.ndarray, np.ndarray]:
+        """The rows in which a reaction can fire, and what it turns them into."""
+        model, here = self.model, States(tuple(range(self._width)), rows[:, : self._width])
+        can_fire = here.can_fire(model, model.reactions[reaction]) & model.changes[reaction].any()
+        sources = np.flatnonzero(can_fire)
+        targets = rows[sources]
+        targets[:, : self._width] += model.changes[reaction]
+        return sources, self._settled(rows[sources], regime, targets, regime)
+
+    def entered(
+        self, rows: np.ndarray, earlier: int | None, regime: int, doses: Iterable[tuple[int, Dose]]
+    ) -> np.ndarray:
+        """What the start of a segment turns rows into."""
+        after = States(tuple(range(rows.shape[1])), rows).after(self.model, dict(doses))
+        return self._settled(rows[:, :0] if earlier is None else rows, earlier or 0, after, regime)
+
+    def _settled(self, before: np.ndarray, earlier: int, after: np.ndarray, regime: int) -> np.ndarray:
+        if not self.model.count_events:
+            return after
+        from .thresholds import settle_all
+
+        state, z = self._values(after), np.append(1.0, np.zeros(self._program.length))
+        event = settle_all(self._program, self._rates[earlier], self._values(before), self._rates[regime], state, z)
+        if event >= 0:
+            raise event_fault(self.model, event, z)
+        return self._rows(state)
+
+    def _values(self, rows: np.ndarray) -> np.ndarray:
+        latent = np.ascontiguousarray(rows[:, self._width :]).view(float)
+        return np.ascontiguousarray(np.hstack([rows[:, : self._width].astype(float), latent]))
+
+    def _rows(self, values: np.ndarray) -> np.ndarray:
+        latent = np.ascontiguousarray(values[:, self._width :] + 0.0).view(np.int64)
+        return np.hstack([np.minimum(values[:, : self._width], 2.0**53).astype(np.int64), latent])
+
+
+class NoChainError(ModelError):
+    """The counts alone do not say what happens next."""

@@ -1,0 +1,73 @@
+"""Events whose time or effect depends on the counts, put in molecules."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from ...formulas.expression import ONE, ZERO, Expr, apply, evaluate, number, rounded, symbol
+from ...formulas.factors import shape
+from ...network.events import Event
+from ...network.parameters import is_stepwise
+from ...runtime.errors import ModelError
+from .symbols import Symbols, in_counts
+
+
+def at_a_random_time(event: Event, symbols: Symbols, scales: Mapping[str, float]) -> Event:
+    constants: dict[Expr, Expr] = {}
+    shape(event.trigger, {*symbols.species, *symbols.latent}, lambda part: constants.setdefault(part, part))
+    if gliding := [part for part in constants if not is_stepwise(part, symbols.parameters, symbols.varying)]:
+        raise ModelError(
+            f"its trigger compares counts with {gliding[0]}, which changes smoothly with time. Compare them with a "
+            "constant, or with a value that changes in steps."
+        )
+    return replace(
+        event,
+        trigger=in_counts(event.trigger, symbols, scales),
+        assignments=_assignments(event, symbols, scales),
+        delay=in_counts(event.delay, symbols, scales),
+        priority=event.priority and in_counts(event.priority, symbols, scales),
+    )
+
+
+def at_a_known_time(event: Event, symbols: Symbols, scales: Mapping[str, float]) -> list[Event]:
+    """An event for the timeline, which flips a flag; and two that do the rest when the flag rises and when it falls."""
+    state = {*symbols.species, *symbols.latent}
+    timed = {name: formula for name, formula in event.assignments.items() if name not in state}
+
+    def stored(wanted: str, formula: Expr) -> Expr:
+        timed[name := symbols.new_parameter(f"{event.id}_{wanted}")] = formula
+        return symbol(name)
+
+    def kept(constant: Expr) -> Expr:  # the event itself may change it
+        return constant if symbols.varying.isdisjoint(constant.symbols) else stored("value", constant)
+
+    effects = {name: shape(f, state, kept) for name, f in _assignments(event, symbols, scales).items() if name in state}
+    flag = stored("flag", ZERO)
+    timed[flag.name] = ONE - flag
+    follower = replace(event, assignments=effects, delay=ZERO, initial_value=False, persistent=True)
+    return [
+        replace(event, assignments=timed),
+        replace(follower, trigger=apply("gt", flag, number(0.5))),
+        replace(follower, trigger=apply("lt", flag, number(0.5)), initial_value=True),
+    ]
+
+
+def _assignments(event: Event, symbols: Symbols, scales: Mapping[str, float]) -> dict[str, Expr]:
+    assignments = {}
+    for name, formula in event.assignments.items():
+        if name in symbols.latent and symbols.parameters[name].rate is not None:
+            raise ModelError(
+                f"it makes '{name}' random, which also has a rate rule. Make that a species, changed by reactions."
+            )
+        assignments[name] = formula = in_counts(formula, symbols, scales)
+        if name in symbols.numbers:
+            assignments[name] = rounded(formula * scales[name])
+            counts = dict.fromkeys(symbols.species, np.arange(1.0, 12))
+            wanted = evaluate(formula * scales[name], symbols.values | counts)
+            if np.any(np.abs(np.round(wanted) - wanted) > 0.01 * np.abs(wanted)):
+                symbols.notes.append(
+                    f"Warning: Event '{event.id}' can give '{name}' a fraction of a molecule. That is rounded to the "
+                    "nearest count, halves upward; write floor() to round down."
+                )
+    return assignments
