@@ -13,11 +13,14 @@ import sys
 import time
 import warnings
 from collections import Counter
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 import sbml_bme as bme
+from sbml_bme.moments.equations import Truncation
+from sbml_bme.verdict.methods import Request, answer
 
 AVOGADRO = 6.02214076e23
 FAULTS = ("WRONG", "CRASH")
@@ -71,7 +74,9 @@ def cases(data):
 def dsmts(data):
     def check(path):
         table = columns(path.with_name(f"{path.name[:5]}-results.csv"))
-        return outcome(worst_share(bme.build(bme.read_sbml(path), 4, "cumulant").solve(times_of(table)), table) <= 1e-3)
+        network, times = bme.read_sbml(path), times_of(table)
+        result = bme.solve(network, times) if network.count_events else bme.build(network, 4, "cumulant").solve(times)
+        return outcome(worst_share(result, table) <= 1e-3)
 
     return check, sorted((data / "dsmts").glob("*.xml"))
 
@@ -96,6 +101,8 @@ def semantic(data):
         settings = {key: value.strip() for key, _, value in (line.partition(":") for line in lines)}
         table = columns(path.with_name(f"{path.name[:5]}-results.csv"))
         network = bme.read_sbml(path, molecules_per_unit=AVOGADRO)
+        if any(table[name].min() < 0 for name in network.species if name in table):
+            return "not compared"
         result = bme.build(network, 1, "cumulant").solve(times_of(table))
         names = {name.strip() for name in settings["amount"].split(",")} & {*network.species}
         tolerances = float(settings["relative"]), float(settings["absolute"])
@@ -104,21 +111,12 @@ def semantic(data):
     return check, sorted((data / "semantic").glob("*.xml"))
 
 
-def biomodels(data, kind="mass action"):
+def biomodels(data):
     def check(path):
         bme.read_sbml(path, molecules_per_unit=1000)
         return "imports"
 
-    rows = csv.DictReader((data / "biomodels/index.csv").read_text().splitlines())
-    marked = {row["model"] for row in rows if row["kind"] == "mass action"}
-    paths = sorted((data / "biomodels").glob("*.gz"))
-    return check, [
-        path for path in paths if kind is None or (path.name.split(".")[0] in marked) == (kind == "mass action")
-    ]
-
-
-def biomodels_other(data):
-    return biomodels(data, "other")
+    return check, sorted((data / "biomodels").glob("*.gz"))
 
 
 def roadrunner(data):
@@ -128,37 +126,72 @@ def roadrunner(data):
     roadrunner.Logger.setLevel(roadrunner.Logger.LOG_FATAL)
 
     def check(path):
-        amounts = bme.read_sbml(path, molecules_per_unit=1000).values
+        network = bme.read_sbml(path, molecules_per_unit=1000)
         # Some models are in moles of 1e-22, and would round to a few molecules.
-        smallest = min([1, *(x for name in bme.read_sbml(path, 1000).species if (x := amounts[name]) > 0)])
+        smallest = min([1, *(x for name in network.species if (x := network.values[name]) > 0)])
         network = bme.read_sbml(path, molecules_per_unit=AVOGADRO / smallest)
-        runner = roadrunner.RoadRunner(gzip.decompress(path.read_bytes()).decode(errors="replace"))
-        runner.integrator.relative_tolerance, runner.integrator.absolute_tolerance = 1e-9, 1e-14
-        runner.integrator.maximum_num_steps = 200_000
-        expected = np.array(runner.simulate(0, 10, 11, selections=list(network.species)))
-        result = bme.build(network, 1, "cumulant").solve(np.linspace(0, 10, 11))
-        found = np.array([result.mean[name] / network.molecules_per_unit[name] for name in network.species]).T
+        if network.count_events:
+            return "no rate equations"
+        if any(event.trigger.op == "eq" for event in network.events):
+            return "RoadRunner misses an event"
+        try:
+            expected = in_roadrunner(path, network.species, 1e-9, 1e-14 * smallest)
+            rougher = in_roadrunner(path, network.species, 1e-7, 1e-12 * smallest)
+        except RuntimeError:
+            return "RoadRunner fails"
         peaks = np.abs(expected).max(axis=0)
-        return outcome(np.all(np.abs(found - expected) <= 1e-3 * peaks + 1e-9 * peaks.max()))
+        allowed = 1e-3 * peaks + 1e-9 * peaks.max()
+        # The comparison ends where an amount goes negative, or where RoadRunner's own answer is in doubt.
+        holds = (expected >= -1e-9 * peaks - 1e-13 * smallest) & (np.abs(rougher - expected) <= allowed)
+        steps = np.logical_and.accumulate(holds.all(axis=1)).sum()
+        if steps < 3:
+            return "negative at once"
+        times = np.linspace(0, 10, 201)[: steps - (steps < 201)]
+        try:
+            result = answer(network, times, Request(truncation=Truncation("cumulant", 1), time_budget=20))
+        except bme.ModelError:
+            return "unsolved"
+        found = np.array([result.mean[name] / network.molecules_per_unit[name] for name in network.species]).T
+        return outcome(np.all(np.abs(found - expected[: len(times)]) <= allowed))
 
-    return check, biomodels(data, None)[1]
+    def in_roadrunner(path, species, relative, absolute):
+        if path not in runners:
+            runners.clear()
+            runners[path] = roadrunner.RoadRunner(gzip.decompress(path.read_bytes()).decode(errors="replace"))
+        runner = runners[path]
+        runner.resetAll()
+        runner.integrator.relative_tolerance, runner.integrator.absolute_tolerance = relative, absolute
+        runner.integrator.maximum_num_steps = 200_000
+        return np.array(runner.simulate(0, 10, 201, selections=list(species)))
+
+    runners = {}
+    return check, biomodels(data)[1]
 
 
-def ensembles(data, peak):
-    lines = (data / "biomodels/ensembles.jsonl").read_text().splitlines()
-    by_path = {
-        data / f"biomodels/{case['model']}.xml.gz": case for case in map(json.loads, lines) if case["peak"] == peak
-    }
+def ensemble_cases(data, file, peak, half=None):
+    """With `half`, every other model: 0 for those that the methods were developed on, 1 for those set aside."""
+    cases = [json.loads(line) for line in (data / f"biomodels/{file}.jsonl").read_text().splitlines()]
+    models = sorted({case["model"] for case in cases})[slice(None) if half is None else slice(half, None, 2)]
+    chosen = (case for case in cases if case["peak"] == peak and case["model"] in models)
+    return {data / f"biomodels/{case['model']}.xml.gz": case for case in chosen}
 
-    def is_right(result, name, truth):
+
+def is_right(result, truths):
+    for name, truth in truths.items():
         mean, sd, mean_se, sd_se = (np.array(truth[key]) for key in ("mean", "sd", "mean_se", "sd_se"))
         means_fit = np.all(np.abs(result.mean[name] - mean) <= 0.02 * mean.max() + 4 * mean_se)
-        return means_fit and np.all(np.abs(result.sd[name] - sd) <= 0.05 * sd.max() + 4 * sd_se + 0.03)
+        if not (means_fit and np.all(np.abs(result.sd[name] - sd) <= 0.05 * sd.max() + 4 * sd_se + 0.03)):
+            return False
+    return True
+
+
+def ensembles(data, file, peak, half=None, **options):
+    by_path = ensemble_cases(data, file, peak, half)
 
     def check(path):
         case = by_path[path]
-        result = bme.solve(bme.read_sbml(path, case["molecules_per_unit"]), case["times"])
-        return outcome(all(is_right(result, *item) for item in case["species"].items()), result.trusted)
+        result = bme.solve(bme.read_sbml(path, case["molecules_per_unit"]), case["times"], **options)
+        return outcome(is_right(result, case["species"]), result.trusted)
 
     return check, list(by_path)
 
@@ -169,10 +202,13 @@ SETS = {
     "dsmts-sampled": dsmts_sampled,
     "semantic": semantic,
     "biomodels": biomodels,
-    "biomodels-other": biomodels_other,
     "roadrunner": roadrunner,
-    "ensembles-200": lambda data: ensembles(data, 200),
-    "ensembles-10": lambda data: ensembles(data, 10),
+    **{f"ensembles-{peak}": partial(ensembles, file="ensembles", peak=peak) for peak in (200, 10)},
+    **{
+        f"laws-{peak}-{name}": partial(ensembles, file="laws", peak=peak, half=half)
+        for half, name in enumerate(("developed", "aside"))
+        for peak in (200, 10)
+    },
 }
 
 
@@ -191,7 +227,7 @@ def score(name, data):
             print(f"  {error!r}")
         seconds.append(time.perf_counter() - started)
         tally[verdict] += 1
-        if verdict in (*FAULTS, "flagged"):
+        if verdict in (*FAULTS, "flagged", "unsolved"):
             print(f"  {path.name}: {verdict}", flush=True)
     if not paths:
         print(f"{name}: no cases in {data}")

@@ -88,6 +88,34 @@ MODELS = {
         {"Gene": 1, "Bound": 0, "Protein": 0},
         {"k_on_state": 40, "k_off_state": 4, "k_bind": 0.003, "k_release": 0.1, "k_decay": 1},
     ),
+    "hill_gene": (
+        "A gene that its own protein represses through a Hill law. The feedback narrows the protein's distribution.",
+        [
+            ("transcription: 0 -> mRNA", "v_max/(1 + (Protein/K)^n)"),
+            ("translation: mRNA -> mRNA + Protein", "k_translate"),
+            ("mRNA_decay: mRNA -> 0", "d_mRNA"),
+            ("protein_decay: Protein -> 0", "d_protein"),
+        ],
+        {"mRNA": 0, "Protein": 0},
+        {"v_max": 20, "K": 100, "n": 2, "k_translate": 2, "d_mRNA": 1, "d_protein": 0.2},
+    ),
+    "saturated_enzyme": (
+        "A substrate flows in and is used by a Michaelis-Menten enzyme. Near saturation, its noise grows steeply.",
+        [("inflow: 0 -> S", "k_in"), ("catalysis: S -> P", "Vmax*S/(Km + S)"), ("outflow: P -> 0", "k_out")],
+        {"S": 0, "P": 0},
+        {"k_in": 40, "Vmax": 60, "Km": 15, "k_out": 1},
+    ),
+    "toggle_switch": (
+        "Two proteins that repress each other. Each cell settles on one of them, so their counts have two modes.",
+        [
+            ("make_U: 0 -> U", "alpha/(1 + (V/K)^n)"),
+            ("make_V: 0 -> V", "alpha/(1 + (U/K)^n)"),
+            ("lose_U: U -> 0", "decay"),
+            ("lose_V: V -> 0", "decay"),
+        ],
+        {"U": 0, "V": 0},
+        {"alpha": 30, "K": 10, "n": 2, "decay": 1},
+    ),
 }
 
 

@@ -3,8 +3,8 @@ from sbml_text import CASES
 
 
 def pytest_collection_modifyitems(items):
-    """Files as other tools write them may warn on reading, in whichever test takes the cases in turn."""
-    foreign = {path.stem for path in CASES.glob("file_*.csv")}
+    """Cases of other tools' files and of general laws may warn on reading, in whichever test takes the cases in turn."""
+    foreign = {path.stem for kind in ("file", "law") for path in CASES.glob(f"{kind}_*.csv")}
     for item in items:
         if hasattr(item, "callspec") and not foreign.isdisjoint(item.callspec.id.split("-")):
             item.add_marker(pytest.mark.filterwarnings("ignore::sbml_bme.ModelWarning"))

@@ -99,3 +99,15 @@ def network_of(paths, counts, **options):
     reactions = [(f"{side(n)} -> {side(m)}", f"k{j}") for j, (n, m, _) in enumerate(paths)]
     parameters = {f"k{j}": rate for j, (_, _, rate) in enumerate(paths)}
     return bme.Network.from_reactions(reactions, dict(zip(NAMES, counts, strict=False)), parameters, **options)
+
+
+def any_law(reactions, start, caps, times, event=lambda before, after: after):
+    """Means and SDs by the master equation. A reaction is (change, propensity of the counts); `event` may move them."""
+    states = list(itertools.product(*(range(cap + 1) for cap in caps)))
+    known, entries = set(states), {}
+    for state, (change, propensity) in itertools.product(states, reactions):
+        after = tuple(x + step for x, step in zip(state, change, strict=True))
+        if min(after) >= 0 and (after := event(state, after)) in known:
+            for row, sign in ((after, 1), (state, -1)):
+                entries[row, state] = entries.get((row, state), 0) + sign * propensity(*state)
+    return mean_and_sd(np.array(states), _evolved(entries, states, [state == start for state in states], times))

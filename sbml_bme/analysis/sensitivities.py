@@ -8,8 +8,9 @@ import numpy as np
 
 from ..formulas.expression import symbol
 from ..moments.equations import Equations
+from ..moments.operations import OPS, PARTIAL, TIMES
 from ..moments.table import Table
-from ..moments.tape import OPS, PARTIAL, TIMES, WIDTH, Tape
+from ..moments.tape import WIDTH, Tape
 from ..moments.terms import Block, Terms
 from ..network.bare_network import BareNetwork
 from ..network.parameters import by_dependence, count_id, overridden

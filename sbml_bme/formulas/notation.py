@@ -39,8 +39,8 @@ def parsed(text: float | str, names: Collection[str]) -> Expr:
     if not isinstance(text, str):
         return number(text)
     refusal = ModelError(
-        f"'{text}' is not a rate. Use numbers, ids, time, + - * / ^, functions like exp and max, and "
-        "piecewise(value, condition, otherwise)."
+        f"'{text}' is not a rate constant or a law. Use numbers, ids, time, + - * / ^, functions like exp and max, "
+        "and piecewise(value, condition, otherwise)."
     )
 
     def condition(node: ast.expr) -> Expr:

@@ -35,6 +35,7 @@ from .paths import taylor
 from .tape import Recorder
 
 MOST_IN_A_RAMP = 2  # species in a condition that is made gradual; each doubles the work
+LEAST_RAMP = 1e-7  # of a typical count; the integrator cannot resolve a narrower one, and a wider one blurs the law
 ABSENT = 1e-30  # molecules
 
 
@@ -74,6 +75,8 @@ class Averages:
         self._counts = {
             i: layout.expanded(Observable(ZERO, {i: ONE})) for i, name in enumerate(model.species) if name in used
         }
+        typical = np.maximum(model.counts, 1e-3 * (model.counts.max() or max(model.molecules_per_unit.values())))
+        self._ramps = np.maximum(np.floor(LEAST_RAMP * typical), 1).tolist()
         self._means = {i: self._mean(i) for i in self._counts}
         is_still: Any = ~model.moves.any(axis=0) & (not model.poisson_start)
         self._random = [
@@ -91,13 +94,18 @@ class Averages:
         if species:
             axes = np.array([self._random.index(i) for i in species])
             counts |= zip((names[i] for i in species), self._rules.grid(axes), strict=True)
-        law = _gradual(formula, [names[i] for i in species])
+        gated = dict[int, Expr]()
+        if not self._rules.top:
+            formula, gated = self._without_gates(formula, [i for i in needs if i in species])
+        law = _gradual(formula, {names[i]: self._ramps[i] for i in species})
         is_singular = needs and _is_undefined_without(needs, formula, names, self._values)
         for i, n in needs.items():
             if i not in species or is_singular:
-                law = apply(
-                    "piecewise", law, apply("gt", symbol(names[i]), number(ABSENT if i in species else n - 0.5)), ZERO
-                )
+                there = apply("gt", symbol(names[i]), number(ABSENT if i in species else n - 0.5))
+                law = apply("piecewise", law, there, ZERO)
+        for i, factor in gated.items():
+            counts |= {names[i]: recorder.apply("abs", self._means[i][None]), f"mean:{i}": self._means[i][None]}
+            law *= factor
         values = (
             recorder.formula(law, counts)
             if counts
@@ -111,6 +119,23 @@ class Averages:
         series = recorder.new(*moments.shape[1:])
         recorder.add(series, 1.0, coefficients[:, :, None], moments)
         return series
+
+    def _without_gates(self, law: Expr, needed: Sequence[int]) -> tuple[Expr, dict[int, Expr]]:
+        """For the rate equations: a law to take at the size of each needed mean, and a factor for that mean's sign.
+
+        A mean that rounding takes below 0 is drawn back, as under mass action; a kink would stall the integrator.
+        Among vast counts, a law that ignores its reactant is stopped only below 0, so that it is the file's above.
+        """
+        names = self._layout.model.species
+        factors = {i: symbol(f"mean:{i}") / (symbol(names[i]) + 1e-150) for i in needed}
+        vast = {symbol(names[i]): i for i in needed if self._ramps[i] > 1}
+        while law.op == "piecewise" and law.args[2:] == (ZERO,) and law.args[1].op == "geq":
+            count, threshold = law.args[1].args
+            if count not in vast or threshold.op != "number" or threshold.value > self._ramps[vast[count]]:
+                break
+            law, i = law.args[0], vast[count]
+            factors[i] = ONE - maximum(symbol(f"mean:{i}") / -self._ramps[i], ZERO)
+        return law, factors
 
     def product(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
         return self._gathered(self._length, [self._product(1.0, a, b)])
@@ -173,8 +198,11 @@ class Averages:
         return self._moments[species]
 
 
-def _gradual(formula: Expr, species: Sequence[str]) -> Expr:
-    """The formula with each condition running straight from one whole count to the next, so that it does not jump."""
+def _gradual(formula: Expr, species: Mapping[str, float]) -> Expr:
+    """The formula with each condition running straight from one whole count to the next, so that it does not jump.
+
+    `species` gives the step between counts for each, which is 1 unless they are vast.
+    """
     inside = [name for name in species if name in formula.symbols]
     if not inside or not formula.args:
         return formula
@@ -184,9 +212,9 @@ def _gradual(formula: Expr, species: Sequence[str]) -> Expr:
     if formula.op not in RELATIONS:
         return apply(formula.op, *(_gradual(arg, species) for arg in formula.args))
     for name in inside if len(inside) <= MOST_IN_A_RAMP else ():
-        below = apply("floor", symbol(name))
-        low, high = (substitute(formula, {name: below + step}) for step in (0, 1))
-        formula = low + (symbol(name) - below) * (high - low)
+        steps = symbol(name) / species[name]
+        low, high = (substitute(formula, {name: (apply("floor", steps) + k) * species[name]}) for k in (0, 1))
+        formula = low + (steps - apply("floor", steps)) * (high - low)
     return formula
 
 

@@ -147,7 +147,7 @@ def exact_states(model: BareNetwork, truncation: Truncation, budget: Budget) -> 
     caps = {}
     for name, cap in (truncation.exact or {}).items():
         i = model.number(name)
-        caps[i] = min(model.bounds[i], np.inf if cap is None else cap)
+        caps[i] = min(model.bounds[i], np.inf if cap is None else float(cap))
         if not np.isfinite(caps[i]):
             example = max(EXAMPLE_CAP, int(2 * model.counts[i]))
             raise ModelError(

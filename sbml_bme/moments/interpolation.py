@@ -38,13 +38,15 @@ class Rules:
         self.weights[0, 0, 0] = 0
         if not top:
             return
-        # The third cumulant over the second, as for Poisson and negative binomial counts.
         moments = {"mean": x, "variance": recorder.formula(maximum(_VARIANCE, ZERO), {"variance": variances})}
-        skew = recorder.formula(maximum(_VARIANCE * 2 / (_MEAN + TRACE) - 1, ZERO), moments)
-        step = recorder.formula(maximum(symbol("skew") - 1, ZERO) + 1, {"skew": skew})
+        excess = recorder.formula(maximum(_VARIANCE - _MEAN, ZERO) / (_MEAN + TRACE), moments)
         spread = recorder.sum((1.0, moments["variance"]), (LEAST_SPREAD**2, x, x))
         for level in range(1, top + 1):
-            points = self.points[level, : level + 1] = _points(recorder, level, x, skew, step, spread)
+            points = recorder.sum((1.0, x), (1.0, _gauss_offsets(recorder, level + 1, spread, excess)))
+            # Between 0 and 1 a law may do anything, and no count is there. So a point under 1/2 moves to 0.
+            lowered = maximum(_LOWEST * 2 - 1, ZERO) - maximum(_LOWEST - 1, ZERO)
+            points = np.concatenate([recorder.formula(lowered, {"lowest": points[:1]}), points[1:]])
+            self.points[level, : level + 1] = points
             self.weights[level, : level + 1, : level + 1] = _lagrange(recorder, recorder.sum((1, points), (-1, means)))
 
     def coefficients(self, recorder: Recorder, values: np.ndarray, species: np.ndarray) -> np.ndarray:
@@ -61,20 +63,36 @@ class Rules:
         return np.asarray(self.points[levels, points, species[:, None]])
 
 
-def _points(recorder: Recorder, level: int, x: np.ndarray, *shape: np.ndarray) -> np.ndarray:
-    """Close to Gauss nodes: those of a normal distribution at high counts, and 0, 1, 2, ... at low ones."""
-    skew, step, spread = shape
-    normal = np.polynomial.hermite_e.hermegauss(level + 1)[0][:, None, None]
-    places = (np.arange(level + 1) - level / 2)[:, None, None]
-    half = (level + 1) // 2
-    squares = recorder.sum((normal[:half] ** 2, spread), (places[:half] ** 2, step, step))
-    reach = recorder.formula(symbol("square") ** 0.5, {"square": squares})
-    lowest = recorder.sum((1.0, x), (level / 2, skew), (-1.0, reach[0]))
-    # Between 0 and 1 a law may do anything, and no count is there. So a point under 1/2 moves to 0, with all others.
-    lifted = maximum(_LOWEST * 2 - 1, ZERO) - maximum(_LOWEST - 1, ZERO)
-    first = recorder.formula(lifted, {"lowest": lowest})
-    reaches = np.concatenate([reach[1:], np.full((1 - level % 2, *x.shape), recorder.zero), reach[::-1]])
-    return np.concatenate([first[None], recorder.sum((1.0, first), (1.0, reach[0]), (np.sign(places[1:]), reaches))])
+def _gauss_offsets(recorder: Recorder, count: int, variance: np.ndarray, excess: np.ndarray) -> np.ndarray:
+    """The Gauss nodes, less the mean, of a negative binomial count whose Fano factor is 1 + excess.
+
+    Without excess it is a Poisson count, shifted if need be. The nodes are the roots of a polynomial, and have no
+    closed form. So their limits for many molecules and for few are blended, and then refined by Weierstrass's method.
+    """
+    from scipy.special import roots_genlaguerre
+
+    normal, whole = np.polynomial.hermite_e.hermegauss(count)[0][:, None, None], np.arange(count)[:, None, None]
+    tail = np.append(0, roots_genlaguerre(count - 1, 1)[0])[:, None, None]
+    skew = recorder.sum((1.0, 0), (2.0, excess))
+    known = {"variance": variance, "skew": skew}
+    many = recorder.formula(_VARIANCE / (_VARIANCE + symbol("skew") ** 2 * (0.2 * count)), known)
+    width = recorder.formula(_VARIANCE / (_VARIANCE + symbol("skew") ** 2 * (0.05 * count)) ** 0.5, known)
+    few = recorder.sum((whole, 0), (tail, excess))
+    nodes = recorder.sum(
+        (normal, width), ((normal**2 + 2 * (count - 1)) / 6, skew, many), (1.0, few), (-1.0, few, many)
+    )
+    k = np.arange(1, count)[:, None, None]
+    couplings = recorder.sum((k, variance), (k * (k - 1), excess), (k * (k - 1), excess, excess))
+    for _ in range(1 if count < 5 else 2):
+        earlier, value, apart = np.zeros_like(nodes), nodes, np.zeros_like(nodes)
+        for j in range(1, count):
+            earlier, value = (
+                value,
+                recorder.sum((1.0, nodes, value), (-j, skew, value), (-1.0, couplings[j - 1], earlier)),
+            )
+            apart = recorder.sum((1.0, apart, nodes), (-1.0, apart, np.roll(nodes, j, axis=0)))
+        nodes = recorder.sum((1.0, nodes), (-1.0, recorder.apply("divide", value, apart)))
+    return nodes
 
 
 def _lagrange(recorder: Recorder, offsets: np.ndarray) -> np.ndarray:

@@ -11,13 +11,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..formulas.expression import FUNCTIONS, ONE, ZERO, Expr, apply, extreme, multiply, symbol
+from ..formulas.expression import ONE, ZERO, Expr, apply, extreme, multiply, symbol
+from .operations import OPS, TIMES
 from .terms import Block, Terms
 
-# "mix" of (w, a, b) is a for w = 1, b for w = 0, and in proportion between. "scale" is a product in which 0 beats NaN.
-OPS = ("times", "divide", "power", "mix", "scale", "lt", "leq", "eq", "ln", "factorial", *FUNCTIONS)
-TIMES = 0
-PARTIAL = 32  # added to an operation 1, 2 or 3 times, it gives the derivative by that factor
 WIDTH = 3
 DERIVED = 2**30  # marks the number of a derived rate until the formulas before it have been counted
 
@@ -158,7 +155,7 @@ class Recorder:
             if op != "piecewise":
                 return self.apply(op, *map(value, args))
             if extreme(part) == "max" and args[2] == ZERO:  # simulators stop at every piecewise, but not at abs
-                return value((args[0] + apply("abs", args[0])) * 0.5)
+                return self.sum((0.5, value(args[0])), (0.5, self.apply("abs", value(args[0]))))
             rest = args[2] if len(args) == 3 else Expr(op, args[2:])
             return self.apply("mix", value(args[1]), value(args[0]), value(rest))
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..runtime.compiling import kernel
-from .tape import OPS, PARTIAL
+from .operations import OPS, PARTIAL
 
 _TIMES, _DIVIDE, _POWER, _MIX, _SCALE, _LT, _LEQ, _EQ, _LN, _FACTORIAL = range(10)
 _EXP, _SIN, _COS, _TAN, _SINH, _COSH, _TANH, _ARCSIN, _ARCCOS, _ARCTAN, _ABS, _FLOOR = range(10, len(OPS))

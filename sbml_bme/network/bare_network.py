@@ -78,7 +78,8 @@ class BareNetwork:
         def named(constant: Expr) -> Expr:
             return names.setdefault(constant, symbol(f"constant:{len(names) + 1}"))
 
-        shapes = {formula: shape(formula, set(self.state), named) for formula in formulas}
+        state = set(self.state)
+        shapes = {formula: shape(formula, state, named) for formula in formulas}
         return shapes, {name.name: constant for constant, name in names.items()}
 
     @cached_property
@@ -167,9 +168,13 @@ class BareNetwork:
         """Whether every propensity is linear in the counts, so that the moments need no closure."""
         return self.is_mass_action and self.reaction_order <= 1
 
+    @cached_property
+    def _numbers(self) -> dict[str, int]:
+        return {name: i for i, name in enumerate(self.species)}
+
     def reads(self, reaction: Reaction) -> list[int]:
         """The species that a propensity depends on."""
-        in_law = (i for i, name in enumerate(self.species) if reaction.law and name in reaction.law.symbols)
+        in_law = (self._numbers[name] for name in (reaction.law or ZERO).symbols if name in self._numbers)
         return sorted({*in_law, *(i for reactants in reaction.terms for i in reactants)})
 
     @property
@@ -181,7 +186,7 @@ class BareNetwork:
 
     def propensity(self, reaction: Reaction) -> Expr:
         """A reaction's whole propensity, with a species' id for its count."""
-        counts = [symbol(name) for name in self.species]
+        counts = {i: symbol(self.species[i]) for reactants in reaction.terms for i in reactants}
         if reaction.law is None:
             ways = [multiply(binomial(counts[i], k) for i, k in Counter(n).items()) for n in reaction.terms]
             return add(rate * way for rate, way in zip(reaction.terms.values(), ways, strict=True))

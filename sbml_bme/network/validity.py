@@ -61,10 +61,10 @@ def obstacles(model: BareNetwork) -> list[str]:
 
 def _flaws_at_the_start(model: BareNetwork, reaction: Reaction) -> list[str]:
     assert reaction.law
-    sources = sorted(model.ancestors(reaction.law.symbols - {*model.species}) & model.parameters.keys())
-    start = model.values | model.initial_counts
+    start = {name: model.values[name] for name in model.propensity(reaction).symbols}
+    start |= {model.species[i]: model.counts[i] for i in model.reads(reaction)}
     value = float(evaluate(model.propensity(reaction), start))
-    if math.isnan(value) and (unset := [name for name in sources if math.isnan(model.values[name])]):
+    if math.isnan(value) and (unset := sorted(name for name, x in start.items() if math.isnan(x))):
         return [f"Reaction '{reaction.id}' has no rate: {_undefined(model, unset[-1])}"]
     if not -NEGLIGIBLE <= value < math.inf:
         return [str(improper_rate(model, reaction, value, start))]

@@ -57,6 +57,14 @@ class BareResult:
     settling_time: float | None = None
     steps: int = 0  # of the integrator
 
+    @property
+    def is_approximate(self) -> bool:
+        """Whether the order matters: to the equations, or to an output that is not linear."""
+        if self.equations is None:
+            return False
+        is_averaged = self.equations.layout.closed and self.model.formula_outputs.keys() & (self.outputs or ())
+        return self.equations.closes or bool(is_averaged)
+
     def shaped(self, series: np.ndarray) -> Value:
         """Values over time as the user gets them: without the time axis at the steady state."""
         if self.times is not None:

@@ -20,6 +20,8 @@ EXPLICIT_UP_TO = 1_000  # the fastest rate times the span; beyond, stability alo
 LONGEST = 1e9  # times the slowest time scale that the rates have; all that settles has done so by then
 LATE_STEPS = 100  # in which the time must double after that, or rounding holds the steps back; fewer would be hasty
 FINE_STEPS = 2_000  # for the pass that follows tiny means, beyond 3 times the first's; spent in vain on mere rounding
+NOISE_CHECK = 512  # steps between looks for rounding noise; each costs a Jacobian
+VAST = 1e9  # molecules
 REMEDY = "Try another order or closure, let bme.solve choose (omit --order), or sample with method='ssa'."
 
 
@@ -46,6 +48,7 @@ class Trajectory:
         self.peaks = np.abs(problem.gauge.means(problem.initial))
         self._sizes = np.maximum(self.peaks, 1.0) if sizes is None else sizes
         self.tolerances = problem.gauge.tolerances(self._sizes, controls.tolerance)
+        self._noise = np.zeros(len(problem.initial))
         self._last_possible = 1 + self.peaks.max(initial=0)
         self._possible, self.steps, self._stages = True, 0, iter(problem.stages)
         self._enter(next(self._stages), problem.initial)
@@ -76,7 +79,8 @@ class Trajectory:
     def _restart(self, time: float, y: np.ndarray) -> steppers.Stepper:
         means = np.abs(self.problem.gauge.means(y))
         self._sizes = np.where(means > self._sizes, 3 * means, self._sizes)
-        self.tolerances = self.problem.gauge.tolerances(self._sizes, self.controls.tolerance)
+        relative, absolute = self.problem.gauge.tolerances(self._sizes, self.controls.tolerance)
+        self.tolerances = relative, np.maximum(absolute, self._noise)
         if not np.all(np.isfinite(y)):
             raise self._divergence(time)
         return steppers.start(self._methods, self.dynamics, self.stage.start, time, y, self.tolerances)
@@ -90,18 +94,21 @@ class Trajectory:
             if stepper.stalled and len(self._methods) > 1:
                 self._methods.pop(0)
                 stepper = self._restart(stepper.time, stepper.y)
-            elif self.steps % 8 == 0 and self._outgrown(stepper):
+            elif self.steps % 8 == 0 and (self._outgrown(stepper) or self._is_in_the_noise(stepper, time)):
                 stepper = self._restart(stepper.time, stepper.y)
             before, y = stepper.time, stepper.y
             self.steps += 1
             if not stepper.step(time, float(self._stops[self._stops.searchsorted(before, "right")])):
-                if len(self._methods) == 1:
+                if len(self._methods) > 1:
+                    self._methods.pop(0)
+                elif not self._loosened():
                     raise self._divergence(before)
-                self._methods.pop(0)
                 stepper = self._restart(before, y)
             crawling = crawling + 1 if stepper.time - before < 1e-11 * before else 0
             if crawling > 500:
-                raise self._divergence(before)
+                if not self._loosened():
+                    raise self._divergence(before)
+                stepper, crawling = self._restart(stepper.time, stepper.y), 0
             if self.steps % LATE_STEPS == 0:
                 if before < 2 * self._marked and self._is_late(before):
                     raise self._divergence(before)
@@ -128,6 +135,25 @@ class Trajectory:
         if not (is_finite and lowest > -self.controls.patience * self._last_possible):
             raise self._divergence(stepper.time)
         return bool(np.any(means > 30 * self._sizes))
+
+    def _is_in_the_noise(self, stepper: steppers.Stepper, aim: float) -> bool:
+        """Whether a variable is asked for more finely than its terms are rounded, as when vast flows cancel."""
+        if self.steps % NOISE_CHECK or not self.steps:
+            return False
+        time, y = self.stage.start + stepper.time, stepper.y
+        paces = np.abs(self.dynamics.jacobian(time, y).diagonal())
+        noise = 1e-15 * self.dynamics.turnover(time, y) / np.maximum(paces, 1 / aim)
+        if not np.any(noise > 10 * (self.tolerances[1] + self.tolerances[0] * np.abs(y))):
+            return False
+        self._noise = np.fmax(self._noise, 10 * noise)
+        return True
+
+    def _loosened(self) -> bool:
+        """Among vast counts, stop following single molecules: the rounding within a law can be more than that."""
+        least = 1e-3 * self._sizes.max(initial=0)
+        is_looser = least > VAST and self._sizes.min() < 0.1 * least
+        self._sizes = np.maximum(self._sizes, least * is_looser)
+        return bool(is_looser)
 
     def _is_late(self, time: float) -> bool:
         """Whether the time is far beyond any that the search for a steady state would go to."""

@@ -147,7 +147,7 @@ def improper_rates(solution: BareResult) -> Iterator[str]:
     model = solution.model
     if model.is_mass_action:
         return
-    means, variances = np.maximum(solution.statistics.mean, 0), np.nan_to_num(variances_of(solution.statistics))
+    means, variances = np.maximum(solution.statistics.mean, 0), np.abs(np.nan_to_num(variances_of(solution.statistics)))
     may_run_out = (means**2 < REACH**2 * variances) & np.array(
         [can_vanish(model, i) for i in range(len(model.species))]
     )

@@ -32,9 +32,10 @@ def steady_state(
     dynamics = trajectory.dynamics
     if not dynamics.slope(time, y).any():
         return widened(y, kept), time
-    paces = dynamics.paces(time, y)
-    paces = paces if len(paces) else np.ones(1)
-    span, longest = max(1 / paces.max(), 1e-12 * time), LONGEST / paces.min()
+    # A rate constant is no time scale: an inflow of 1e23 molecules would pass a moment's change for rest.
+    slowest = min(dynamics.paces(time, y), default=1.0)
+    fastest = np.abs(dynamics.jacobian(time, y).diagonal()).max() or slowest
+    span, longest = max(1 / fastest, 1e-12 * time), LONGEST / slowest
     while span < longest:
         span *= 2
         try:

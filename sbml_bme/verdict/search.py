@@ -74,7 +74,12 @@ def _exactly(task: SolveTask, wishes: Wishes) -> BareResult | None:
     if truncation is None:
         return None
     solution = task.answer(task.equations(truncation))
-    if solution.impossibilities(1e-3) or np.max(solution.lost_probability) > NO_LOSS or blurred(solution):
+    if (
+        solution.is_approximate
+        or solution.impossibilities(1e-3)
+        or np.max(solution.lost_probability) > NO_LOSS
+        or blurred(solution)
+    ):
         return None
     why = "every state is kept" if solution.exact_species else "no reaction has more than one reactant molecule"
     zeros = np.zeros(len(solution.names))

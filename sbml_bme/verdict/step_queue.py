@@ -75,7 +75,7 @@ class StepQueue:
         self._failed_divisions += attempt is None and step.divides
         order_matters, caps_matter = True, False
         if attempt and attempt.solution.exact_species and attempt.solution.equations:
-            order_matters = attempt.solution.equations.closes
+            order_matters = attempt.solution.is_approximate
             caps_matter = bool(np.max(attempt.solution.lost_probability) > (CAPS_MATTER if order_matters else 0))
         truncation = step.family.after(step.truncation, order_matters, caps_matter)
         if truncation and (setbacks <= MOST_SETBACKS or step.plan.is_linear):

@@ -83,7 +83,7 @@ def test_inspect(run):
 
 
 def test_inspect_lists_every_obstacle(run, tmp_path):
-    (tmp_path / "m.xml").write_text(sbml([("A ->", "A/(1 + A)"), ("A ->", "1")], {"A": 1}))
+    (tmp_path / "m.xml").write_text(sbml([("0.5 A ->", "A"), ("A ->", "delay(A, 1)")], {"A": 1}))
     status, out, err = run("inspect m.xml --json")
     assert (status, len(json.loads(out)["obstacles"])) == (2, 2)
     assert "'J1'" in err

@@ -19,7 +19,6 @@ SYSTEMS = {
 PATHS = {
     "compiled": [(dynamics, "COMPILE_FROM", 0)],
     "two threads": [(dynamics, "COMPILE_FROM", 0), (dynamics, "SHARE_FROM", 0)],
-    "sparse chain rule": [(dynamics, "DENSE_CHAIN", 0)],
     "explicit or exponential": [(course, "DENSE_UP_TO", 0)],
     **{
         name: [

@@ -46,19 +46,17 @@ def _switch(piecewise: Expr, k: int, value: Expr = ONE) -> Expr:
 def direction(law: Expr, step: Step, scope: Scope, probes: Probes) -> tuple[Reaction, list[str]]:
     """One direction of a law, which is never negative, and notes on it."""
     names, notes = scope.species, []
-    orders = {i: order_of_zero(law, name, scope.values) for i, name in enumerate(names) if name in law.symbols}
+    orders = {scope.numbers[x]: order_of_zero(law, x, scope.values) for x in sorted(law.symbols & scope.numbers.keys())}
     needs = {i: 1 for i, order in orders.items() if order > 0} | {i: -k for i, k in step.change.items() if k < 0}
     powers = [i for i, n in step.reactants.items() if 1 < n <= orders.get(i, 0) and _fires(law, i, n, probes)]
     powers = [] if step.is_propensity else powers
     lacking = [i for i, k in step.change.items() if k < 0 and i not in powers and _fires(law, i, -k, probes)]
     (firings,) = step.firings_per_extent.coefficients().values()
-    law = firings * substitute(
-        law, {name: symbol(name) / k for name, k in zip(names, step.molecules_per_unit, strict=True)}
-    )
+    law = firings * substitute(law, {names[i]: symbol(names[i]) / step.molecules_per_unit[i] for i in orders})
     for i in powers:
         law *= multiply((symbol(names[i]) - j) / symbol(names[i]) for j in range(1, step.reactants[i]))
         notes.append(power_note(step.id, [names[i]]))
-    scale, above, below = factors(law, {*names, *scope.latent})
+    scale, above, below = factors(law, {*(names[i] for i in orders), *scope.latent})
     law = product(ONE, above, below)
     if probes.sign(scale) < 0:
         scale, law = -scale, -law
@@ -78,7 +76,7 @@ def direction(law: Expr, step: Step, scope: Scope, probes: Probes) -> tuple[Reac
 def _fires(law: Expr, species: int, needed: int, probes: Probes) -> bool:
     """Whether a law is other than 0, or 0/0, with too few molecules of a species."""
     values = np.array([probes.of(law, {species: count}) for count in {0, needed // 2, needed - 1}])
-    return bool(np.any(np.abs(values) > 0) or _lingers(law, species, probes))
+    return bool(np.any(np.abs(values) > 0) or (np.isnan(values).all() and _lingers(law, species, probes)))
 
 
 def _lingers(law: Expr, species: int, probes: Probes) -> bool:

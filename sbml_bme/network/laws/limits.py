@@ -16,7 +16,8 @@ from .scope import Step
 @dataclass(frozen=True)
 class Limit:
     left: Polynomial  # what is left before the limit, in amounts
-    is_capacity: bool  # whether it stands still and is a factor of the law; a bare k - d*X is a gain and a loss
+    is_factor: bool  # a bare k - d*X is none, but a gain and a loss
+    is_still: bool
 
 
 def limit_of(law: Expr, step: Step, expansion: Expansion, probes: Probes) -> Limit | None:
@@ -37,7 +38,7 @@ def limit_of(law: Expr, step: Step, expansion: Expansion, probes: Probes) -> Lim
         return None
     is_still = all(scope.varying.isdisjoint(constant.symbols) for constant in constants.values())
     is_bare = len(above) == 1 and not below and scale.symbols <= {*scope.compartments}
-    return Limit(left, is_still and (not is_bare or _counts_what_is_left(left, expansion)))
+    return Limit(left, not is_bare or _counts_what_is_left(left, expansion), is_still)
 
 
 def _negative(parts: Sequence[Expr], probes: Probes) -> int:

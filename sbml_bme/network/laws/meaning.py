@@ -45,14 +45,16 @@ class LawReader:
             parts = None if sign else general.summands(law, self.expansion.state, self.probes)
             split = [self._of_parts(parts, step)] if parts else []
             others = [*readings, *split] if all(map(self._is_steady, readings)) else split
-        is_capacity = limit and limit.is_capacity and not step.is_reversible
+        is_capacity = limit and limit.is_factor and limit.is_still and not step.is_reversible
         found = [*whole, *others] if is_capacity or (sign and not readings) else [*others, *whole]
         if wish == "signed" or not any(map(self._is_plain, found)):
             found = [reading for reading in found if self._is_steady(reading)] + [self._signed(law, step)]
         if not readings:  # an exponent is live in a general law
             del self.scope.assumptions[assumed:]
         distinct = [one for k, one in enumerate(found) if all(one.reactions != x.reactions for x in found[:k])]
-        return RateLaw(step.id, tuple(distinct if wish != "signed" else found[-1:]), is_ambiguous=limit is not None)
+        return RateLaw(
+            step.id, tuple(distinct if wish != "signed" else found[-1:]), is_ambiguous=bool(limit and limit.is_factor)
+        )
 
     def _as_mass_action(self, law: Expr, step: Step) -> list[Reading]:
         assumed, found = len(self.scope.assumptions), []
@@ -108,9 +110,7 @@ class LawReader:
         reaction, notes = general.direction(cut_off, step, self.scope, self.probes)
         weights = {n[0]: k / step.molecules_per_unit[n[0]] for n, k in constants.items() if n}
         # Without weights it never holds, which is right for a limit that moves or a law that is negative within it.
-        holds = self.probes.sign(cut_off) > 0 and all(
-            self.scope.varying.isdisjoint(k.symbols) for k in constants.values()
-        )
+        holds = limit.is_still and self.probes.sign(cut_off) > 0
         return _reading(
             [(replace(reaction, capacity=Observable(constants[()], weights if holds else {})), notes)], step
         )

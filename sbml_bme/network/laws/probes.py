@@ -20,6 +20,7 @@ class Probes:
 
     def __init__(self, scope: Scope, molecules_per_unit: Sequence[float]) -> None:
         self._scope, self._scales = scope, molecules_per_unit
+        self._signs: dict[Expr, int] = {}
 
     @cached_property
     def _values(self) -> dict[str, Any]:
@@ -41,7 +42,7 @@ class Probes:
         """A formula's value in each state, with these counts for some species."""
         given = {self._scope.species[i]: count / self._scales[i] for i, count in (counts or {}).items()}
         with np.errstate(all="ignore"):
-            return np.broadcast_to(_value(expr, self._values | given if given else self._values), COUNT)
+            return np.broadcast_to(_value(expr, {name: self._values[name] for name in expr.symbols} | given), COUNT)
 
     def in_time(self, constant: Expr) -> np.ndarray:
         """The values that a formula without species takes as time goes by, without the zeros."""
@@ -52,9 +53,11 @@ class Probes:
 
     def sign(self, expr: Expr) -> int:
         """1 if a formula is never seen to be negative, -1 if never positive, and otherwise 0."""
-        values = self.of(expr)
-        values = values[np.isfinite(values)]
-        return 1 if not np.any(values < 0) else -1 if not np.any(values > 0) else 0
+        if expr not in self._signs:
+            values = self.of(expr)
+            values = values[np.isfinite(values)]
+            self._signs[expr] = 1 if not np.any(values < 0) else -1 if not np.any(values > 0) else 0
+        return self._signs[expr]
 
 
 def _value(expr: Expr, values: Values) -> Any:

@@ -52,7 +52,8 @@ def _read(
         model = _network(symbols, scaling, overrides, wishes, held)
     except ModelError as error:
         refusal = error
-    if idle := symbols.offenders.intersection(symbols.species) - _changed_by_reactions(symbols):
+    idle = symbols.offenders.intersection(symbols.species) - _changed_by_reactions(symbols)
+    if idle and (model is None or not _are_rounded(model, idle)):
         try:
             simpler = _read(sbml, scaling, overrides, wishes, held | idle)
             if model is None or simpler.is_mass_action:
@@ -63,6 +64,12 @@ def _read(
         assert refusal
         raise refusal
     return model
+
+
+def _are_rounded(model: BareNetwork, species: Set[str]) -> bool:
+    """Whether these species as counts would make another process than they do as parameters."""
+    amounts = [(model.values[name] * model.molecules_per_unit[name], model.initial_counts[name]) for name in species]
+    return not all(math.isclose(amount, count, rel_tol=1e-3) for amount, count in amounts)
 
 
 def _network(

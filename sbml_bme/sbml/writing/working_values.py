@@ -6,7 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...formulas.expression import RELATIONS
-from ...moments.tape import OPS, TIMES, WIDTH, Tape
+from ...moments.operations import OPS, TIMES
+from ...moments.tape import WIDTH, Tape
 from ...moments.terms import Terms
 from .markup import Document, applied, cn, piecewise, product, total
 

@@ -25,7 +25,7 @@ def check(evidence: Evidence) -> Iterator[str]:
 def error(evidence: Evidence) -> np.ndarray:
     """The estimated error of each reported quantity, as a share of its peak."""
     equations, change, earlier = evidence.equations, evidence.change, evidence.earlier_change
-    if not equations.closes and evidence.lost < NO_LOSS:
+    if not evidence.solution.is_approximate and evidence.lost < NO_LOSS:
         return np.zeros(len(change))
     errors = SAFETY * change
     if earlier is not None and errors.max() > NEGLIGIBLE * evidence.rtol:

@@ -102,3 +102,53 @@ def test_pairs_stay_pairs_in_a_net_law(pairs, product):
 def test_pairs_are_found_when_multiplied_out():
     text = sbml([("2 X <-> Y", "1.5*X^2 - 1.5*X - 5*Y")], {"X": 7, "Y": 1})
     assert bme.read_sbml(text) == bme.Network.from_reactions([("2 X -> Y", 3), ("Y -> 2 X", 5)], {"X": 7, "Y": 1})
+
+
+def propensities(text, **state):
+    network = bme.read_sbml(text).with_parameters(state)
+    return {path.reaction: path.rate for group in network.groups if not group.is_mass_action for path in group.paths}
+
+
+@pytest.mark.parametrize(
+    ("equation", "law", "state", "expected"),
+    [
+        ("A <-> B", "(6*A - 2*B)/(1 + A + B)", {"A": 1, "B": 2}, {"J1": 1.5, "J1_reverse": 1}),
+        ("A <-> B", "6*A*(1 - B/(3*A))/(1 + A + B)", {"A": 0, "B": 3}, {"J1": 0, "J1_reverse": 1.5}),
+        ("2 A -> B", "6*A^2/(1 + A)", {"A": 2}, {"J1": 4}),
+        ("2 A -> B", "6*A*(A - 1)/(1 + A)", {"A": 2}, {"J1": 4}),
+        ("2 A -> B", "6*A", {"A": 1}, {"J1": 0}),
+        ("A -> B", "A*B/(A + B)", {"A": 0, "B": 0}, {"J1": 0}),
+        ("-> A", "4*(1 - A/(1 + A))", {"A": 3}, {"J1": 1}),
+        ("-> A", "ln((1 + A)/5)", {"A": 9}, {"J1": np.log(2), "J1_reverse": 0}),
+        ("-> A", "ln((1 + A)/5)", {"A": 1}, {"J1": 0, "J1_reverse": np.log(2.5)}),
+        ("-> A", "2*(7.5 - A)", {"A": 7}, {"J1": 1}),
+        ("-> A", "(9 - A)/(10 - A)", {"A": 9}, {"J1": 0}),
+    ],
+)
+def test_general_laws_are_read_by_the_rules(equation, law, state, expected):
+    text = sbml([(equation, law)], {"A": 1, "B": 1})
+    assert propensities(text, **state) == pytest.approx(expected)
+    assert bme.read_sbml(bme.to_sbml(bme.read_sbml(text))) == bme.read_sbml(text)
+
+
+def test_general_laws_scale_with_the_molecules_per_unit():
+    text = sbml([("A ->", "cell*3*A/(2 + A)")], {"A": 1}, concentrations=True, volume=4)
+    network = bme.read_sbml(text, molecules_per_unit=10)
+    assert (network.initial_counts["A"], network.groups[0].rate) == pytest.approx((40, 40))
+    assert network != bme.read_sbml(text.replace('"integer"> 2', '"integer"> 5'), molecules_per_unit=10)
+
+
+def test_a_capacity_that_is_no_whole_number_stops_at_the_next_count():
+    assert bme.steady_state(bme.read_sbml(sites(total=7.5))).mean["X"] == pytest.approx(8, rel=1e-4)
+    assert bme.steady_state(bme.read_sbml(sites()), parameters={"T": 7.5}).mean["X"] == pytest.approx(8, rel=1e-4)
+
+
+def test_a_rate_that_swings_in_time_runs_both_ways():
+    network = bme.read_sbml(sbml([("-> X", "10*sin(time)")], {"X": 100}))
+    result = bme.solve(network, [2 * np.pi])
+    assert (result.mean["X"][0], result.variance["X"][0]) == pytest.approx((100, 40), rel=1e-3)
+
+
+def test_a_hill_exponent_stays_live():
+    text = sbml([("-> A", "A^n/(4^n + A^n)")], {"A": 8}, {"n": 2})
+    assert propensities(text, n=1.5) == pytest.approx({"J1": 1 / (1 + 0.5**1.5)})

@@ -127,17 +127,14 @@ def test_a_stoichiometry_from_a_formula_cannot_change_behind_the_networks_back()
 def test_every_obstacle_is_listed():
     reactions = [
         ("A -> B", "A/(1 + A)"),
-        ("B ->", "B^0.5"),
-        ("A ->", "1"),
         ("B -> A", "delay(B, 1)"),
         ("0.5 A -> B", "A"),
     ]
+    options = {"events": [("B > time", {"A": "1"})], "rate_rules": {"k": "A"}}
     with pytest.raises(bme.ModelError) as refusal:
-        bme.read_sbml(
-            sbml(reactions, {"A": 1, "B": 1}, {"k": 1}, events=[("B > 3", {"k": "1"})], rate_rules={"k": "A"})
-        )
-    assert len(refusal.value.obstacles) == 7
-    for name in ("J1", "J2", "J3", "J4", "J5", "E1", "k"):
+        bme.read_sbml(sbml(reactions, {"A": 1, "B": 1}, {"k": 1}, **options))
+    assert len(refusal.value.obstacles) == 4
+    for name in ("J2", "J3", "E1", "k"):
         assert f"'{name}'" in str(refusal.value)
 
 

@@ -37,7 +37,7 @@ def test_exports_are_valid_and_networks_read_back_equal(name, level):
     assert errors(text) == []
     assert bme.read_sbml(text) == network
     assert list(bme.read_sbml(text).observables) == list(network.observables)
-    for closure in ("zero", "cumulant", "conditional"):
+    for closure in () if network.count_events else ("zero", "cumulant", "conditional"):
         assert errors(bme.to_sbml(bme.build(network, 2, closure), level=level)) == []
 
 

@@ -14,6 +14,7 @@ TIMES = np.linspace(0, 10, 11)
 TRUNCATIONS = {
     "ten_species": [(3, "zero"), (3, "cumulant")],
     "enzyme_kinetics": [(3, "cumulant"), (2, "conditional")],
+    **{name: [(2, "cumulant"), (3, "cumulant")] for name in ("hill_gene", "saturated_enzyme", "toggle_switch")},
     "self_regulating_gene": [(3, "cumulant"), (4, "conditional")],
 }
 EXAMPLES = [
@@ -44,7 +45,7 @@ def in_copasi(system, changes):
 
 
 def assert_agrees(course, result):
-    for kind in ("mean", "sd"):
+    for kind in ("mean", "sd")[: result.system.order]:
         for name, expected in getattr(result, kind).items():
             assert_allclose(
                 course[f"{kind}_{name}"], expected, atol=1e-4 * np.abs(expected).max() + 1e-7, err_msg=f"{kind}_{name}"
@@ -83,7 +84,10 @@ def at_the_lowest_level(system, changes):
 @pytest.mark.parametrize("run", [in_tellurium, in_copasi, at_the_lowest_level])
 @pytest.mark.parametrize("case", sorted(CASES.glob("*.csv")), ids=lambda path: path.stem)
 def test_every_case_runs(case, run):
-    system = bme.build(bme.read_sbml(case.with_suffix(".xml")), 2, "conditional")
+    network = bme.read_sbml(case.with_suffix(".xml"))
+    if network.count_events:
+        pytest.skip("It has no moment equations.")
+    system = bme.build(network, 2, "conditional")
     assert_agrees(run(system, {}), system.solve(TIMES))
 
 
@@ -144,3 +148,27 @@ def test_tellurium_executes_the_archive_and_copasi_opens_it(tmp_path):
     assert_allclose(np.ravel(executed["dataGenerators"]["data_sd_Protein"])[::10], result.sd["Protein"], atol=2e-3)
     basico.load_model(path)
     assert_allclose(basico.run_time_course(duration=10, intervals=10)["sd_Protein"], result.sd["Protein"], atol=2e-3)
+
+
+@pytest.mark.filterwarnings("ignore:.*not zero when")
+@pytest.mark.parametrize("run", [in_tellurium, in_copasi])
+@pytest.mark.parametrize(
+    ("law", "closure", "order"),
+    [
+        ("Vmax*X^n/(Km^n + X^n)", "zero", 5),
+        ("Vmax*X^n/(Km^n + X^n)", "cumulant", 4),
+        ("Vmax*X^n/(Km^n + X^n)", "conditional", 2),
+        ("Vmax*X*Y/(Km + X + n*Y)", "conditional", 2),
+        ("Vmax*X*Y/(X + Y)", "cumulant", 2),
+        ("min(Vmax, n*X/Km)", "cumulant", 2),
+        ("piecewise(Vmax, X > Km, 0)", "cumulant", 2),
+        ("Vmax", "cumulant", 2),
+        ("Vmax*X/(Km + X + sin(time))", "cumulant", 1),
+    ],
+)
+def test_a_general_law_stays_live(law, closure, order, run):
+    reactions = [("0 -> X", 0.5), ("X -> 0", law), ("X -> 0", 0.5), ("0 -> Y", 9), ("Y -> 0", 1)]
+    network = bme.Network.from_reactions(reactions, {"X": 1, "Y": 9}, {"Vmax": 1, "Km": 2.5, "n": 2})
+    system = bme.build(network, order, closure, exact={"X": 9} if closure == "conditional" else None)
+    changes = {"Vmax": 0.7, "Km": 3.5, "n": 1.5}
+    assert_agrees(run(system, changes), system.solve(TIMES, parameters=changes))
