@@ -30,6 +30,7 @@ class Options(TypedDict, total=False):
     memory_limit: float | None
     runs: int
     seed: int
+    atol: float
 
 
 def _request(rtol: float, options: Options, **further: Any) -> Request:
@@ -49,6 +50,8 @@ def solve(network: Network, times: ArrayLike, rtol: float = 0.01, **options: Unp
 
     The closure and the order are chosen and checked within `time_budget` seconds (30) and `memory_limit` bytes.
     `closure`, `order` and `exact` restrict the choice, and `outputs` the species that have to settle.
+    `atol` allows an error of that many molecules as well, which spares trace species.
+    `method="auto"` takes the cheapest way to `rtol`: moments, the master equation or samples.
     `method="ssa"` (with `runs` and `seed`) and `method="master"` give an answer without moment equations.
     """
     return result_of(answer(_with_values(network, options), checked_times(times), _request(rtol, options)))

@@ -26,6 +26,7 @@ def options_of(arguments: Namespace) -> Options:
         "memory_limit": arguments.memory_limit and 1e6 * arguments.memory_limit,
         "runs": arguments.runs,
         "seed": arguments.seed,
+        "atol": arguments.atol,
     }
 
 

@@ -55,7 +55,8 @@ def write_table(text: str, network: Network, arguments: Namespace) -> None:
 
 
 def write_model(subject: System | Network | None, path: str, arguments: Namespace) -> None:
-    assert subject is not None
+    if subject is None:
+        raise ModelError("The answer came from samples, so it has no moment equations to export. Leave out --export.")
     if path == "-":
         show(to_sbml(subject, level=arguments.level))
     else:

@@ -101,6 +101,9 @@ def add_method(sub: argparse.ArgumentParser, samples: bool) -> None:
         "--rtol", type=_POSITIVE, metavar="R", help="the error allowed, as a share of each species' peak (0.01)"
     )
     group.add_argument(
+        "--atol", type=float, default=0.0, metavar="MOLECULES", help="a further error allowed, for trace species (0)"
+    )
+    group.add_argument(
         "--time-budget", type=_POSITIVE, metavar="SECONDS", help="the time allowed (30; none with --order)"
     )
     group.add_argument(
@@ -109,7 +112,10 @@ def add_method(sub: argparse.ArgumentParser, samples: bool) -> None:
     if samples:
         group.add_argument("--species", action="append", metavar="ID", help="compute and report only these species")
         group.add_argument(
-            "--method", choices=METHODS, default="moments", help="ssa samples; master solves the master equation"
+            "--method",
+            choices=METHODS,
+            default="moments",
+            help="auto takes the cheapest that reaches rtol; ssa samples; master solves the master equation",
         )
         group.add_argument("--runs", type=int, default=10_000, metavar="N", help="runs for --method ssa (10000)")
         group.add_argument("--seed", type=int, default=0, metavar="N", help="seed for --method ssa (0)")

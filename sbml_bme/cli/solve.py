@@ -31,7 +31,7 @@ def add_answer(sub: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> int:
-    if arguments.export and arguments.method != "moments":
+    if arguments.export and arguments.method not in ("moments", "auto"):
         raise ModelError(f"--method {arguments.method} has no moment equations to export. Leave out one of the two.")
     figure = plots.blank_figure(arguments.plot) if arguments.plot else None
     network = read_with_notes(arguments)

@@ -5,7 +5,6 @@ import functools
 import itertools
 import re
 from collections.abc import Callable, Collection, Sequence
-from functools import partial
 
 from ..runtime.errors import ModelError, unknown
 from .expression import FUNCTIONS, TIME, Expr, apply, maximum, minimum, number, symbol
@@ -25,10 +24,14 @@ def _function(name: str) -> Callable[[Expr], Expr]:
     return lambda x: apply(name, x)
 
 
+def _root(x: Expr) -> Expr:
+    return x**0.5
+
+
 _CALLS: dict[str, Callable[..., Expr]] = {
     **{name: _function(name) for name in (*FUNCTIONS, "ln", "factorial")},
     "log": _function("ln"),
-    "sqrt": partial(Expr.__pow__, other=0.5),
+    "sqrt": _root,
     "max": lambda *args: functools.reduce(maximum, args),
     "min": lambda *args: functools.reduce(minimum, args),
 }

@@ -158,7 +158,9 @@ def exact_states(model: BareNetwork, truncation: Truncation, budget: Budget) -> 
             raise ModelError(f"'{name}' starts at {model.counts[i]:g}, above its cap of {cap}. Raise the cap.")
     species = sorted(caps)
     limit = int(budget.memory / (1000 + 200 * len(model.reactions)))
-    return reachable(model, species, np.array([caps[i] for i in species]), limit, budget.check)
+    return reachable(
+        model, species, np.array([caps[i] for i in species]), limit, budget.check, truncation.together or np.inf
+    )
 
 
 def _transfers(

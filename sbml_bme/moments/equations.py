@@ -22,11 +22,13 @@ class Truncation:
     exact: Mapping[str, int | None] | None = None  # species kept exact, each with its cap if it has one
     sizes: tuple[float, ...] | None = field(default=None, compare=False)  # typical counts, to choose whom to eliminate
     reduced: bool = True  # whether conservation laws eliminate species
+    together: int | None = None  # a cap that the exact species which have it also share
 
     def __str__(self) -> str:
         names = list(self.exact or ())
         exact = ", ".join(names) if len(names) <= 5 else f"{len(names)} species"
-        return f"{self.closure} closure, order {self.order}" + (f", {exact} exact" if names else "")
+        shared = f" up to {self.together} trace molecules in all" if self.together else ""
+        return f"{self.closure} closure, order {self.order}" + (f", {exact} exact" + shared if names else "")
 
 
 @dataclass(frozen=True, eq=False)

@@ -51,6 +51,12 @@ class Layout:
     def has_variances(self) -> bool:
         return self.index.order > 1 or not self.closed
 
+    @cached_property
+    def pairs(self) -> np.ndarray:
+        """The rank of each second moment, by its two closed species."""
+        size = len(self.closed)
+        return np.array([self.index.shifted(1, (j,))[1:] for j in range(size)], dtype=int).reshape(size, size)
+
     def positions(self, states: np.ndarray, ranks: np.ndarray) -> np.ndarray:
         """The position in z of each rank (columns) in each state (rows)."""
         return self.first + states[:, None] * len(self.index) + ranks

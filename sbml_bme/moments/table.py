@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .tape import Tape, positions_of
+from .tape import Tape, positions_of, tape_kernels
 from .terms import Terms
 
 MAX_SWEEPS = 60
@@ -57,9 +57,9 @@ class Table:
         for _ in range(MAX_SWEEPS):
             before = np.count_nonzero(alive)
             if tape:
-                from .tape_kernels import mark_results
-
-                mark_results(tape.terms.row, tape.op, live_rates[tape.terms.rate], tape.terms.factors, alive)
+                tape_kernels().mark_results(
+                    tape.terms.row, tape.op, live_rates[tape.terms.rate], tape.terms.factors, alive
+                )
             for terms in pending:
                 alive[terms.row[alive.take(terms.factors).all(axis=0)]] = True
             alive[1 : 1 + self.size] &= possible | start
@@ -87,9 +87,7 @@ class Table:
             for terms in (self.terms, *jumps):
                 needed[terms.factors[:, needed[terms.row]]] = True
             if self.tape:
-                from .tape_kernels import mark_sources
-
-                mark_sources(self.tape.terms.row, self.tape.terms.factors, needed)
+                tape_kernels().mark_sources(self.tape.terms.row, self.tape.terms.factors, needed)
             if np.count_nonzero(needed) == before:
                 return self._with_zero(needed)
         return np.ones_like(needed)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -17,6 +18,14 @@ from .terms import Block, Terms
 
 WIDTH = 3
 DERIVED = 2**30  # marks the number of a derived rate until the formulas before it have been counted
+
+
+@functools.cache
+def tape_kernels() -> Any:
+    """The compiled loops, loaded when first needed."""
+    from . import tape_kernels as module
+
+    return module
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,10 +64,8 @@ class Tape:
         """All of z."""
         z = np.zeros(self.end)
         z[0], z[1 : self.start] = 1.0, variables
-        if len(self):
-            from .tape_kernels import run
-
-            run(*self.arrays, 0, len(self), rates, z)
+        if count := len(self.op):
+            tape_kernels().run(*self.arrays, 0, count, rates, z)
         return z
 
     def restricted(self, keep: np.ndarray) -> Tape:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 LARGEST_BOUND = 1e6
+AT_ONCE = 20  # species in one linear programme; a call costs as much as solving a few
 
 
 def integer_laws(moves: np.ndarray, preference: Sequence[int]) -> dict[int, dict[int, int]]:
@@ -36,15 +37,30 @@ def _combined(a: dict[int, int], x: int, b: dict[int, int], y: int, positive: in
 
 def upper_bounds(moves: np.ndarray, counts: np.ndarray) -> np.ndarray:
     """The most of each species that any mix of firings can make, if no count may end up negative."""
+    from scipy import sparse
     from scipy.optimize import linprog
 
-    bounds = np.full(len(counts), np.inf)
+    size, bounds = len(counts), np.where(moves.any(axis=0) | (counts > LARGEST_BOUND), np.inf, np.floor(counts))
+    wanted, takes = np.isinf(bounds) & (counts <= LARGEST_BOUND), sparse.csr_array(-moves.T)
+    if not wanted.any():
+        return bounds
+    # One programme finds all the species that some mix of firings makes without using anything up.
+    limits = [(0, None)] * len(moves) + [(0, 1)] * size
+    endless = linprog(
+        np.append(np.zeros(len(moves)), -np.ones(size)),
+        sparse.hstack([takes, sparse.eye_array(size)]),
+        np.zeros(size),
+        bounds=limits,
+    )
+    species = np.flatnonzero(wanted & (endless.x[len(moves) :] < 0.5 if endless.status == 0 else False))
     # Clipping keeps the programme well scaled, and only moves bounds that are too large to report.
     supply = np.minimum(counts, 1e4 * LARGEST_BOUND)
-    for species in np.flatnonzero(counts <= LARGEST_BOUND):
-        best = linprog(-moves[:, species], A_ub=-moves.T, b_ub=supply)
-        if best.status == 0 and counts[species] - best.fun <= LARGEST_BOUND:
-            bounds[species] = math.floor(counts[species] - best.fun + 1e-6)
+    for part in np.array_split(species, len(species) // AT_ONCE + 1) if len(species) else ():
+        gains = moves[:, part].T
+        best = linprog(-gains.ravel(), sparse.block_diag([takes] * len(part)), np.tile(supply, len(part)))
+        if best.status == 0:
+            most = counts[part] + (gains * best.x.reshape(gains.shape)).sum(axis=1)
+            bounds[part] = np.where(most <= LARGEST_BOUND, np.floor(most + 1e-6), np.inf)
     return bounds
 
 

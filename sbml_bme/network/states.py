@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -105,9 +106,17 @@ class States:
 
 
 def reachable(
-    model: BareNetwork, species: Sequence[int], caps: np.ndarray, limit: int, tick: Callable[[], None] = lambda: None
+    model: BareNetwork,
+    species: Sequence[int],
+    caps: np.ndarray,
+    limit: int,
+    tick: Callable[[float], None] = lambda work: None,
+    together: float = math.inf,
 ) -> States:
-    """Every state of `species` that the initial state leads to without passing `caps`; at most `limit` of them."""
+    """Every state of `species` that the initial state leads to without passing `caps`; at most `limit` of them.
+
+    The species whose cap is `together` also share it.
+    """
     species = tuple(species)
     frontier = starts(model, species, caps, limit)
     origin = States(species, frontier)
@@ -133,7 +142,7 @@ def reachable(
                 *(here.after(model, part) for part in doses),
             ]
         )
-        return targets[(targets <= caps).all(axis=1)]
+        return targets[(targets <= caps).all(axis=1) & (targets[:, caps == together].sum(axis=1) <= together)]
 
     return States(species, explored(frontier, successors, limit, tick, 1 + 4_000_000 // (needs.size + 1)))
 
@@ -150,14 +159,18 @@ def starts(model: BareNetwork, species: Sequence[int], caps: np.ndarray, limit: 
 
 
 def explored(
-    start: np.ndarray, successors: Callable[[np.ndarray], np.ndarray], limit: int, tick: Callable[[], None], batch: int
+    start: np.ndarray,
+    successors: Callable[[np.ndarray], np.ndarray],
+    limit: int,
+    tick: Callable[[float], None],
+    batch: int,
 ) -> np.ndarray:
     """All the rows that those in `start` lead to, sorted. `successors` gets at most `batch` at a time."""
     found, pending, seen = [start], [start], set(_keys(start).tolist())
     while pending:
-        tick()
         rows = pending.pop()
         targets = successors(rows[:batch])
+        tick(2e-4 + 3e-7 * len(targets))  # seconds of counted work
         keys, first = np.unique(_keys(targets), return_index=True)
         new = targets[first[[key not in seen for key in keys.tolist()]]]
         seen.update(keys.tolist())

@@ -42,7 +42,7 @@ class Chain:
             for k, (regime, segment) in enumerate(zip(self.regimes, segments, strict=True))
         ]
 
-    def states(self, caps: np.ndarray, limit: int, tick: Callable[[], None]) -> States:
+    def states(self, caps: np.ndarray, limit: int, tick: Callable[[float], None]) -> States:
         model, everyone = self.model, range(self._width)
         if not model.count_events:
             return reachable(model, everyone, caps, limit, tick)

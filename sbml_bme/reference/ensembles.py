@@ -27,6 +27,7 @@ def ensemble(
     budget: Budget,
     outputs: tuple[str, ...] | None = None,
     rtol: float | None = None,
+    atol: float = 0.0,
 ) -> BareResult:
     """Means and SDs of `runs` runs, or with `rtol` of as many as that takes. If time runs out first, untrusted."""
     if not (isinstance(runs, int | np.integer) and runs >= 2 and isinstance(seed, int | np.integer) and seed >= 0):
@@ -46,7 +47,7 @@ def ensemble(
                 for batch in sampler.batches(wanted - statistics.runs):
                     statistics.add(batch)
                     report(statistics.runs / wanted)
-                if rtol and (excess := max(_errors(so_far(), rtol).values()) / rtol) > 1:
+                if rtol and (excess := max(_errors(so_far(), rtol, atol).values()) / rtol) > 1:
                     wanted = math.ceil(wanted * min(1.05 * excess**2, 8))
         except BudgetError as error:
             if statistics.runs < 2:
@@ -56,15 +57,20 @@ def ensemble(
     solution = replace(so_far(), problems=problems, trusted=False if problems else True if rtol else None)
     if not rtol:
         return solution
-    report_line = f"Sampled until two standard errors were within {rtol:g} of each peak, or {FLOOR} molecules."
-    return replace(solution, error=_errors(solution, rtol), report="" if problems else report_line)
+    report_line = (
+        f"Sampled until two standard errors were within {rtol:g} of each peak, or {max(FLOOR, atol):g} molecules."
+    )
+    return replace(solution, error=_errors(solution, rtol, atol), report="" if problems else report_line)
 
 
-def _errors(solution: BareResult, rtol: float) -> dict[str, float]:
+def _errors(solution: BareResult, rtol: float, atol: float) -> dict[str, float]:
     """Two standard errors of each quantity's mean or SD, as a share of its peak, or of what the floor allows."""
     pairs = (solution.mean, solution.mean_se), (solution.sd, solution.sd_se)
     return {
-        name: max(2 * errors[name].max() / max(np.abs(values[name]).max(), FLOOR / rtol) for values, errors in pairs)
+        name: max(
+            2 * errors[name].max() / max(np.abs(values[name]).max(), max(FLOOR, atol) / rtol)
+            for values, errors in pairs
+        )
         for name in solution.names
     }
 

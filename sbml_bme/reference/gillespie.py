@@ -16,7 +16,7 @@ from ..network.timeline import Segment
 from ..runtime.budget import Budget
 from ..runtime.errors import BudgetError, ModelError, listed
 from ..runtime.machine import cores
-from ..solvers.statistics import in_states, variances_of
+from ..solvers.statistics import in_states
 from .channels import compiled
 from .program import event_fault, initial_state
 
@@ -24,6 +24,7 @@ LARGEST_COUNT = 2.0**53
 BATCH_VALUES = 1_000_000
 BATCH_FIRINGS = 2_000_000
 KEPT_VALUES = 50_000_000
+FIRING, UPDATE = 1.2e-8, 1e-9  # seconds of counted work on two cores: for a firing, and for each term that it updates
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,19 @@ class Sampler:
         self._arrays = compiled(model, segments, times)
         self._seeds, self._starts = np.random.default_rng(seed).spawn(2)
         self.runs = self.firings = 0
+        channels = self._arrays[0]
+        updates = np.append(np.diff(channels.law[:, :2].astype(int)).ravel() + 2, 0)[
+            channels.affected[: channels.affected_start[-2]]
+        ]
+        self._firing_work = FIRING + UPDATE * (len(channels.law) / 8 + updates.sum() / max(len(channels.law), 1))
+        self._run_work = UPDATE * len(self._arrays[1].start) * (10 + 6 * len(model.species))
+
+    def work_for(self, runs: float) -> float:
+        """The counted work of this many runs like those so far."""
+        return runs * (self._run_work + self._firing_work * self.firings / max(self.runs, 1))
+
+    def firings_in(self, work: float) -> float:
+        return work / self._firing_work
 
     def batches(self, runs: int, max_firings: float = math.inf, workers: int | None = None) -> Iterator[Batch]:
         """`runs` more runs, or fewer if they take too many firings. How many does not depend on the cores."""
@@ -78,7 +92,9 @@ class Sampler:
                         if limit == math.inf
                         else BATCH_VALUES / math.prod(shape) * 2
                     )
-                    size = int(min(max(size, 1), end - self.runs, max(8 * self.runs, 2), (limit - self.firings) / cost))
+                    size = int(
+                        min(max(size, 1), end - self.runs, max(16 * self.runs, 4), (limit - self.firings) / cost)
+                    )
                     if size < 1:
                         return
                     seeds = self._seeds.integers(2**64, size=size, dtype=np.uint64)
@@ -92,10 +108,11 @@ class Sampler:
                     done = [future.result() for future in futures]
                     firings = sum(batch.firings for batch in done)
                     if min(batch.firings for batch in done) < 0 or firings > allowed:
+                        self.budget.check(allowed * self._firing_work)
                         return
                     self.runs, self.firings = self.runs + size, self.firings + firings
                     yield from done
-                    self.budget.check()
+                    self.budget.check(size * self._run_work + firings * self._firing_work)
             finally:
                 stop[0] = 1
 
@@ -103,11 +120,15 @@ class Sampler:
 class Ensemble:
     """Statistics of runs. Sums are taken about the first run, so that large counts do not swamp their spread."""
 
-    def __init__(self, species: int, times: int, keeps_samples: bool = True) -> None:
+    def __init__(self, species: int, times: int, is_brief: bool = False) -> None:
+        """If `is_brief`, it keeps neither samples nor covariances."""
         self.runs, self.highest, self.shape = 0, np.zeros(species), (times, species)
         self._origin = np.zeros((times, species))
-        self._powers, self._products = np.zeros((4, times, species)), np.zeros((times, species, species))
-        self._kept: list[np.ndarray] | None = [] if keeps_samples else None
+        self._powers, self._products = (
+            np.zeros((4, times, species)),
+            np.zeros((times * (not is_brief), species, species)),
+        )
+        self._kept: list[np.ndarray] | None = None if is_brief else []
 
     def add(self, batch: Batch) -> None:
         if not self.runs:
@@ -121,7 +142,8 @@ class Ensemble:
             squares.sum(0),
             *(np.einsum("rts,rts->ts", squares, x) for x in (deviations, squares)),
         ]
-        self._products += deviations.transpose(1, 2, 0) @ deviations.transpose(1, 0, 2)
+        if self._products.size:
+            self._products += deviations.transpose(1, 2, 0) @ deviations.transpose(1, 0, 2)
         self._kept = (
             [*self._kept, batch.samples]
             if self._kept is not None and self.runs * self._origin.size <= KEPT_VALUES
@@ -139,7 +161,7 @@ class Ensemble:
 
     @property
     def variance(self) -> np.ndarray:
-        return np.maximum(variances_of(self), 0)
+        return np.maximum(self._powers[1] - self._powers[0] ** 2 / self.runs, 0) / max(self.runs - 1, 1)
 
     @property
     def variance_error(self) -> np.ndarray:

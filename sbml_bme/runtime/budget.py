@@ -2,10 +2,23 @@
 
 import math
 import time
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from .errors import BudgetError, ModelError
 from .machine import default_memory
+
+_MORE = "Raise time_budget (--time-budget)."
+
+
+@dataclass
+class Meter:
+    """Work that has been done, counted in the seconds that it takes on a reference machine."""
+
+    work: float = 0.0
+
+
+class WorkError(BudgetError):
+    """The counted work has reached its allowance. Unlike the clock, that happens at the same point on any machine."""
 
 
 @dataclass(frozen=True)
@@ -13,6 +26,8 @@ class Budget:
     seconds: float = math.inf
     memory: float = field(default_factory=default_memory)
     started: float = field(default_factory=time.monotonic)
+    meter: Meter = field(default_factory=Meter)
+    allowance: float = math.inf  # the meter's reading at which to stop
 
     @staticmethod
     def of(seconds: float | None = None, memory: float | None = None) -> "Budget":
@@ -25,6 +40,18 @@ class Budget:
     def fraction_spent(self) -> float:
         return (time.monotonic() - self.started) / self.seconds
 
-    def check(self) -> None:
+    @property
+    def work_left(self) -> float:
+        return self.allowance - self.meter.work
+
+    def allowing(self, work: float) -> "Budget":
+        """The same budget, with at most this much more work."""
+        return replace(self, allowance=min(self.allowance, self.meter.work + work))
+
+    def check(self, work: float = 0.0) -> None:
+        """Count some work, and stop if a limit is reached."""
+        self.meter.work += work
+        if self.work_left < 0:
+            raise WorkError(f"The work that a time budget of {self.seconds:g} s allows is done. {_MORE}")
         if self.fraction_spent > 1:
-            raise BudgetError(f"The time budget of {self.seconds:g} s ran out. Raise time_budget (--time-budget).")
+            raise BudgetError(f"The time budget of {self.seconds:g} s ran out on the clock. {_MORE}")

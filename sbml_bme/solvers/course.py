@@ -10,8 +10,9 @@ import numpy as np
 from ..runtime.budget import Budget
 from ..runtime.errors import ModelError, SolverError
 from ..runtime.progress import progress
-from . import linear, steppers
-from .dynamics import Dynamics
+from . import steppers
+from .dynamics import CALL, TERM, Dynamics
+from .lyapunov import preconditioners
 from .problem import Problem, Stage, widened
 
 TOLERANCE = 1e-8
@@ -22,6 +23,7 @@ LATE_STEPS = 100  # in which the time must double after that, or rounding holds 
 FINE_STEPS = 2_000  # for the pass that follows tiny means, beyond 3 times the first's; spent in vain on mere rounding
 NOISE_CHECK = 512  # steps between looks for rounding noise; each costs a Jacobian
 VAST = 1e9  # molecules
+TINY = 1e-7  # molecules; a smaller mean is inside the absolute tolerance, and needs a finer pass
 REMEDY = "Try another order or closure, let bme.solve choose (omit --order), or sample with method='ssa'."
 
 
@@ -32,6 +34,8 @@ class Controls:
     max_steps: float = math.inf
     patience: float = 1e6  # how many times its last possible size a mean may fall below zero
     ceiling: float = math.inf  # a mean that only a divergence would reach
+    compiled: bool = False  # whether even small systems use compiled loops, as pays once Numba is loaded
+    atol: float = 0.0  # molecules; smaller means need not be followed
 
 
 class Trajectory:
@@ -65,12 +69,14 @@ class Trajectory:
         for terms, rates in stage.jumps:
             y = terms.sums(rates, np.append(1.0, y), 1 + len(y))[1:]
         self.stage, self._y = stage, y
-        self.dynamics: Dynamics = Dynamics(self.problem.table, stage, getattr(self, "dynamics", None))
+        self.dynamics: Dynamics = Dynamics(
+            self.problem.table, stage, getattr(self, "dynamics", None), self.controls.compiled
+        )
         self._stops = np.append(stage.stops, stage.end) - stage.start
         self._stepper: steppers.Stepper | None = None
         self._marked = 0.0
         self._slowest: float | None = None
-        self._methods: list[steppers.Method] = [None] if len(y) <= DENSE_UP_TO else [*linear.ladder(len(y))]
+        self._methods: list[steppers.Method] = [None] if len(y) <= DENSE_UP_TO else [*preconditioners(self.problem)]
         if len(y) > DENSE_UP_TO:
             fastest = np.abs(self.dynamics.jacobian(stage.start, y).diagonal()).max()
             if fastest * (stage.end - stage.start) < EXPLICIT_UP_TO * (1 if self.dynamics.matrix is None else 20):
@@ -113,7 +119,8 @@ class Trajectory:
                 if before < 2 * self._marked and self._is_late(before):
                     raise self._divergence(before)
                 self._marked = before
-            self.controls.budget.check()
+            work, self.dynamics.work = self.dynamics.work, 0.0
+            self.controls.budget.check(work + 3 * CALL + 25 * TERM * len(y))
             if self.steps > self.controls.max_steps:
                 raise StepLimitError(
                     f"The equations took over {self.controls.max_steps:,} steps to reach time "
@@ -194,8 +201,8 @@ def time_course(problem: Problem, times: np.ndarray, controls: Controls, wanted:
         trajectory = Trajectory(problem, controls, report=lambda time: report(time / times[-1]))
         y = np.array([trajectory.at(time) for time in times.tolist()])
         peaks = np.maximum(trajectory.peaks, np.abs(problem.gauge.means(y[-1])))
-        tiny = (peaks > 1e-60) & (peaks < 1e-7)  # inside the absolute tolerance, so they need a finer pass
-        if tiny.any():
+        tiny = (peaks > 1e-60) & (peaks < TINY)
+        if tiny.any() and controls.atol < 1e-9:
             sizes = np.where(peaks > 1e-60, np.minimum(peaks, 1), 1)
             try:
                 finer = Trajectory(problem, replace(controls, max_steps=3 * trajectory.steps + FINE_STEPS), sizes)

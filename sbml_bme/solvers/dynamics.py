@@ -1,11 +1,14 @@
 """The right-hand side of a term table, and its analytic Jacobian."""
 
+import functools
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from ..moments.table import Table
+from ..moments.tape import tape_kernels
 from ..moments.terms import Terms
 from ..runtime.machine import cores
 from .problem import Stage
@@ -13,12 +16,23 @@ from .problem import Stage
 COMPILE_FROM = 3_000  # terms; below that, loading the compiled loops costs more than it saves
 SHARE_FROM = 200_000  # terms; from there a second core pays for the hand-over
 MOST_THREADS = 4  # memory is the limit beyond
+CALL, TERM = 1e-5, 1e-9  # counted work: the seconds for a call from Python, and for one multiplication in a loop
+
+
+@functools.cache
+def _kernels() -> Any:
+    from . import kernels
+
+    return kernels
 
 
 class Dynamics:
-    def __init__(self, table: Table, stage: Stage, earlier: "Dynamics | None" = None) -> None:
+    def __init__(self, table: Table, stage: Stage, earlier: "Dynamics | None" = None, compiled: bool = False) -> None:
         self.table, self.rates, self.matrix = table, stage.rates, None
-        self._compiled = table.term_count >= COMPILE_FROM or bool(table.tape)
+        self._compiled = compiled or table.term_count >= COMPILE_FROM or bool(table.tape)
+        self._threads = min(cores(), MOST_THREADS) if len(table.terms) >= SHARE_FROM else 1
+        self.work = 0.0  # since it was last collected
+        self._formula_work = 5 * CALL * bool(stage.changing.any())
         if earlier and "_partials" in vars(earlier):
             self._partials = earlier._partials
         if table.is_linear and not stage.changing.any():
@@ -27,20 +41,16 @@ class Dynamics:
             whole = sparse.csr_array((weights, (terms.row, columns)), shape=(table.length, table.length))
             self.matrix, self._inflow = whole[1:, 1:], whole[1:, :1].toarray().ravel()
 
-    def _add(self, terms: Terms, rates: np.ndarray, z: np.ndarray, out: np.ndarray) -> None:
-        if self._compiled:
-            from .kernels import add_in_parts
-
-            add_in_parts(terms, rates, z, out, min(cores(), MOST_THREADS) if len(terms) >= SHARE_FROM else 1)
-        else:
-            out += terms.sums(rates, z, len(out))
-
     def slope(self, time: float, y: np.ndarray) -> np.ndarray:
         if self.matrix is not None:
+            self.work += CALL + TERM * self.matrix.nnz
             return self.matrix @ y + self._inflow
-        rates, out = self.rates(time), np.zeros(1 + len(y))
-        self._add(self.table.terms, rates, self.table.tape.run(rates, y), out)
-        return out[1:]
+        table, rates = self.table, self.rates(time)
+        self.work += CALL + TERM * 2 * table.term_count + self._formula_work
+        z = table.tape.run(rates, y)
+        if not self._compiled:
+            return table.terms.sums(rates, z, 1 + len(y))[1:]
+        return _kernels().summed(table.terms, rates, z, 1 + len(y), self._threads)[1:]
 
     def turnover(self, time: float, y: np.ndarray) -> np.ndarray:
         """The sum of the magnitudes of each equation's terms: the scale against which its slope is small or not."""
@@ -64,11 +74,10 @@ class Dynamics:
         tape, rates = self.table.tape, self.rates(time)
         z = tape.run(rates, y)
         direct = self._partials(rates, z)
+        self.work += 10 * CALL + TERM * (8 * len(self.table.terms) + 40 * len(tape))
         if not tape:
             return direct[:, : len(y)] if len(z) > 1 + len(y) else direct
-        from ..moments.tape_kernels import gradients
-
-        return direct @ sparse.csr_array(gradients(*tape.arrays, rates, z, len(y)), (len(z) - 1, len(y)))
+        return direct @ sparse.csr_array(tape_kernels().gradients(*tape.arrays, rates, z, len(y)), (len(z) - 1, len(y)))
 
 
 class _Partials:
@@ -88,9 +97,7 @@ class _Partials:
     def __call__(self, rates: np.ndarray, z: np.ndarray) -> sparse.csr_array:
         terms, data = self._terms, np.zeros(len(self._columns) + 1)
         if self._compiled:
-            from .kernels import add_partials
-
-            add_partials(self._slots, terms.rate, terms.multiplier, terms.factors, rates, z, data)
+            _kernels().add_partials(self._slots, terms.rate, terms.multiplier, terms.factors, rates, z, data)
         else:
             weights, values = rates[terms.rate] * terms.multiplier, z[terms.factors]
             for k, slots in enumerate(self._slots):

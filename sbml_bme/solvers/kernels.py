@@ -16,18 +16,19 @@ def _helpers(process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor()
 
 
-def add_in_parts(terms: Terms, rates: np.ndarray, z: np.ndarray, out: np.ndarray, threads: int) -> None:
-    """Add each term to its row of `out`, with a share of the terms for each thread."""
+def summed(terms: Terms, rates: np.ndarray, z: np.ndarray, rows: int, threads: int) -> np.ndarray:
+    """The sum of each row's terms, with a share of the terms for each thread."""
 
-    def add(part: int, sums: np.ndarray) -> np.ndarray:
-        start, end = (len(terms) * k // threads for k in (part, part + 1))
+    def add(part: int) -> np.ndarray:
+        sums, count = np.zeros(rows), len(terms.row)
+        start, end = count * part // threads, count * (part + 1) // threads
         _add_terms(terms.row, terms.rate, terms.multiplier, terms.factors, start, end, rates, z, sums)
         return sums
 
-    others = [_helpers(os.getpid()).submit(add, part, np.zeros(len(out))) for part in range(1, threads)]
-    add(0, out)
-    for other in others:
-        out += other.result()
+    if threads == 1:
+        return add(0)
+    others = [_helpers(os.getpid()).submit(add, part) for part in range(1, threads)]
+    return sum((other.result() for other in others), add(0))
 
 
 @kernel()

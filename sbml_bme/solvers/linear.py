@@ -39,7 +39,7 @@ def complete(jacobian: sparse.csr_array, h: float) -> Inverse:
     from scipy.sparse.linalg import splu
 
     size = jacobian.shape[0]
-    if size <= DENSE_UP_TO and jacobian.nnz > 0.02 * size**2:  # it would fill in anyway
+    if size <= 100 or (size <= DENSE_UP_TO and jacobian.nnz > 0.02 * size**2):  # it would fill in anyway
         factors, pivots, singular = lapack.dgetrf(np.eye(size) - h * jacobian.toarray())
         return diagonal(jacobian, h) if singular else lambda b: lapack.dgetrs(factors, pivots, b)[0]
     if size > DENSE_UP_TO and _operations(jacobian) > MOST_OPERATIONS:

@@ -1,5 +1,6 @@
 """Solve a system of moment equations, over time or for its steady state."""
 
+import contextlib
 import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -13,6 +14,7 @@ from ..network.bare_network import BareNetwork
 from ..network.general_rates import can_vanish, improper_rate
 from ..network.timeline import Segment, timeline, values_at
 from ..runtime.errors import ModelError, listed, unknown
+from ..runtime.threads import one_thread
 from . import steady
 from .bare_result import BareResult, quantities
 from .course import REMEDY, Controls, time_course
@@ -21,6 +23,7 @@ from .statistics import MomentStatistics, variances_of
 
 LOSS_TO_WARN_OF = 1e-3
 REACH = 5  # SDs below the mean; a count of 0 that is further off is taken as never met
+THREADED = 60  # equations; below, the libraries use one thread anyway
 HUGE = 5_000  # equations; from there cumulants, which lose no digits to subtraction, get a looser tolerance
 
 
@@ -77,14 +80,18 @@ def solve(
     settling_time, steps, problems = None, 0, tuple[str, ...]()
     if len(equations) > HUGE and layout.logarithmic:
         controls = replace(controls, tolerance=max(controls.tolerance, 1e-6))
-    if times is None:
-        state, settling_time = steady.steady_state(problem, controls, wanted)
-        y = state[None]
-    else:
-        y, steps, unresolved = time_course(problem, times, controls, wanted)
-        problems = _too_small([model.species[i] for i in itertools.compress(layout.closed, unresolved)], model, outputs)
+    with one_thread() if len(equations) > THREADED else contextlib.nullcontext():
+        if times is None:
+            state, settling_time = steady.steady_state(problem, controls, wanted)
+            y = state[None]
+        else:
+            y, steps, unresolved = time_course(problem, times, controls, wanted)
+            tiny = [model.species[i] for i in itertools.compress(layout.closed, unresolved)]
+            problems = _too_small(tiny, model, outputs)
     statistics = MomentStatistics(layout, y, model.values, controls.tolerance)
     method = f"{equations.truncation}, {len(equations):,} equations"
+    if layout.first and not layout.closed:
+        method = f"master equation, {len(layout.states):,} states"
     solution = BareResult(model, times, statistics, values_for(segments, times), method, equations, outputs)
     solution = replace(solution, settling_time=settling_time, steps=steps, problems=problems)
     if not layout.first:
@@ -106,8 +113,8 @@ def _too_small(unresolved: list[str], model: BareNetwork, outputs: tuple[str, ..
         return ()
     return (
         f"The means of {listed(names)} stay below 1e-7 molecules and could not be followed that finely, so read them "
-        "as 0. If they matter, check the scale (molecules_per_unit); if not, name the other species in outputs "
-        "(--species).",
+        "as 0. If they matter, check the scale (molecules_per_unit); if not, use atol=1e-7 (--atol), or "
+        "name the other species in outputs (--species).",
     )
 
 

@@ -47,6 +47,7 @@ class Problem:
     gauge: Gauge
     tallies: tuple[int, ...] = ()  # variables that only add up, and so have no steady state
     possible: np.ndarray | None = None  # the variables that can differ from zero, if the table cannot tell
+    pairs: np.ndarray | None = None  # if the variables are means and then covariances: where each of those is, or -1
 
     def pruned(self, wanted: np.ndarray | None, tallies: bool = True) -> tuple[Problem, np.ndarray]:
         """The problem without the variables that stay zero or that the `wanted` ones ignore, and which are left.
@@ -62,13 +63,24 @@ class Problem:
             keep &= self.table.sources(wanted, jumps)
         if not tallies:
             keep[[1 + tally for tally in self.tallies]] = False
-        kept = keep[1 : 1 + self.table.size]
+        return self.restricted(keep), keep[1 : 1 + self.table.size]
+
+    def restricted(self, keep: np.ndarray) -> Problem:
+        """The problem on the marked positions of z, with all others taken as zero."""
         if keep.all():
-            return self, kept
-        positions = positions_of(keep)
-        renumbered = {id(terms): terms.renumbered(positions) for terms in jumps}
+            return self
+        positions, kept = positions_of(keep), keep[1 : 1 + self.table.size]
+        jumps = {id(terms): terms for stage in self.stages for terms, _ in stage.jumps}
+        renumbered = {key: terms.renumbered(positions) for key, terms in jumps.items()}
         stages = tuple(replace(s, jumps=tuple((renumbered[id(t)], k) for t, k in s.jumps)) for s in self.stages)
-        return Problem(self.table.restricted(keep), self.initial[kept], stages, _PartGauge(self.gauge, kept)), kept
+        pairs = None
+        if self.pairs is not None:
+            means = np.flatnonzero(kept[: len(self.pairs)])
+            pairs = np.append(positions_of(kept), -1)[self.pairs[np.ix_(means, means)]]
+            pairs = pairs if len(means) + np.triu(pairs >= 0).sum() == kept.sum() else None
+        return Problem(
+            self.table.restricted(keep), self.initial[kept], stages, _PartGauge(self.gauge, kept), pairs=pairs
+        )
 
 
 @dataclass(frozen=True)
@@ -127,5 +139,6 @@ def problem_of(equations: Equations, segments: Sequence[Segment]) -> Problem:
             counts = {dose_id(model.species[i]): dose.count.value for i, dose in doses.items()}
             jumps.append((terms, np.array(evaluate_all(formulas, counts))))
         stages.append(stage_of(segment, equations.rates, tuple(jumps), equations.derived))
+    pairs = layout.pairs - 1 if layout.logarithmic and layout.index.order == 2 else None
     possible = None if model.is_mass_action else layout.possible(model)
-    return Problem(equations.table, initial, tuple(stages), layout, (layout.size - 1,) * layout.capped, possible)
+    return Problem(equations.table, initial, tuple(stages), layout, (layout.size - 1,) * layout.capped, possible, pairs)

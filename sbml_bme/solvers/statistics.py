@@ -118,8 +118,7 @@ class MomentStatistics:
             return np.full((len(self.y), len(matrix), len(matrix)), np.nan)
         exact, closed = len(layout.states.species), len(layout.closed)
         mean, first = self._kept_mean[:, exact:], self._moments[:, :, 1 : 1 + closed]
-        pairs = np.array([layout.index.shifted(1, (j,))[1:] for j in range(closed)], dtype=int).reshape(closed, closed)
-        among = self._moments[:, :, : layout.index.count(2)].sum(axis=1)[:, pairs] * (1 + np.eye(closed))
+        among = self._moments[:, :, : layout.index.count(2)].sum(axis=1)[:, layout.pairs] * (1 + np.eye(closed))
         among += mean[:, :, None] * np.eye(closed)
         if not layout.logarithmic:
             among -= mean[:, :, None] * mean[:, None, :]

@@ -9,8 +9,9 @@ from scipy import sparse
 
 from ..runtime.errors import SolverError
 from . import linear
-from .course import LONGEST, Controls, StepLimitError, Trajectory
-from .dynamics import Dynamics
+from .course import DENSE_UP_TO, LONGEST, Controls, StepLimitError, Trajectory
+from .dynamics import CALL, TERM, Dynamics
+from .lyapunov import preconditioners
 from .problem import Problem, widened
 
 TOLERANCE = 1e-4  # for the approach alone
@@ -25,6 +26,8 @@ def steady_state(
     """The variables at the steady state, and a time by which the solution has come close to it."""
     problem, kept = problem.pruned(wanted, tallies=False)
     last = problem.stages[-1]
+    if not rough and (found := _from_the_means(problem, controls)):
+        return widened(found[0], kept), found[1]
     tolerance = TOLERANCE if problem.table.is_linear or rough else 1e-7
     controls = replace(controls, tolerance=tolerance, max_steps=min(controls.max_steps, MAX_STEPS))
     trajectory = Trajectory(problem, controls)
@@ -37,7 +40,7 @@ def steady_state(
     fastest = np.abs(dynamics.jacobian(time, y).diagonal()).max() or slowest
     span, longest = max(1 / fastest, 1e-12 * time), LONGEST / slowest
     while span < longest:
-        span *= 2
+        span *= 2 if not rough else 4
         try:
             before, y = y, trajectory.at(time + span)
         except StepLimitError:
@@ -48,7 +51,7 @@ def steady_state(
         relative, absolute = trajectory.tolerances
         floor = absolute / relative
         if np.all(np.abs(y - before) <= 10 * NEAR * (np.abs(y) + floor)):
-            root = _polished(dynamics, time, y, 1e3 * span, floor, controls)
+            root = _polished(problem, dynamics, y, 1e3 * span, floor, controls)
             if root is None or np.any(np.abs(root - y) > NEAR * (np.abs(root) + floor)):
                 continue
             if _is_stable(dynamics, time, root):
@@ -59,38 +62,72 @@ def steady_state(
     )
 
 
+def _from_the_means(problem: Problem, controls: Controls) -> tuple[np.ndarray, float] | None:
+    """At order 2, follow the means alone and then solve for the covariances, if those hardly move the means."""
+    if problem.pairs is None or not (size := len(problem.pairs)):
+        return None
+    positions, last = np.arange(problem.table.length), problem.stages[-1]
+    alone = problem.restricted((positions <= size) | (positions > problem.table.size))
+    try:
+        means, settled = steady_state(replace(alone, pairs=None), controls, rough=True)
+    except SolverError:
+        return None
+    dynamics, y = (
+        Dynamics(problem.table, last, compiled=controls.compiled),
+        np.append(means, np.zeros(problem.table.size - size)),
+    )
+    # Where the end depends on the way there, as when reactions run out, so do the covariances.
+    decay = -np.linalg.eigvals(dynamics.jacobian(last.start, y)[:size, :size].toarray()).real
+    if not decay.min() > 1e-11 * decay.max():
+        return None
+    relative, absolute = problem.gauge.tolerances(np.maximum(problem.gauge.means(y), 1), 1e-7)
+    floor = absolute / relative
+    root = _polished(problem, dynamics, y, 1e6 / decay.min(), floor, controls, held=size)
+    is_found = root is not None and _is_stable(dynamics, last.start, root)
+    return (root, max(settled, last.start + 4 / decay.min())) if root is not None and is_found else None
+
+
 def _polished(
-    dynamics: Dynamics, time: float, y: np.ndarray, h: float, floor: np.ndarray, controls: Controls
+    problem: Problem,
+    dynamics: Dynamics,
+    y: np.ndarray,
+    h: float,
+    floor: np.ndarray,
+    controls: Controls,
+    held: int | None = None,
 ) -> np.ndarray | None:
     """A nearby root, by implicit Euler steps of great length h.
 
     Unlike plain Newton steps they exist when conservation makes the Jacobian singular, and keep every conserved sum.
+    The first `held` variables, or else all, have to stay near.
     """
     from scipy.sparse.linalg import LinearOperator, gmres
 
-    start, methods, inverse = y, linear.ladder(len(y)), None
+    start, time, methods, inverse = y, problem.stages[-1].start, preconditioners(problem), None
     for _ in range(40):
-        controls.budget.check()
+        controls.budget.check(100 * CALL + 100 * TERM * dynamics.table.term_count)
         slope, size = dynamics.slope(time, y), np.abs(y)
         vanished = size + h * np.abs(slope) < 1e-30 * floor
         if np.all(vanished | (np.abs(slope) <= 1e-14 * dynamics.turnover(time, y))):
             return np.where(vanished, 0.0, y)
+        # In units of each variable's own size, a mean of 1e-15 is found as accurately as one of 100.
+        scale = size + 1e-20 * floor if dynamics.matrix is not None else size + 1e-6 * floor
         if inverse is None or dynamics.matrix is None:
             jacobian = dynamics.jacobian(time, y)
             inverse = methods[0](jacobian, h)
-        # In units of each variable's own size, a mean of 1e-15 is found as accurately as one of 100.
-        scale = size + 1e-20 * floor if dynamics.matrix is not None else size + 1e-6 * floor
-
         with np.errstate(all="ignore"):
-            operator = LinearOperator(
-                jacobian.shape, partial(_preconditioned, jacobian, h, inverse, scale), dtype=float
-            )
-            step, failed = gmres(operator, inverse(h * slope) / scale, rtol=1e-6, restart=60, maxiter=3)
+            step, failed = inverse(h * slope) / scale, 0
+            is_direct = dynamics.matrix is None and len(y) <= DENSE_UP_TO and methods[0] is linear.complete
+            if not is_direct:
+                operator = LinearOperator(
+                    jacobian.shape, partial(_preconditioned, jacobian, h, inverse, scale), dtype=float
+                )
+                step, failed = gmres(operator, step, rtol=1e-6, restart=60, maxiter=3)
         if failed and len(methods) > 1:
             methods, inverse = methods[1:], None
             continue
         y = y + scale * step
-        if not np.all(np.abs(y - start) <= 10 * NEAR * (np.abs(start) + floor)):
+        if not (np.isfinite(y).all() and np.all((np.abs(y - start) <= 10 * NEAR * (np.abs(start) + floor))[:held])):
             return None
         if not failed and np.all(np.abs(scale * step) <= 1e-10 * np.abs(y) + 1e-30 * floor):
             break

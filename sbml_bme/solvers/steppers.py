@@ -8,8 +8,8 @@ import numpy as np
 from sksundae.cvode import CVODE, CVODEJacTimes, CVODEPrecond
 
 from ..runtime.muting import muted
-from .dynamics import Dynamics
-from .linear import Preconditioner
+from .dynamics import CALL, TERM, Dynamics
+from .linear import Preconditioner, incomplete
 
 KRYLOV_DIMENSION = 30
 # CVODE's first step is at least 2e-14 of the way to its aim. So that is put no further off than this many times the
@@ -55,9 +55,11 @@ class Implicit:
 
         def dense(t: float, y: np.ndarray, _: np.ndarray, out: np.ndarray) -> None:
             out[:] = dynamics.jacobian(origin + t, y).toarray()
+            dynamics.work += TERM * len(y) ** 3 / 4
 
         jacobian: Any = None
         inverse: Any = None
+        effort = 50 if preconditioner is incomplete else 400  # multiplications for each entry of the matrix
 
         def set_up(t: float, y: np.ndarray, _: np.ndarray, reuse: bool, renewed: list[bool], h: float) -> None:
             nonlocal jacobian, inverse
@@ -66,12 +68,14 @@ class Implicit:
                 jacobian = dynamics.jacobian(origin + t, y)
             assert preconditioner
             inverse = preconditioner(jacobian, h)
+            dynamics.work += 30 * CALL + TERM * jacobian.nnz * effort
 
         def precondition(
             t: float, y: np.ndarray, _: np.ndarray, b: np.ndarray, out: np.ndarray, h: float, delta: float, side: int
         ) -> None:
             self._iterations += 1
             out[:] = inverse(b)
+            dynamics.work += 3 * CALL + TERM * (jacobian.nnz * effort / 20 + 10 * len(b))
 
         def times_vector(t: float, y: np.ndarray, _: np.ndarray, vector: np.ndarray, out: np.ndarray) -> None:
             out[:] = jacobian @ vector
@@ -161,6 +165,7 @@ class Exponential:
             projection[k + 1, k] = norm = np.sqrt(vector @ vector)
             np.multiply(vector, 1 / norm if norm else 0.0, out=basis[k])
         self._from = self.time, self.y
+        self._dynamics.work += 200 * CALL + TERM * m * (matrix.nnz + 5 * len(self.y))
         reach = np.abs(basis[m] / (self._tolerances[1] + self._tolerances[0] * np.abs(self.y))).max()
         length = min(1.5 * self._length or 100 / (np.abs(projection[1:, 1:]).max() + 1e-300), stop - self.time)
         for _ in range(100):

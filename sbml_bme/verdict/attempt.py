@@ -9,6 +9,7 @@ import numpy as np
 
 from ..solvers.bare_result import BareResult
 from .checks import caps, defined, possible, rounding, sampled, settled, spread, switching
+from .doubts import runs_wanted
 from .evidence import Evidence
 
 Check = Callable[[Evidence], Iterator[str]]
@@ -24,10 +25,11 @@ CONTRADICTION_WEIGHT = 10  # what the pilot contradicts is known to be wrong, wh
 @dataclass(frozen=True, eq=False)
 class Attempt:
     solution: BareResult
-    change: np.ndarray  # of each reported quantity since the step before, as a share of its peak
+    evidence: Evidence | None
     error: np.ndarray
     excess: np.ndarray  # beyond the pilot's sampling error
     objections: tuple[str, ...]
+    is_only_unsettled: bool = False  # whether no other check objects, so that enough samples could confirm it
 
     @property
     def badness(self) -> float:
@@ -35,11 +37,28 @@ class Attempt:
         return float(CONTRADICTION_WEIGHT * self.excess.max(initial=0) + np.minimum(self.error, 1).mean())
 
 
-def judged(evidence: Evidence) -> Attempt:
-    objections = tuple(objection for check in CHECKS for objection in check(evidence))
+def judged(evidence: Evidence, log: list[str]) -> Attempt:
+    """Put an answer through the checks. If it is about to pass with a doubt, sample more first."""
+    objections = _objections(evidence)
+    if not objections:
+        runs, doubt = runs_wanted(evidence)
+        if evidence.pilot.grow(runs):
+            log.append(f"Gillespie pilot: {evidence.pilot.runs:,} runs, to rule out {doubt}.")
+            objections = _objections(evidence := replace(evidence))
     for check in LAST_CHECKS:
         objections = objections or tuple(check(evidence))
-    return Attempt(evidence.solution, evidence.change, settled.error(evidence), evidence.excess, objections)
+    return Attempt(
+        evidence.solution,
+        evidence,
+        settled.error(evidence),
+        evidence.excess,
+        objections,
+        objections == tuple(settled.check(evidence)),
+    )
+
+
+def _objections(evidence: Evidence) -> tuple[str, ...]:
+    return tuple(objection for check in CHECKS for objection in check(evidence))
 
 
 def concluded(attempt: Attempt, report: str, remedy: str) -> BareResult:

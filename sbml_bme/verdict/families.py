@@ -1,7 +1,7 @@
 """The truncations worth trying, in families. Each step of a family cuts off less than the one before."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,19 +10,22 @@ from ..moments.conditional import few_copy_species
 from ..moments.equations import Truncation
 from ..moments.reduction import eliminations
 from ..network.bare_network import BareNetwork
+from ..network.conservation import integer_laws
 from ..network.states import reachable
 from ..runtime.budget import Budget
 from ..runtime.errors import ModelError
-from .pilot import FEWEST_RUNS, Pilot
+from .pilot import ENOUGH_RUNS, FEWEST_RUNS, Pilot
 
 SMALL_SYSTEM = 3_000  # states up to which keeping them all is cheaper than any search
 STATE_LIMITS = (12, 60, 400, 3_000)  # one set of exact species for each; more sets fit closer but take more tries
-MOST_STATES = 150_000  # for the master equation; beyond, it rarely fits the time budget
+MOST_STATES = 300_000  # for the master equation; beyond, it rarely fits the time budget
 CANDIDATES = 8  # species tried for each limit; each costs a count of states
 GENE_COPIES = 2  # the bound up to which a species is kept exact from the first step
 HIGHEST_ORDER, HIGHEST_LINEAR_ORDER = 8, 40  # beyond, rounding grows faster than the truncation's error shrinks
 CAP_GROWTH = 1.2  # from step to step; more overshoots in states, and less takes more steps
 CAP_MARGIN = 1.1  # the same for the first cap, over the pilot's highest count
+TRACE = 0.03  # the peak mean of a trace species; two of those at once are rare enough to start from
+VERY_FEW = 1.2  # the mean count of colliding species up to which the zero closure goes first
 FEW_MOLECULES = 6  # the mean count of a colliding species up to which the zero closure can converge
 
 
@@ -39,6 +42,10 @@ class Family:
         caps = truncation.exact
         if caps and caps_matter:
             caps = {name: cap if cap is None else math.ceil(CAP_GROWTH * cap) + 1 for name, cap in caps.items()}
+        if caps and truncation.together:  # one more trace molecule gains as much as one more order
+            together = truncation.together + 1
+            caps = {name: cap and together for name, cap in caps.items()}
+            return replace(truncation, order=truncation.order + order_matters, exact=caps, together=together)
         return replace(truncation, order=truncation.order + order_matters, exact=caps)
 
 
@@ -66,19 +73,34 @@ def conditional_family(caps: Mapping[str, int | None], sizes: np.ndarray) -> Fam
     return Family(Truncation("conditional", 2, caps, ranking(sizes)), HIGHEST_ORDER)
 
 
-def switch_family(model: BareNetwork, sizes: np.ndarray) -> Family | None:
-    """The conditional closure, if the network has what it is made for: a gene or two, with a few states."""
-    caps = few_copy_species(model, GENE_COPIES, STATE_LIMITS[0])
-    return conditional_family(caps, sizes) if caps else None
+def first_family(model: BareNetwork, sizes: np.ndarray) -> Family | None:
+    """A family that the network is made for: conditional for a gene or two, and zero if all that reacts is scarce."""
+    if caps := few_copy_species(model, GENE_COPIES, STATE_LIMITS[0]):
+        return conditional_family(caps, sizes)
+    is_scarce = (
+        model.colliding and max(sizes[model.colliding].max(), model.counts[model.colliding].max() / 3) <= VERY_FEW
+    )
+    return zero_family(model) if is_scarce else None
+
+
+def trace_family(model: BareNetwork, sizes: np.ndarray, peaks: np.ndarray) -> Family | None:
+    """Species that are seldom there at all are kept exact up to a few molecules between them, the rest closed."""
+    traces = [i for i in sorted(model.producible) if peaks[i] < TRACE and not model.counts[i] and model.bounds[i] >= 1]
+    if not set(traces) & set(model.colliding) or model.poisson_start or model.dosed.intersection(traces):
+        return None
+    caps = {model.species[i]: 2 if model.bounds[i] > 1 else None for i in traces}
+    return Family(Truncation("conditional", 2, caps, ranking(sizes), together=2), HIGHEST_ORDER)
 
 
 def other_families(model: BareNetwork, sizes: np.ndarray, pilot: Pilot, budget: Budget) -> Iterator[Family]:
     """The families to turn to when the plain cumulant closure has not settled."""
     colliding = model.colliding
-    if eliminations(model):
+    if any(law.weights for law in eliminations(model).values()):
         yield Family(Truncation("cumulant", 2, reduced=False), HIGHEST_ORDER)
     if sizes[colliding].max(initial=0) <= FEW_MOLECULES:
         yield zero_family(model)
+    if pilot.runs >= ENOUGH_RUNS and (traces := trace_family(model, sizes, pilot.ensemble.mean.max(axis=0))):
+        yield traces
     sets = [few_copy_species(model)]
     if pilot.runs >= FEWEST_RUNS:
         sets += _sets_from_pilot(model, colliding, pilot, budget)
@@ -111,7 +133,8 @@ def _sets_from_pilot(
     upstream = set(colliding)
     while more := {i for r in model.reactions if upstream & r.change.keys() for i in model.reads(r)} - upstream:
         upstream |= more
-    if 0 < len(upstream) < len(caps) and _count_states(model, {i: caps[i] for i in upstream}, MOST_STATES // 5, budget):
+    is_worth_listing = 0 < len(upstream) < len(caps) and not _surely_over(model, upstream, pilot, MOST_STATES // 5)
+    if is_worth_listing and _count_states(model, {i: caps[i] for i in upstream}, MOST_STATES // 5, budget):
         yield {model.species[i]: caps[i] for i in sorted(upstream)}
 
 
@@ -123,9 +146,22 @@ def _caps(model: BareNetwork, pilot: Pilot) -> dict[int, int | None]:
 
 def whole_family(model: BareNetwork, pilot: Pilot, limit: int, budget: Budget) -> Family | None:
     """Every species exact, which is the master equation, if that takes no more than `limit` states."""
-    if pilot.runs < FEWEST_RUNS or not _count_states(model, caps := _caps(model, pilot), limit, budget):
+    if pilot.runs < FEWEST_RUNS or _surely_over(model, range(len(model.species)), pilot, limit):
+        return None
+    if not _count_states(model, caps := _caps(model, pilot), limit, budget):
         return None
     return Family(Truncation("conditional", 2, {model.species[i]: cap for i, cap in caps.items()}), 2)
+
+
+def _surely_over(model: BareNetwork, species: Iterable[int], pilot: Pilot, limit: int) -> bool:
+    """Whether the counts that the pilot saw already span too many states, which spares listing them."""
+    order = sorted(species, key=lambda i: -pilot.ensemble.highest[i])
+    spans = (
+        np.minimum(np.ptp(pilot.ensemble.mean, axis=0) + 4 * np.sqrt(pilot.ensemble.variance.max(axis=0)), model.bounds)
+        + 1
+    )
+    determined = integer_laws(model.moves[:, order], range(len(order)))
+    return bool(np.log([spans[i] for k, i in enumerate(order) if k not in determined]).sum() > math.log(3 * limit))
 
 
 def _count_states(model: BareNetwork, caps: Mapping[int, int | None], limit: int, budget: Budget) -> int:

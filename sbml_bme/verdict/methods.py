@@ -14,7 +14,7 @@ from ..network.bare_network import BareNetwork
 from ..network.timeline import timeline
 from ..network.validity import is_rounded_away
 from ..reference.chain import NoChainError
-from ..reference.ensembles import at_steady_state, ensemble
+from ..reference.ensembles import FEWEST_RUNS, FLOOR, at_steady_state, ensemble
 from ..reference.master import master
 from ..runtime.budget import Budget
 from ..runtime.errors import BudgetError, ModelError, SolverError, listed, unknown
@@ -23,11 +23,11 @@ from ..solvers.course import Controls
 from ..solvers.moments import checked_outputs, inspected, segments_for
 from . import rough_solves
 from .basins import Basins
-from .search import Wishes, search
+from .search import Search, Wishes, exactly
 from .solve_task import Built, SolveTask
 
-METHODS = ("moments", "ssa", "master")
-SECONDS = {"moments": 30.0, "ssa": 600.0, "master": 120.0}
+METHODS = ("moments", "auto", "ssa", "master")
+SECONDS = {"moments": 30.0, "auto": 600.0, "ssa": 600.0, "master": 120.0}
 SMALL_MASTER = 1e8  # bytes; a larger master equation is slower than sampling
 
 
@@ -46,13 +46,16 @@ class Request:
     memory_limit: float | None = None
     runs: int = 10_000
     seed: int = 0
+    atol: float = 0.0
 
     def __post_init__(self) -> None:
         if self.method not in METHODS:
             raise ModelError(f"{unknown('method', self.method, METHODS)} Choose from {', '.join(METHODS)}.")
         if not isinstance(self.rtol, numbers.Real) or not 1e-6 <= self.rtol < 1:
             raise ModelError(f"rtol is a share of each species' peak, from 1e-6 to below 1, not {self.rtol!r}.")
-        if self.method != "moments" and (self.closure or self.order is not None):
+        if not isinstance(self.atol, numbers.Real) or not 0 <= self.atol < math.inf:
+            raise ModelError(f"atol is a number of molecules, from 0 up, not {self.atol!r}.")
+        if self.method not in ("moments", "auto") and (self.closure or self.order is not None):
             raise ModelError(f"The method '{self.method}' has no closure or order. Leave them out.")
         closure = "conditional" if self.closure is None else self.closure
         truncation_of(closure, MAX_ORDER if self.order is None else self.order, self.exact)
@@ -78,17 +81,59 @@ def _by_method(model: BareNetwork, times: np.ndarray | None, request: Request, b
     task = SolveTask(model, times, segments_for(model, times), budget, outputs, built)
     if request.truncation:
         return inspected(task.answer(task.equations(request.truncation)))
-    if request.method == "moments" and model.count_events and not (request.closure or request.order or request.exact):
-        return _without_moments(task, request)
-    if request.method == "moments":
+    if request.method in ("moments", "auto"):
+        if model.count_events and not (request.closure or request.order or request.exact):
+            return _without_moments(task, request)
         for name in request.exact or ():
             model.number(name)
         refuse_count_events(model)
-        return search(task, Wishes(request.rtol, request.closure, request.order, request.exact))
+        wishes = Wishes(request.rtol, request.atol, request.closure, request.order, request.exact)
+        if request.method == "auto":
+            return _cheapest(task, wishes, request)
+        return exactly(task, wishes) or _by_moments(task, wishes)
     solution = _by_master(task, request) if request.method == "master" else _sampled(task, request)
-    if times is None and (doubts := Basins(task).doubts(solution, request.rtol)):
-        solution = replace(solution, trusted=False, problems=(*solution.problems, *doubts))
+    return _unless_metastable(task, solution, request.rtol)
+
+
+def _unless_metastable(task: SolveTask, solution: BareResult, rtol: float) -> BareResult:
+    if task.times is None and (doubts := Basins(task).doubts(solution, rtol)):
+        return replace(solution, trusted=False, problems=(*solution.problems, *doubts))
     return solution
+
+
+def _by_moments(task: SolveTask, wishes: Wishes) -> BareResult:
+    search = Search(task, wishes)
+    if search.prepare():
+        search.run()
+    return search.outcome()
+
+
+def _cheapest(task: SolveTask, wishes: Wishes, request: Request) -> BareResult:
+    """Moments for as long as they have cost less than sampling will, which is never much worse than either alone."""
+    if solution := exactly(task, wishes):
+        return solution
+    search = Search(
+        replace(task, budget=replace(task.budget, seconds=min(task.budget.seconds, SECONDS["moments"]))), wishes
+    )
+    try:
+        if search.prepare():
+            pilot, floor = search.pilot, max(FLOOR, wishes.atol) / wishes.rtol
+            runs = (
+                pilot.runs * (2 * pilot.errors(floor, unseen=False).max() / wishes.rtol) ** 2
+                if pilot.runs
+                else math.inf
+            )
+            work = pilot.work_for(max(runs, FEWEST_RUNS))
+            search.run(work)
+            if search.has_passed or work > task.budget.seconds:
+                return search.outcome()
+    except SolverError as error:  # the rate equations never settle, yet the noise may
+        search.log.append(str(error))
+    try:
+        solution = _unless_metastable(task, _sampled(task, request, wishes.rtol), wishes.rtol)
+    except BudgetError:
+        return search.outcome()
+    return replace(solution, report="\n".join([*search.log, solution.report]).strip())
 
 
 def _without_moments(task: SolveTask, request: Request) -> BareResult:
@@ -111,7 +156,7 @@ def _by_master(task: SolveTask, request: Request) -> BareResult:
 
 
 def _sampled(task: SolveTask, request: Request, rtol: float | None = None) -> BareResult:
-    model, options = task.model, (request.runs, request.seed, task.budget, task.outputs, rtol)
+    model, options = task.model, (request.runs, request.seed, task.budget, task.outputs, rtol, request.atol)
     if task.times is not None:
         return ensemble(model, task.times, task.segments, *options)
     horizon = _settled_time(task, request.seed)

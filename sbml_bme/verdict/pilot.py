@@ -1,8 +1,7 @@
-"""A small Gillespie ensemble that guides the search and may veto its answers. It is sized in firings, not seconds."""
+"""A Gillespie ensemble that guides the search, and vetoes or confirms its answers. It grows only while in doubt."""
 
+import contextlib
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,35 +12,86 @@ from ..solvers.bare_result import BareResult
 from ..solvers.statistics import variances_of
 from .solve_task import SolveTask
 
-RUNS = 200_000  # more see rarer outcomes, and take longer
-FIRINGS = 30_000_000  # fewer with many reactions, where each takes longer
-VALUES = 5_000_000  # counts recorded, which bounds the time spent on sums
-TIMES = 12  # at which it is compared; more catch shorter errors, and give chance more tries
+FIRST_RUNS, FIRST_WORK = 500, 0.06  # and seconds of counted work; enough to veto an outcome of a few percent
+MOST_WORK = 1.0  # for one doubt, in seconds of counted work; more sees rarer outcomes, and takes longer
+TIMES = 32  # at which it is compared; more catch shorter errors, and give chance more tries
 SEED = 1011_0012
-SHARE_OF_BUDGET = 0.6  # the rest is left for the solves
+SHARE_OF_WORK = 0.5  # of what is left, for one doubt; the rest is for the solves
 STANDARD_ERRORS = 4.5  # put down to chance; fewer would flag right answers, over many species and times
 OUTLIERS = 2  # how many times the usual error of a variance is put down to chance
 FEWEST_RUNS = 8  # below, the runs cannot judge their own spread
+FINENESS = 1 / 3  # of rtol, the standard error up to which runs confirm; twice rtol then passes at four of them
 ENOUGH_RUNS = 200  # to notice an outcome that has a few percent of the probability
 
 
-@dataclass(frozen=True)
 class Pilot:
-    ensemble: Ensemble
-    steps: np.ndarray  # which of the task's times it was sampled at
-    horizon: float
+    """Samples at some of the task's times, or at `horizon` for a steady state. It may hold no runs at all."""
+
+    def __init__(self, task: SolveTask, horizon: float, firings_per_run: float) -> None:
+        model, self.horizon, self._budget, self._least_firings = task.model, horizon, task.budget, firings_per_run
+        if task.times is None:
+            self.steps, times, segments = np.zeros(1, dtype=int), np.array([horizon]), timeline(model, horizon)
+        else:
+            last = len(task.times) - 1
+            spread = [np.linspace(0, last, TIMES - 4), np.geomspace(1, last + 1, 6) - 1]
+            self.steps = np.unique(np.round(np.concatenate(spread)).astype(int))
+            times, segments = task.times[self.steps], list(task.segments)
+        self.ensemble = Ensemble(len(model.species), len(times), is_brief=True)
+        self._sampler, self._futile = None, 0.0
+        with contextlib.suppress(BudgetError):  # there are too many molecules
+            self._sampler = Sampler(model, segments, times, SEED, task.budget)
+
+    def grow(self, runs: float, work: float = MOST_WORK) -> bool:
+        """Sample towards this many runs in all, within some work. False if that adds too few to tell anything new."""
+        sampler, before = self._sampler, self.runs
+        work = min(work, SHARE_OF_WORK * self._budget.work_left)
+        if sampler is None or work <= self._futile or self._least_firings > sampler.firings_in(work):
+            return False
+        runs = min(runs, before + work / sampler.work_for(1))
+        if runs < 1.5 * before:
+            return False
+        for batch in sampler.batches(int(runs) - before, sampler.firings_in(work)):
+            self.ensemble.add(batch)
+        self._futile = self._futile if self.runs > before else work
+        return self.runs > before
+
+    def work_for(self, runs: float) -> float:
+        return self._sampler.work_for(runs) if self._sampler and self.runs else math.inf
+
+    def errors(self, floor: float, unseen: bool = True) -> np.ndarray:
+        """Each species' largest standard error of a mean or an SD, as a share of its peak plus `floor`."""
+        pilot, runs = self.ensemble, self.runs
+        sd = np.sqrt(pilot.variance)
+        # What no run has shown may yet have the chance of one run in all.
+        mean_errors, sd_errors = np.hypot(sd / math.sqrt(runs), unseen / runs), pilot.variance_error / (2 * sd + 1e-100)
+        sd_errors = np.where(sd.any(axis=0), sd_errors, unseen / math.sqrt(runs))
+        return np.fmax(
+            *(e.max(axis=0) / (x.max(axis=0) + floor + 1e-100) for e, x in ((mean_errors, pilot.mean), (sd_errors, sd)))
+        )
+
+    def bound(self, solution: BareResult, rtol: float, floor: float) -> np.ndarray:
+        """Each species' error as the runs alone show it; infinite where they are too few to."""
+        if self.runs < ENOUGH_RUNS or self._is_early_for(solution):
+            return np.full(self.ensemble.shape[1], math.inf)
+        errors, sds = self.errors(floor), np.sqrt(np.abs(variances_of(solution.statistics)))
+        pairs = (solution.statistics.mean, self.ensemble.mean), (sds, np.sqrt(self.ensemble.variance))
+        gaps = np.maximum(*(np.abs(x[self.steps] - y).max(axis=0) / (y.max(axis=0) + floor + 1e-100) for x, y in pairs))
+        return np.where((errors <= FINENESS * rtol) & np.isfinite(gaps), gaps + errors, math.inf)
+
+    def _is_early_for(self, solution: BareResult) -> bool:
+        return (solution.settling_time or 0) > self.horizon
 
     @property
     def runs(self) -> int:
         return self.ensemble.runs
 
-    def excess(self, solution: BareResult, species: Sequence[int]) -> np.ndarray:
+    def excess(self, solution: BareResult, floor: float) -> np.ndarray:
         """How far each species' mean or SD is beyond the pilot's sampling error, as a share of its peak."""
         runs, pilot = self.runs, self.ensemble
         closes = solution.equations and solution.equations.closes
         # Slow switching can leave the pilot short of a steady state that the exact states do reach.
-        if runs < FEWEST_RUNS or (not closes and (solution.settling_time or 0) > self.horizon):
-            return np.zeros(len(species))
+        if runs < FEWEST_RUNS or (not closes and self._is_early_for(solution)):
+            return np.zeros(pilot.shape[1])
         z = STANDARD_ERRORS * (1 + 12 / runs)  # few runs also misjudge their own spread
         means = solution.statistics.mean
         variances = np.maximum(variances_of(solution.statistics), 0)
@@ -55,31 +105,12 @@ class Pilot:
         least = pilot.variance - z * (np.minimum(error, OUTLIERS * usual) if closes else error) - rare
         sd = np.sqrt(variance)
         sd_off = np.maximum(sd - np.sqrt(pilot.variance + z * error + rare), np.sqrt(np.maximum(least, 0)) - sd)
-        shares = off / _peaks(means, pilot.mean), sd_off / np.sqrt(_peaks(variances, pilot.variance))
-        return np.fmax(*shares).max(axis=0, initial=0)[list(species)]
+        shares = (
+            off / (_peaks(means, pilot.mean) + floor),
+            sd_off / (np.sqrt(_peaks(variances, pilot.variance)) + floor),
+        )
+        return np.fmax(*shares).max(axis=0, initial=0)
 
 
 def _peaks(claimed: np.ndarray, sampled: np.ndarray) -> np.ndarray:
     return np.fmax(np.abs(claimed).max(axis=0), sampled.max(axis=0)) + 1e-100
-
-
-def run_pilot(task: SolveTask, horizon: float, firings_per_run: float) -> Pilot:
-    """Sample at some of the task's times, or at `horizon` for a steady state. It may hold no runs at all."""
-    model, budget = task.model, task.budget
-    if task.times is None:
-        steps, times, segments = np.zeros(1, dtype=int), np.array([horizon]), timeline(model, horizon)
-    else:
-        last = len(task.times) - 1
-        spread = [np.linspace(0, last, TIMES - 3), np.geomspace(1, last + 1, 5) - 1]
-        steps = np.unique(np.round(np.concatenate(spread)).astype(int))
-        times, segments = task.times[steps], list(task.segments)
-    ensemble = Ensemble(len(model.species), len(times), keeps_samples=False)
-    runs = min(RUNS, VALUES // math.prod(ensemble.shape))
-    if firings_per_run < FIRINGS:
-        try:
-            sampler = Sampler(model, segments, times, SEED, replace(budget, seconds=SHARE_OF_BUDGET * budget.seconds))
-            for batch in sampler.batches(runs, FIRINGS / (1 + len(model.reactions) / 100)):
-                ensemble.add(batch)
-        except BudgetError:
-            pass
-    return Pilot(ensemble, steps, horizon)

@@ -16,6 +16,8 @@ from ..solvers.moments import solve
 
 Built = dict[tuple[object, ...], Equations]
 
+BUILD, BUILD_TERM = 5e-3, 1e-7  # seconds of counted work to build a system and set it up, and for each of its terms
+
 
 @dataclass(frozen=True, eq=False)
 class SolveTask:
@@ -27,10 +29,18 @@ class SolveTask:
     built: Built | None = None  # systems kept from other values of the same network
 
     def equations(self, truncation: Truncation, plan: Plan | None = None) -> Equations:
-        key = (truncation.closure, truncation.order, repr(truncation.exact), repr(truncation.sizes), truncation.reduced)
+        key = (
+            truncation.closure,
+            truncation.order,
+            repr(truncation.exact),
+            repr(truncation.sizes),
+            truncation.reduced,
+            truncation.together,
+        )
         if self.built is not None and key in self.built:
             return builder.with_model(self.built[key], self.model, self.budget)
         equations = plan.build() if plan else builder.build(self.model, truncation, self.budget)
+        self.budget.check(BUILD + BUILD_TERM * equations.table.term_count)
         if self.built is not None:
             self.built[key] = equations
             while sum(kept.table.term_count for kept in self.built.values()) * 300 > self.budget.memory:

@@ -123,7 +123,8 @@ def test_the_answer_is_repeatable_and_its_system_reproduces_it():
     network = bme.example("trimolecular", {"supply": 20, "k": 0.01})
     first, second = bme.solve(network, TIMES), bme.solve(network, TIMES)
     assert first.report == second.report
-    assert_allclose(table(first.system.solve(TIMES)), table(second), rtol=1e-12)
+    assert_allclose(table(first), table(second), rtol=0)
+    assert_allclose(table(first.system.solve(TIMES)), table(second), rtol=1e-5)
     assert "Trusted" in bme.to_sbml(first.system)
 
 

@@ -6,4 +6,5 @@ from ..evidence import Evidence
 
 
 def check(evidence: Evidence) -> Iterator[str]:
-    yield from evidence.basins.doubts(evidence.solution, evidence.rtol)
+    runs = evidence.pilot.runs if evidence.task.times is not None else 0
+    yield from evidence.basins.doubts(evidence.solution, evidence.rtol, runs)
