@@ -5,11 +5,14 @@ import time
 import numpy as np
 
 import sbml_bme as bme
+from sbml_bme.formulas.expression import number, substitute
+from sbml_bme.formulas.polynomial import factorial
 from sbml_bme.network.timeline import timeline
 from sbml_bme.reference.gillespie import Sampler
 from sbml_bme.runtime.budget import Budget
+from sbml_bme.runtime.machine import cores
 
-SAMPLE_SECONDS = 2
+SAMPLE_SECONDS = 0.04
 
 
 def once(work):
@@ -38,56 +41,97 @@ def table(title, header, rows):
         print(f"| {' | '.join(map(str, row))} |", flush=True)
 
 
-def runs_needed(result):
-    """The runs that bring the standard error of every final mean above 1e-3 down to 1% of it."""
-    mean, sd = (np.array([column[name][-1] for name in result.network.species]) for column in (result.mean, result.sd))
-    return int(np.ceil(np.max((sd[mean > 1e-3] / (0.01 * mean[mean > 1e-3])) ** 2)))
+def runs_needed(runs, truths):
+    """The runs that bring two standard errors of every mean and SD within 1% of its peak, given those of some runs."""
+    shares = [
+        2 * np.max(truth[f"{kind}_se"]) / np.max(truth[kind])
+        for truth in truths
+        for kind in ("mean", "sd")
+        if np.max(truth["mean"]) >= 1e-3 and np.max(truth[kind]) > 0
+    ]
+    return int(np.ceil(runs * (max(shares, default=0) / 0.01) ** 2))
+
+
+def truths_of(sample):
+    kinds = ("mean", "sd", "mean_se", "sd_se")
+    return {name: {kind: getattr(sample, kind)[name] for kind in kinds} for name in sample.network.species}
 
 
 def seconds_per_run(sample):
     """Time ever larger samples until one is long enough to scale from."""
     sample(1)
-    runs = 1
-    while (seconds := best(lambda runs=runs: sample(runs), 1)) < SAMPLE_SECONDS / 4:
-        runs *= 4
+    runs = 2
+    while (seconds := best(lambda runs=runs: sample(runs), 1)) < SAMPLE_SECONDS:
+        runs *= 2 if seconds > SAMPLE_SECONDS / 4 else 6
     return seconds / runs
 
 
-def compiled_loop(network, end):
-    """Our loop on one core, recording the last time alone and computing no statistics."""
-    sampler = Sampler(network, timeline(network, end), np.array([float(end)]), 0, Budget())
+def fastest_sampler(network, times):
+    """Its name, and its seconds for a run on all cores. Each is timed on one core, and credited with perfect scaling."""
+    found = {}
+    for name, peer in PEERS.items():
+        try:
+            found[name] = seconds_per_run(peer(network, times)) / cores()
+        except ImportError:
+            raise
+        except Exception:  # it cannot run this model
+            continue
+    return min(found.items(), key=lambda item: item[1])
+
+
+def compiled_loop(network, times):
+    sampler = Sampler(network, timeline(network, times[-1]), np.array(times, dtype=float), 0, Budget())
     return lambda runs: sum(1 for _ in sampler.batches(runs, workers=1))
 
 
-def roadrunner_gillespie(network, end):
+def roadrunner_gillespie(network, times):
     import roadrunner
 
-    runner = roadrunner.RoadRunner(bme.to_sbml(network, level=2))
+    runner = roadrunner.RoadRunner(bme.to_sbml(network))
     runner.setIntegrator("gillespie")
     runner.integrator.variable_step_size = False
 
     def sample(runs):
         for _ in range(runs):
             runner.reset()
-            runner.simulate(0, end, 2)
+            runner.simulate(0, times[-1], len(times))
 
     return sample
 
 
-def copasi_gillespie(network, end):
-    import basico
+def bngsim_gillespie(network, times):
+    import bngsim
 
-    model = basico.load_model_from_string(bme.to_sbml(network, level=2))
-    basico.run_time_course(duration=end, intervals=1, method="directMethod", max_steps=10**9, model=model)
-    task = model.getTask("Time-Course")
+    simulator = bngsim.Simulator(bngsim.Model.from_sbml_string(bme.to_sbml(network)), method="ssa")
+    return lambda runs: simulator.run_replicates(runs, (0, times[-1]), len(times), seed=1, num_processors=1)
+
+
+def rebop_gillespie(network, times):
+    import rebop
+
+    if network.events or not network.varying.isdisjoint(network.rate_constants):
+        raise ValueError("rebop has no time")
+    system = rebop.Gillespie()
+    for reaction in network.reactions:
+        first = next(iter(reaction.terms))
+        rate = network.constants(reaction)[0] / factorial(first)
+        if reaction.law or len(reaction.terms) > 1:
+            law = network.propensity(reaction) if not reaction.law else reaction.terms[first] * reaction.law
+            numbers = {name: number(network.values[name]) for name in law.symbols - {*network.species}}
+            rate = str(substitute(law, numbers))
+        system.add_reaction(rate, *([network.species[i] for i in side] for side in (first, reaction.products(first))))
+    start = {name: int(count) for name, count in network.initial_counts.items()}
 
     def sample(runs):
-        task.initializeRaw(0)  # no output, and no set-up between runs: COPASI at its fastest
-        for _ in range(runs):
-            assert task.processRaw(True)
-        task.restore()
+        for seed in range(runs):
+            system.run(start, times[-1], len(times) - 1, rng=seed)
 
     return sample
 
 
-PEERS = compiled_loop, roadrunner_gillespie, copasi_gillespie
+PEERS = {
+    "ours": compiled_loop,
+    "rebop": rebop_gillespie,
+    "bngsim": bngsim_gillespie,
+    "RoadRunner": roadrunner_gillespie,
+}

@@ -1,6 +1,6 @@
 """The tables of docs/performance.md, measured side by side: python benchmarks/speed.py [--data DATA] [TABLE...]
 
-It needs the `test` extra. DATA is the folder of public test sets, for BIOMD0000000574.
+It needs the `test` extra, and `pip install rebop bngsim`. DATA is the folder of public test sets.
 """
 
 import argparse
@@ -14,16 +14,8 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from measure import (
-    PEERS,
-    best,
-    duration,
-    once,
-    runs_needed,
-    seconds_per_run,
-    table,
-    times_as,
-)
+from checked import ratios, verdicts
+from measure import best, duration, fastest_sampler, once, runs_needed, table, times_as, truths_of
 from scipy.sparse.linalg import splu
 
 import sbml_bme as bme
@@ -62,46 +54,77 @@ def peak_memory(work):
     return peak
 
 
+def saturating_chain(size):
+    """The chain with a Hill law for each making, and a Michaelis-Menten law for each binding."""
+    reactions = [(f"0 -> X{i}", f"30/(1 + (X{(i + 3) % size}/40)^2.5)") for i in range(size)]
+    reactions += [(f"X{i} -> 0", 0.5) for i in range(size)]
+    for i, j, k in ((i, (i + 1) % size, (i + 2) % size) for i in range(size)):
+        reactions.append((f"X{i} + X{j} -> X{k}", f"X{i}*X{j}/(30 + X{i})"))
+    return bme.Network.from_reactions(reactions)
+
+
+def sampling_time(network, times, runs=4_000):
+    needed = runs_needed(runs, truths_of(bme.gillespie(network, times, runs)).values())
+    peer, each = fastest_sampler(network, times)
+    return needed, peer, needed * each
+
+
 def sampling(_):
-    """Build and time course, against Gillespie runs for 1% standard error."""
-    yield "model", "moments", "error", "`solve`", "runs", "our loop", "RoadRunner", "COPASI", "master equation"
+    """The checked answer against the fastest sampler, and the same truncation unchecked."""
+    yield "model", "`solve`", "by", "runs", "sampling", "unchecked"
     prey = bme.Network.from_reactions([("A -> 2 A", 1), ("A + B -> 2 B", 0.02), ("B -> 0", 1)], {"A": 50, "B": 30})
-    for name, network, order, closure, end, has_master in [
-        ("ten species, S = 1", ten(), 6, "zero", 20, False),
-        ("ten species, S = 100", ten(100), 3, "cumulant", 20, False),
-        ("stiff enzyme", stiff_enzyme(), 3, "cumulant", 20, True),
-        ("gene switch", bme.example("self_regulating_gene"), 4, "conditional", 50, True),
-        *((f"chain of {size}", chain(size), 2, "cumulant", 10, False) for size in (10, 50, 200)),
-        ("predator and prey", prey, 2, "cumulant", 10, False),
+    for name, network, end, runs in [
+        ("ten species, S = 1", ten(), 20, 400_000),
+        ("ten species, S = 100", ten(100), 20, 4_000),
+        ("stiff enzyme", stiff_enzyme(), 20, 40),
+        ("gene switch", bme.example("self_regulating_gene"), 50, 4_000),
+        ("Hill gene", bme.example("hill_gene"), 30, 4_000),
+        *((f"chain of {size}", chain(size), 10, 500) for size in (10, 50, 200)),
+        ("predator and prey", prey, 10, 4_000),
     ]:
-        work, times = partial(course, network, order, closure, end), np.linspace(0, end, 21)
-        result, ours = work(), best(work)
-        checked, searching = once(partial(bme.solve, network, times))
-        runs = runs_needed(checked if checked.trusted else bme.gillespie(network, times))
-        peers = [runs * seconds_per_run(peer(network, end)) for peer in PEERS]
+        times = np.linspace(0, end, 21)
+        result, seconds = once(partial(bme.solve, network, times))
+        needed, peer, theirs = sampling_time(network, times, runs)
         yield (
-            f"{name}: {closure} {order}",
-            duration(ours),
-            f"{error(result, checked):.2%}" if checked.trusted else "fails",
-            duration(searching) + ", flagged" * (not checked.trusted),
-            f"{runs:,}",
-            *(
-                f"{duration(seconds)} ({times_as(seconds / ours)})" if checked.trusted else duration(seconds)
-                for seconds in peers
-            ),
-            master(network, times, ours) if has_master else "",
+            name,
+            duration(seconds),
+            result.method.replace(" closure,", "").split(", ")[0] if result.trusted else "flagged",
+            f"{needed:,}",
+            f"{duration(theirs)} ({peer}" + (f", {times_as(theirs / seconds)})" if result.trusted else ")"),
+            duration(best(partial(result.system.solve, times), 2)) if result.trusted else "",
         )
 
 
-def error(result, checked):
-    """The gap to the checked answer plus that answer's own error, at worst over the final means above 1e-3."""
-    means = {name: mean[-1] for name, mean in checked.mean.items() if mean[-1] > 1e-3}
-    return max(abs(result.mean[name][-1] / mean - 1) + checked.error[name] for name, mean in means.items())
+def laws(_):
+    """Thirty species at order 2, built and solved: general laws against mass action, and against our sampler."""
+    yield "model", "time"
+    general, times = saturating_chain(30), np.linspace(0, 10, 21)
+    plain, ours = (best(partial(course, network, 2, "cumulant", 10), 7) for network in (chain(30), general))
+    sample, seconds = once(partial(bme.gillespie, general, times, 1_500))
+    runs = runs_needed(1_500, truths_of(sample).values())
+    sampled = seconds * runs / 1_500
+    yield "mass action", duration(plain)
+    yield "Hill and Michaelis-Menten laws", f"{duration(ours)} ({times_as(ours / plain)} that)"
+    yield f"the same by {runs:,} runs", f"{duration(sampled)} ({times_as(sampled / ours)} the moments)"
 
 
-def master(network, times, ours):
-    result, seconds = once(partial(bme.solve, network, times, method="master", time_budget=60))
-    return f"{duration(seconds)} ({times_as(seconds / ours)})" if result.trusted else "over 60 s"
+def linear_noise(_):
+    """The steady state at order 2, unchecked, against COPASI's linear noise approximation. Both models are loaded."""
+    import basico
+
+    yield "model", "ours", "COPASI"
+    for size in (10, 50, 200):
+        system, model = bme.build(chain(size), 2, "cumulant"), basico.load_model_from_string(bme.to_sbml(chain(size)))
+        task = model.getTask("Linear Noise Approximation")
+        task.getProblem().getParameter("Steady-State").setKeyValue(model.getTask("Steady-State").getKey())
+
+        def approximate(task=task):
+            task.initializeRaw(0)
+            assert task.processRaw(True)
+            task.restore(False)
+
+        ours, theirs = best(system.steady_state), best(approximate, 2)
+        yield f"chain of {size}", duration(ours), f"{duration(theirs)} ({times_as(theirs / ours)})"
 
 
 def building(_):
@@ -197,7 +220,7 @@ def large(data):
         ),
     ]:
         system, seconds = once(work)
-        yield name, f"{len(system):,}", duration(seconds), f"{peak_memory(work) / 1e6:,.0f} MB" if seconds < 10 else ""
+        yield name, f"{len(system):,}", duration(seconds), f"{peak_memory(work) / 1e6:,.0f} MB" if seconds < 2 else ""
 
 
 def start(_):
@@ -217,7 +240,10 @@ def start(_):
     yield f"`sbml-bme {' '.join(commands[1][2:])}`", f"{duration(ours)} ({ours / imports:.2f}x)"
 
 
-TABLES = {make.__name__: make for make in (sampling, building, growth, exported, steady, large, start)}
+TABLES = {
+    make.__name__: make
+    for make in (sampling, laws, linear_noise, building, growth, exported, steady, large, start, verdicts, ratios)
+}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
@@ -226,7 +252,8 @@ if __name__ == "__main__":
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", bme.ModelWarning)
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
-    bme.solve(ten(100), [0, 1])  # loads the compiled loops, or compiles them
+    for network in (ten(100), bme.example("hill_gene"), bme.example("self_regulating_gene")):
+        bme.solve(network, [0, 1])  # loads the compiled loops, or compiles them
     for name in arguments.tables or TABLES:
         header, *rows = TABLES[name](arguments.data)
         table(TABLES[name].__doc__.rstrip("."), header, rows)

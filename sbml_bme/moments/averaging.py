@@ -4,6 +4,7 @@ A law enters the equations as E[a(N) (1+s)^N] / G: its average when each state i
 replaced by a polynomial in the counts minus their means, and the weighted central moments follow from K.
 """
 
+import functools
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -90,7 +91,7 @@ class Averages:
         """The series of a formula, which is 0 without the molecules that it `needs`."""
         recorder, names = self._recorder, self._layout.model.species
         species = [i for i in self._random if names[i] in formula.symbols]
-        counts = {names[i]: self._means[i][None] for i in self._counts}
+        counts = {names[i]: self._means[i][None] for i in self._counts if names[i] in formula.symbols}
         if species:
             axes = np.array([self._random.index(i) for i in species])
             counts |= zip((names[i] for i in species), self._rules.grid(axes), strict=True)
@@ -114,8 +115,9 @@ class Averages:
         if not species:
             return np.where(self._moments[()] == 0, values.T, recorder.zero)
         coefficients = self._rules.coefficients(recorder, values, axes)
-        powers = MomentIndex(len(species), self._rules.top).molecules[0].T.tolist()
-        moments = np.array([self._moment(tuple(species[j] for j in power if j >= 0)) for power in powers])
+        moments = np.array(
+            [self._moment(tuple(species[j] for j in power)) for power in _powers(len(species), self._rules.top)]
+        )
         series = recorder.new(*moments.shape[1:])
         recorder.add(series, 1.0, coefficients[:, :, None], moments)
         return series
@@ -147,13 +149,13 @@ class Averages:
     def _gathered(self, length: int, parts: Sequence[tuple[Any, ...]]) -> np.ndarray:
         """A series from parts: the power that each term is for, its multiplier, and its factors in other series."""
         recorder, states = self._recorder, len(self._cumulants[()])
-        used = [
-            np.all([weights != 0, *(x[0, at] != recorder.zero for x, at in factors)], axis=0)
-            for _, weights, factors in parts
-        ]
-        filled = np.unique(
-            np.concatenate([[0][:0], *(part[0][keep] for part, keep in zip(parts, used, strict=True))])
-        ).astype(int)
+        used, is_filled = [], np.zeros(length, dtype=bool)
+        for powers, weights, factors in parts:
+            used.append(
+                functools.reduce(np.logical_and, (x[0, at] != recorder.zero for x, at in factors), weights != 0)
+            )
+            is_filled[powers[used[-1]]] = True
+        filled = np.flatnonzero(is_filled)
         series = np.full((states, length), recorder.zero, dtype=np.int32)
         series[:, filled] = recorder.new(states, len(filled))
         for (powers, weights, factors), keep in zip(parts, used, strict=True):
@@ -198,6 +200,11 @@ class Averages:
         return self._moments[species]
 
 
+@functools.cache
+def _powers(species: int, top: int) -> list[Combination]:
+    return [tuple(j for j in column if j >= 0) for column in MomentIndex(species, top).molecules[0].T.tolist()]
+
+
 def _gradual(formula: Expr, species: Mapping[str, float]) -> Expr:
     """The formula with each condition running straight from one whole count to the next, so that it does not jump.
 
@@ -220,6 +227,9 @@ def _gradual(formula: Expr, species: Mapping[str, float]) -> Expr:
 
 def _is_undefined_without(needs: Iterable[int], formula: Expr, names: Sequence[str], values: Values) -> bool:
     """Whether a formula may be 0/0 when reactants are lacking."""
-    cases = np.array([[0.0, *(i != j for j in needs)] for i in range(len(names))])
-    counts = dict(zip(names, cases, strict=True))
-    return not np.all(np.isfinite(evaluate(formula, {**values, **counts})))
+    counts = {
+        name: np.array([0.0, *(i != j for j in needs)]) for i, name in enumerate(names) if name in formula.symbols
+    }
+    return not np.all(
+        np.isfinite(evaluate(formula, {name: counts.get(name, values.get(name)) for name in formula.symbols}))
+    )

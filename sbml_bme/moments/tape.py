@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from ..formulas.expression import ONE, ZERO, Expr, apply, extreme, multiply, symbol
 from .operations import OPS, TIMES
-from .terms import Block, Terms
+from .terms import Block, Terms, shape_of
 
 WIDTH = 3
 DERIVED = 2**30  # marks the number of a derived rate until the formulas before it have been counted
@@ -47,11 +47,11 @@ class Tape:
     @staticmethod
     def of(blocks: Sequence[Block], ops: Sequence[ArrayLike], start: int, end: int) -> Tape:
         terms = Terms.of(blocks, WIDTH)
-        shapes = (np.broadcast_shapes(*map(np.shape, (*block[:3], *block[3]))) for block in blocks)
-        op = np.concatenate([[], *(np.broadcast_to(x, shape).ravel() for x, shape in zip(ops, shapes, strict=True))])
+        sizes = [math.prod(shape_of(block)) for block in blocks]
+        op = np.concatenate([np.full(size, x, dtype=np.uint8) for x, size in zip(ops, sizes, strict=True)])
         kept = np.flatnonzero((op != TIMES) | (terms.factors != start).all(axis=0))
         kept = kept[np.argsort(terms.row[kept], kind="stable")]
-        return Tape(terms[kept], op[kept].astype(np.uint8), start, end)
+        return Tape(terms[kept], op[kept], start, end)
 
     def __len__(self) -> int:
         return len(self.terms)
@@ -125,13 +125,13 @@ class Recorder:
 
     def sum(self, *summands: tuple[Any, ...]) -> np.ndarray:
         """A sum of products, each given as a multiplier and up to three factors."""
-        rows = self.new(*np.broadcast_shapes(*(np.shape(part) for summand in summands for part in summand)))
+        rows = self.new(*np.broadcast(*(part for summand in summands for part in summand)).shape)
         for summand in summands:
             self.add(rows, *summand)
         return rows
 
     def apply(self, op: str, *args: ArrayLike, rate: int = 0) -> np.ndarray:
-        rows = self.new(*np.broadcast_shapes(*map(np.shape, args)))
+        rows = self.new(*np.broadcast(*args).shape)
         self.add(rows, 1.0, *args, rate=rate, op=OPS.index(op))
         return rows
 
@@ -153,7 +153,7 @@ class Recorder:
             op, args = part.op, part.args
             if op in ("plus", "times") or is_fixed(part):
                 terms = [term(arg) for arg in (args if op == "plus" and not is_fixed(part) else (part,))]
-                rows = self.new(*np.broadcast_shapes(*(np.shape(x) for _, factors in terms for x in factors)))
+                rows = self.new(*np.broadcast_shapes(*{np.shape(x) for _, factors in terms for x in factors}))
                 for rate, factors in terms:
                     self.add(rows, 1.0, *factors, rate=rate)
                 return rows
@@ -171,7 +171,7 @@ class Recorder:
                 known[part] = 0 if part == ONE else self.zero if part == ZERO else worked_out(part)
             return known[part]
 
-        return np.broadcast_to(value(expr), np.broadcast_shapes(*map(np.shape, variables.values())))
+        return np.broadcast_to(value(expr), np.broadcast_shapes(*{*map(np.shape, variables.values())}))
 
 
 # Conditions are numbers from 0 to 1, so that they can also hold in part.

@@ -33,7 +33,7 @@ class Terms:
     @staticmethod
     def of(blocks: Iterable[Block], width: int = 1) -> Terms:
         blocks = list(blocks)
-        shapes = [np.broadcast_shapes(*{*map(np.shape, (row, rate, k, *factors))}) for row, rate, k, factors in blocks]
+        shapes = [shape_of(block) for block in blocks]
         ends = list(itertools.accumulate(map(math.prod, shapes), initial=0))
         width = max([width, *(len(block[3]) for block in blocks)])
         rows, rates = np.empty((2, ends[-1]), dtype=np.int32)
@@ -60,3 +60,8 @@ class Terms:
         """The terms with z rearranged. Those that touch a position sent to -1 are left out."""
         terms = replace(self, row=positions[self.row], factors=positions[self.factors])
         return terms[(terms.row >= 0) & (terms.factors >= 0).all(axis=0)]
+
+
+def shape_of(block: Block) -> tuple[int, ...]:
+    parts = (*block[:3], *block[3])
+    return np.broadcast(*parts).shape if len(parts) <= 32 else np.broadcast_shapes(*map(np.shape, parts))

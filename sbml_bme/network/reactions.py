@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 from ..formulas.expression import Expr
 from ..formulas.polynomial import Combination
@@ -31,7 +32,7 @@ class Reaction:
         """The symbol that stands for the rate constant of one term."""
         return f"rate:{self.id}" + (f"_{list(self.terms).index(reactants) + 1}" if len(self.terms) > 1 else "")
 
-    @property
+    @cached_property
     def needs(self) -> Counter[int]:
         """The molecules without which every term is zero."""
         counts = [Counter(reactants) for reactants in self.terms]

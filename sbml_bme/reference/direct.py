@@ -34,18 +34,22 @@ def simulate(
     stop: np.ndarray,
     z: np.ndarray,
     fault: np.ndarray,
+    laws: bool | None,
+    events: bool | None,
 ) -> int:
     """Run once from each seed and row of `states`, and fill `samples` and each species' `highest` count.
 
     Gives the number of firings; or STOPPED if they would pass `max_firings` or `stop[0]` was set; or BAD_RATE or
     BAD_EVENT, with the reaction or event, the time and the rate in `fault`, and the state in `z`.
+
+    `laws` and `events` are None if the model has no general laws or count events. Their code is then left out.
     """
     term_start, weight, reactant_start, reactant, taken, change_start, changed, step = channels[:8]
     affected_start, affected, reaction, law, watched = channels[8:]
     start, bound, renewed, dose_start, dosed, dose, adds, report_start, curve, knots, strengths = schedule[:11]
     constants, drifts, drifting = schedule[11:]
     row, op, rate, multiplier, factors = program[:5]
-    size, has_events = len(term_start) - 1, len(program.flags) > 0
+    size = len(term_start) - 1
     propensities, x, firings = np.zeros(size), z[1 : 1 + states.shape[1]], 0
     queue, held, rates = new_queue(program), np.zeros(len(program.flags), dtype=np.bool_), np.zeros(constants.shape[1])
 
@@ -74,9 +78,9 @@ def simulate(
                 x[dosed[j]] = x[dosed[j]] * adds[j] + dose[j]
             time, end = start[cell], start[min(cell + 1, len(start) - 1)]
             # The channel whose firing has left propensities out of date: `size` for all of them, or -1 for none.
-            stale, is_entry, may_trigger, due = size if renewed[cell] else -1, True, has_events, np.inf
+            stale, is_entry, may_trigger, due = size if renewed[cell] else -1, True, True, np.inf
             while True:
-                if may_trigger:
+                if events is not None and may_trigger:
                     for j in range(len(rates)):
                         rates[j] = constants[cell, j] + drifts[cell, j] * (time - start[cell]) / (
                             end - start[cell] + 1e-300
@@ -94,14 +98,14 @@ def simulate(
                         for i in range(len(highest)):
                             samples[run, report, i] = x[i]
                 if stale >= 0:
-                    for j in range(affected_start[stale], affected_start[stale + 1]):
+                    for j in range(affected_start[np.uint32(stale)], affected_start[np.uint32(stale + 1)]):
                         k, value = affected[j], 0.0
                         for term in range(term_start[k], term_start[k + 1]):
                             ways = weight[term]
                             for m in range(reactant_start[term], reactant_start[term + 1]):
                                 ways *= x[reactant[m]] - taken[m]
                             value += ways
-                        if law[k, 2] and value > 0 and bound[cell, k] > 0:
+                        if laws is not None and law[k, 2] and value > 0 and bound[cell, k] > 0:
                             value = 0.0
                             for share in range(1 + drifting[k]):  # cells are so short that an end holds the most
                                 ways = general(k, cell, share)
@@ -133,14 +137,14 @@ def simulate(
                 state, u = _uniform(state)
                 target, fired = u * total, 0
                 while fired < size:
-                    target -= propensities[fired]
+                    target -= propensities[np.uint32(fired)]
                     if target < 0:
                         break
                     fired += 1
                 if fired == size:  # the running total has drifted
                     total = largest = propensities.sum()
                     continue
-                if curve[fired] >= 0 or drifting[fired]:
+                if curve[fired] >= 0 or (laws is not None and drifting[fired]):
                     chance = 1.0
                     if curve[fired] >= 0:
                         j = min(np.searchsorted(knots, time, "right"), len(knots) - 1)
@@ -148,7 +152,7 @@ def simulate(
                         chance = (low + (high - low) * (time - knots[j - 1]) / (knots[j] - knots[j - 1])) / bound[
                             cell, fired
                         ]
-                    if drifting[fired]:
+                    if laws is not None and drifting[fired]:
                         value = general(fired, cell, (time - start[cell]) / (end - start[cell]))
                         chance *= value * bound[cell, fired] / propensities[fired]
                     state, u = _uniform(state)
@@ -157,5 +161,7 @@ def simulate(
                 for j in range(change_start[fired], change_start[fired + 1]):
                     x[changed[j]] += step[j]
                     highest[changed[j]] = max(highest[changed[j]], x[changed[j]])
-                stale, may_trigger = fired, watched[fired]
+                stale = fired
+                if events is not None:
+                    may_trigger = watched[fired]
     return firings

@@ -70,11 +70,13 @@ class Sampler:
         model, stop, workers = self.model, np.zeros(1, dtype=np.uint8), workers or cores()
         shape, end, limit = (len(self.times), len(model.species)), self.runs + runs, self.firings + max_firings
 
+        features = any(reaction.law for reaction in model.reactions) or None, bool(model.count_events) or None
+
         def run(seeds: np.ndarray, counts: np.ndarray, allowed: int) -> Batch:
             samples, highest = np.empty((len(seeds), *shape)), np.zeros(shape[1])
             z, fault = np.append(1.0, np.zeros(self._arrays[2].length)), np.zeros(3)
             states = initial_state(model, counts)
-            firings = simulate(*self._arrays, seeds, states, samples, highest, allowed, stop, z, fault)
+            firings = simulate(*self._arrays, seeds, states, samples, highest, allowed, stop, z, fault, *features)
             if firings == BAD_EVENT:
                 raise event_fault(model, int(fault[0]), z)
             if firings == BAD_RATE:

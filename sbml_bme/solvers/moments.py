@@ -17,7 +17,7 @@ from ..runtime.errors import ModelError, listed, unknown
 from ..runtime.threads import one_thread
 from . import steady
 from .bare_result import BareResult, quantities
-from .course import REMEDY, Controls, time_course
+from .course import DENSE_UP_TO, REMEDY, Controls, time_course
 from .problem import problem_of
 from .statistics import MomentStatistics, variances_of
 
@@ -78,7 +78,8 @@ def solve(
     layout, model = equations.layout, equations.model
     problem, wanted = problem_of(equations, segments), _positions(equations, outputs)
     settling_time, steps, problems = None, 0, tuple[str, ...]()
-    if len(equations) > HUGE and layout.logarithmic:
+    is_interpolated = equations.table.tape and layout.has_variances and len(equations) > DENSE_UP_TO
+    if layout.logarithmic and (len(equations) > HUGE or is_interpolated):
         controls = replace(controls, tolerance=max(controls.tolerance, 1e-6))
     with one_thread() if len(equations) > THREADED else contextlib.nullcontext():
         if times is None:
@@ -155,20 +156,22 @@ def improper_rates(solution: BareResult) -> Iterator[str]:
     if model.is_mass_action:
         return
     means, variances = np.maximum(solution.statistics.mean, 0), np.abs(np.nan_to_num(variances_of(solution.statistics)))
-    may_run_out = (means**2 < REACH**2 * variances) & np.array(
-        [can_vanish(model, i) for i in range(len(model.species))]
-    )
+    may_run_out = means**2 < REACH**2 * variances
+    may_run_out[:, [i for i in np.flatnonzero(may_run_out.any(axis=0)) if not can_vanish(model, i)]] = False
     for reaction in (reaction for reaction in model.reactions if reaction.law):
         read, propensity = model.reads(reaction), model.propensity(reaction)
-        for gone in [None, *(i for i in read if may_run_out[:, i].any())]:
-            counts = {
-                model.species[i]: np.where(may_run_out[:, i] & (i == gone), 0, np.ceil(means[:, i])) for i in read
-            }
-            rates = np.broadcast_to(evaluate(propensity, {**solution.values, **counts}), len(means))
-            is_negative = rates < -1e-9 * np.abs(np.nan_to_num(rates)).max()
-            for k in np.flatnonzero(~np.isfinite(rates) | is_negative)[:1]:
-                yield str(improper_rate(model, reaction, rates[k], {name: x[k] for name, x in counts.items()}))
-                return
+        # One row for the means, and one for each species that is gone.
+        counts = {
+            model.species[i]: np.where(
+                may_run_out[:, i] & (np.array([-1, *read])[:, None] == i), 0, np.ceil(means[:, i])
+            )
+            for i in read
+        }
+        rates = np.broadcast_to(evaluate(propensity, {**solution.values, **counts}), (1 + len(read), len(means)))
+        is_finite = np.isfinite(rates)
+        for k in map(tuple, np.argwhere(~is_finite | (rates < -1e-9 * np.abs(rates[is_finite]).max(initial=0)))[:1]):
+            yield str(improper_rate(model, reaction, rates[k], {name: x[k] for name, x in counts.items()}))
+            return
 
 
 def _positions(equations: Equations, outputs: tuple[str, ...] | None) -> np.ndarray | None:

@@ -11,7 +11,7 @@ from ..runtime.errors import SolverError
 from . import linear
 from .course import DENSE_UP_TO, LONGEST, Controls, StepLimitError, Trajectory
 from .dynamics import CALL, TERM, Dynamics
-from .lyapunov import preconditioners
+from .lyapunov import Lyapunov, preconditioners
 from .problem import Problem, widened
 
 TOLERANCE = 1e-4  # for the approach alone
@@ -104,6 +104,7 @@ def _polished(
     from scipy.sparse.linalg import LinearOperator, gmres
 
     start, time, methods, inverse = y, problem.stages[-1].start, preconditioners(problem), None
+    finest = np.where(np.arange(len(y)) < (held or len(y)), 1e-30, 1e-11)  # remote species' covariances are next to 0
     for _ in range(40):
         controls.budget.check(100 * CALL + 100 * TERM * dynamics.table.term_count)
         slope, size = dynamics.slope(time, y), np.abs(y)
@@ -114,7 +115,8 @@ def _polished(
         scale = size + 1e-20 * floor if dynamics.matrix is not None else size + 1e-6 * floor
         if inverse is None or dynamics.matrix is None:
             jacobian = dynamics.jacobian(time, y)
-            inverse = methods[0](jacobian, h)
+            # Eigenvectors are dear, and hardly change from one step to the next.
+            inverse = inverse if inverse and isinstance(methods[0], Lyapunov) else methods[0](jacobian, h)
         with np.errstate(all="ignore"):
             step, failed = inverse(h * slope) / scale, 0
             is_direct = dynamics.matrix is None and len(y) <= DENSE_UP_TO and methods[0] is linear.complete
@@ -129,7 +131,7 @@ def _polished(
         y = y + scale * step
         if not (np.isfinite(y).all() and np.all((np.abs(y - start) <= 10 * NEAR * (np.abs(start) + floor))[:held])):
             return None
-        if not failed and np.all(np.abs(scale * step) <= 1e-10 * np.abs(y) + 1e-30 * floor):
+        if not failed and np.all(np.abs(scale * step) <= 1e-10 * np.abs(y) + finest * floor):
             break
     else:
         if not np.all(np.abs(scale * step) <= 1e-7 * (np.abs(y) + floor)):

@@ -23,6 +23,7 @@ APART = 5  # SDs, as are the next two; nearer ends are within one mode, and furt
 ESCAPE = 15  # a basin whose edge is further than this is not left in a time course
 OUT_OF_REACH = 1_000  # an end that even the steady state is not expected to find
 FEWEST_SIGHTINGS = 100  # runs times (distance in SDs)^-2, with which switches that matter would have been seen
+STEPS = 1_500  # of the integrator, before the rate equations are taken to oscillate; more follows slower spirals
 STARTS = 4  # of each kind; more find smaller basins, and each costs a steady state
 
 
@@ -30,7 +31,7 @@ class Basins:
     """Where the rate equations settle: from the initial state, and from far corners of what conservation allows."""
 
     def __init__(self, task: SolveTask) -> None:
-        self.task = task
+        self.task, self._steps = task, STEPS if task.times is None else STEPS // 2
         self._judged: BareResult | None = None
         self._verdict: tuple[float, str] | None = None
 
@@ -43,9 +44,9 @@ class Basins:
         stages = (*problem.stages[:-1], last) if start is None else (replace(last, jumps=()),)
         problem = replace(problem, initial=problem.initial if start is None else start, stages=stages)
         with contextlib.suppress(SolverError):
-            return steady_state(problem, Controls(budget=self.task.budget, max_steps=1_500, compiled=True), rough=True)[
-                0
-            ]
+            return steady_state(
+                problem, Controls(budget=self.task.budget, max_steps=self._steps, compiled=True), rough=True
+            )[0]
         return None
 
     @cached_property

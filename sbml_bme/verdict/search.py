@@ -36,7 +36,8 @@ STEP_FACTOR, SPARE_STEPS = 12, 1_200  # over the rate equations' steps; more wai
 CEILING = 10  # times the pilot's highest count; a lower one would take a slow overshoot for a divergence
 PROGRESS = 0.9  # of the step before's badness, to count as improving; less gives up on slow families
 CONTRADICTED = 0.02  # of the peak; exact species that the pilot contradicts by more are likely the wrong ones
-NARROW = 0.25  # of rtol; a pass with a larger error is confirmed if that is cheap
+WIDE, NARROW = 0.1, 0.25  # of rtol; errors from which a pass is made sure of, by an exact answer and by the next order
+REPEAT = 0.05  # of rtol; answers of two families that differ by less are taken as the same
 GUIDING_RUNS, GUIDING_WORK = 4_000, 0.25  # of the pilot, before it sets caps and picks exact species
 TOLERANCE = 1e-4  # of rtol, for the integrator
 
@@ -175,7 +176,8 @@ class Search:
         errors = best.evidence.for_totals(pilot.errors(best.evidence.floor))[best.error > rtol]
         runs = max(pilot.runs * (errors.max(initial=0) / (0.7 * FINENESS * rtol)) ** 2, 2 * pilot.runs)
         needed = pilot.work_for(runs - pilot.runs)
-        if needed > min(work, 0.9 * budget.work_left) or (self.queue and needed > budget.meter.work):
+        can_wait = self.queue and budget.meter.work < needed < 0.4 * budget.work_left
+        if can_wait or needed > min(work, 0.9 * budget.work_left):
             return False
         if not pilot.grow(min(runs, 6 * pilot.runs), math.inf):
             return False
@@ -209,8 +211,9 @@ class Search:
         self.log.append(f"{attempt.solution.method}: {' '.join(attempt.objections) or 'Passed.'}")
         if attempt.objections:
             setbacks = step.setbacks + (1 if self._disappoints(step, attempt) else -(step.setbacks > 0))
+            if step.previous or step.is_exact or not self._repeats(attempt):
+                queue.follow(step, attempt, setbacks)
             self.attempts.append(attempt)
-            queue.follow(step, attempt, setbacks)
         elif self._wants_confirming(step, attempt):
             self.log[-1] += " But a surer answer costs little."
             self.attempts.append(replace(attempt, objections=("No further step confirmed this answer.",)))
@@ -259,6 +262,14 @@ class Search:
         is_faint = np.all((sds <= FAINT * means) | (means < 1e-6)) and means.max() * FAINT**2 > 1
         return self.deterministic if is_faint or self.queue.cost_of_next_order(step) == math.inf else None
 
+    def _repeats(self, attempt: Attempt) -> bool:
+        """Whether a new family's first answer is one that another gave, so that its next ones will be too."""
+        floor = self.wishes.atol / self.wishes.rtol
+        return any(
+            difference(attempt.solution, other.solution, floor).max() < REPEAT * self.wishes.rtol
+            for other in self.attempts
+        )
+
     def _disappoints(self, step: Step, attempt: Attempt) -> bool:
         stuck = step.previous is not None and attempt.badness > PROGRESS * step.previous.badness
         # Higher orders will not see what the orders so far have agreed to miss.
@@ -271,7 +282,7 @@ class Search:
         assert attempt.evidence
         wishes, by_steps = self.wishes, settled.error_by_steps(attempt.evidence)
         unconfirmed = by_steps[attempt.evidence.sampled_error > wishes.rtol].max(initial=0)
-        if wishes.order or unconfirmed < 0.4 * NARROW * wishes.rtol or step.is_exact:
+        if wishes.order or unconfirmed < WIDE * wishes.rtol or step.is_exact:
             return False
         if wishes.closure in (None, "conditional") and wishes.exact is None:
             whole = families.whole_family(self.task.model, self.pilot, families.SMALL_SYSTEM // 3, self.task.budget)
