@@ -67,7 +67,7 @@ def seconds_per_run(sample):
 
 
 def fastest_sampler(network, times):
-    """Its name, and its seconds for a run on all cores. Each is timed on one core, and credited with perfect scaling."""
+    """Its name, and its seconds for a run on all cores. Each is timed on one, and credited with perfect scaling."""
     found = {}
     for name, peer in PEERS.items():
         try:

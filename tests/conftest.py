@@ -3,7 +3,7 @@ from sbml_text import CASES
 
 
 def pytest_collection_modifyitems(items):
-    """Cases of other tools' files and of general laws may warn on reading, in whichever test takes the cases in turn."""
+    """Other tools' files and general laws may warn on reading, in whichever test takes the cases in turn."""
     foreign = {path.stem for kind in ("file", "law") for path in CASES.glob(f"{kind}_*.csv")}
     for item in items:
         if hasattr(item, "callspec") and not foreign.isdisjoint(item.callspec.id.split("-")):

@@ -260,8 +260,8 @@ class BareResult:
             rates[reaction.id] = self.shaped(np.sum(terms, axis=0))
         return rates
 
-    def impossibilities(self, slack: float = 0.0) -> list[str]:
-        """What no distribution of counts can have, beyond rounding and a fraction `slack` of each peak."""
+    def impossibilities(self, slack: float = 0.0, atol: float = 0.0) -> list[str]:
+        """What no distribution of counts can have, beyond rounding, a fraction `slack` of each peak, and `atol`."""
         means, variances, _ = self.raw
         counted = np.isin(self.names, self.model.species)
         found = []
@@ -273,7 +273,7 @@ class BareResult:
             ),
             ("variance", variances, self._variance_noise + slack**2 * np.abs(variances).max(axis=0)),
         ):
-            negative = values < -floor
+            negative = values < -floor - atol  # a trace species' variance is about its mean
             if negative.any():
                 step, column = np.argwhere(negative)[0]
                 when = "" if self.times is None else f" at time {self.times[step]:g}"

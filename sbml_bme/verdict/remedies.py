@@ -23,11 +23,12 @@ def remedy(task: SolveTask, attempt: Attempt, rtol: float) -> str:
 
 def _trace_remedy(attempt: Attempt, rtol: float) -> str:
     means, sds = (np.abs(np.nan_to_num(table)).max(axis=0) for table in attempt.solution.table)
-    errors = np.maximum(attempt.error, attempt.excess)
+    is_impossible = np.isnan(attempt.solution.table[1]).any(axis=0) & (means > 0)
+    errors = np.maximum(attempt.error, attempt.excess) + is_impossible
     at_fault = errors > rtol / 2
     if not at_fault.any() or means[at_fault].max() > SCARCE:
         return ""
-    gap = (np.minimum(errors, 1) * np.maximum(means, sds))[at_fault].max()
+    gap = (np.minimum(errors, 1) * np.maximum(np.sqrt(means), sds))[at_fault].max()
     atol = 10.0 ** math.ceil(math.log10(max(2 * gap, 1e-7)))
     return (
         f"Only trace species are at fault: if errors of {atol:g} molecules do not matter, use atol={atol:g} (--atol). "

@@ -6,4 +6,4 @@ from ..evidence import Evidence
 
 
 def check(evidence: Evidence) -> Iterator[str]:
-    yield from evidence.solution.impossibilities(evidence.rtol)
+    yield from evidence.solution.impossibilities(evidence.rtol, evidence.atol)

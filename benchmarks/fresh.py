@@ -1,0 +1,117 @@
+"""Try the verdict on cases that it was not developed on: python benchmarks/fresh.py DATA [--seed N]
+
+They are the importable nonlinear BioModels at other scales and horizons, and random networks that can die out or
+switch. The truth is our sampler, with other seeds than the pilot's. The exit status is 1 if a trusted answer is wrong.
+"""
+
+import argparse
+import sys
+import warnings
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+from conformance import is_right, outcome
+from measure import truths_of
+
+import sbml_bme as bme
+from sbml_bme.network.timeline import timeline
+from sbml_bme.reference.gillespie import Sampler
+from sbml_bme.runtime.budget import Budget
+
+RUNS = 10_000
+FIRINGS = 3_000  # in a run, at most
+MOST_SPECIES = 25
+
+
+def horizon(network, random):
+    """The longest of some times, three times apart, whose runs are affordable; None if little happens by then."""
+    found = None
+    for end in random.uniform(1, 3) * 3.0 ** np.arange(-8, 9):
+        sampler = Sampler(network, timeline(network, end, 50), np.array([end]), 0, Budget())
+        if sum(len(batch.samples) for batch in sampler.batches(4, 4 * FIRINGS)) < 4 or sampler.firings > 4 * FIRINGS:
+            break
+        if found and sampler.firings < 1.2 * found[1]:  # all has happened
+            break
+        found = (end, sampler.firings) if sampler.firings > 4 * 30 else None
+    return found and found[0]
+
+
+def biomodels(data, random):
+    paths = sorted((data / "biomodels").glob("*.gz"))
+    for path in (paths[k] for k in random.permutation(len(paths))):
+        peak = int(random.choice([30, 100, 500]))
+        try:
+            network = bme.read_sbml(path, largest_count=peak)
+            is_suited = len(network.species) <= MOST_SPECIES and not (network.is_first_order or network.count_events)
+            end = is_suited and horizon(network, random)
+        except bme.ModelError:
+            continue
+        if end:
+            yield f"{path.name} at {peak}", network, end
+
+
+def random_networks(_, random):
+    def between(low, high):
+        return float(np.exp(random.uniform(np.log(low), np.log(high))))
+
+    def logistic(size):
+        reactions = [("X -> 2 X", 1 + between(0.2, 3)), ("X -> 0", 1), ("2 X -> X", 2 / size)]
+        return reactions, {"X": round(between(1, 30))}
+
+    def epidemic(size):
+        reactions = [("S + I -> 2 I", between(1.2, 5) / size), ("I -> R", 1), ("R -> S", between(0.01, 1))]
+        return reactions, {"S": round(size), "I": round(between(1, 25))}
+
+    def predators(size):
+        reactions = [("A -> 2 A", 1), ("A + B -> 2 B", 1 / size), ("B -> 0", 1), ("2 A -> A", between(0.02, 1) / size)]
+        return reactions, {"A": round(size), "B": round(size * between(0.3, 1))}
+
+    def allee(size):
+        reactions = [("2 X -> 3 X", 2 * between(2.2, 4) / size), ("X -> 0", 1), ("3 X -> 2 X", 6 / size**2)]
+        return reactions, {"X": round(size * between(0.4, 2))}
+
+    def feedback(size):
+        law = f"{size * between(0.02, 0.2)} + {size}*X^4/({size * between(0.35, 0.65)}^4 + X^4)"
+        return [("0 -> X", law), ("X -> 0", 1)], {"X": round(size * random.choice([0, 0.5, 1]))}
+
+    def toggle(size):
+        half = size * between(0.2, 0.6)
+        reactions = [(f"0 -> {a}", f"{size}/(1 + ({b}/{half})^3)") for a, b in ("UV", "VU")]
+        return [*reactions, ("U -> 0", 1), ("V -> 0", 1)], {"U": round(size * random.choice([0.2, 1]))}
+
+    while True:
+        for kind in (logistic, epidemic, predators, allee, feedback, toggle):
+            reactions, start = kind(between(15, 150))
+            yield f"{kind.__name__} {reactions} {start}", bme.Network.from_reactions(reactions, start), between(2, 20)
+
+
+def score(title, cases, count):
+    tally = Counter()
+    for name, network, end in cases:
+        times = np.linspace(0, end, 11)
+        try:
+            result = bme.solve(network, times)
+            truths = result.trusted and truths_of(bme.gillespie(network, times, RUNS, seed=7))
+        except bme.ModelError:
+            verdict = "refused"
+        else:
+            verdict = outcome(truths and is_right(result, truths), result.trusted)
+        tally[verdict] += 1
+        if verdict == "WRONG":
+            print(f"  {name}, to time {end:.6g}: WRONG by {result.method}", flush=True)
+        if tally.total() == count:
+            break
+    print(f"{title}: {tally.total()} cases, {', '.join(f'{n} {kind}' for kind, n in tally.most_common())}", flush=True)
+    return not tally["WRONG"]
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path)
+    parser.add_argument("--seed", type=int, default=0)
+    arguments = parser.parse_args()
+    warnings.simplefilter("ignore", bme.ModelWarning)
+    sets = ("BioModels", biomodels, 120), ("random networks", random_networks, 180)
+    passed = [score(title, make(arguments.data, np.random.default_rng(arguments.seed)), n) for title, make, n in sets]
+    sys.exit(not all(passed))
