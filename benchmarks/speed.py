@@ -108,6 +108,20 @@ def laws(_):
     yield f"the same by {runs:,} runs", f"{duration(sampled)} ({times_as(sampled / ours)} the moments)"
 
 
+def bursts(_):
+    """Build and time course at order 2: by the mean size of a burst, and with one varied parameter."""
+    yield "model", "time"
+    plain = best(partial(course, bme.example("bursty_gene", {"b": 2}), 2, "cumulant", 10), 15)
+    yield "bursts of 2", duration(plain)
+    varied = bme.example("bursty_gene", {"b": 2}).with_variation({"k_decay": (0.5, 0.3)})
+    for name, network in [
+        ("bursts of 2,000", bme.example("bursty_gene", {"b": 2000})),
+        ("a varied decay rate", varied),
+    ]:
+        seconds = best(partial(course, network, 2, "cumulant", 10), 15)
+        yield name, f"{duration(seconds)} ({times_as(seconds / plain)})"
+
+
 def linear_noise(_):
     """The steady state at order 2, unchecked, against COPASI's linear noise approximation. Both models are loaded."""
     import basico
@@ -242,7 +256,20 @@ def start(_):
 
 TABLES = {
     make.__name__: make
-    for make in (sampling, laws, linear_noise, building, growth, exported, steady, large, start, verdicts, ratios)
+    for make in (
+        sampling,
+        laws,
+        bursts,
+        linear_noise,
+        building,
+        growth,
+        exported,
+        steady,
+        large,
+        start,
+        verdicts,
+        ratios,
+    )
 }
 
 if __name__ == "__main__":

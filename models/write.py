@@ -99,6 +99,13 @@ MODELS = {
         {"mRNA": 0, "Protein": 0},
         {"v_max": 20, "K": 100, "n": 2, "k_translate": 2, "d_mRNA": 1, "d_protein": 0.2},
     ),
+    "bursty_gene": (
+        "A protein that is made in bursts of geometric size. Its steady state is negative binomial, with a Fano factor "
+        "of 1 + b.",
+        [("burst: 0 -> geometric(b) Protein", "k_burst"), ("decay: Protein -> 0", "k_decay")],
+        {"Protein": 0},
+        {"k_burst": 2, "b": 8, "k_decay": 0.5},
+    ),
     "saturated_enzyme": (
         "A substrate flows in and is used by a Michaelis-Menten enzyme. Near saturation, its noise grows steeply.",
         [("inflow: 0 -> S", "k_in"), ("catalysis: S -> P", "Vmax*S/(Km + S)"), ("outflow: P -> 0", "k_out")],

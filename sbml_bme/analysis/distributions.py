@@ -14,6 +14,7 @@ from ..verdict.methods import Request, answer
 MOST_MOMENTS = 8
 LONGEST = 2_000_000  # counts
 DOUBT = 0.1  # the likely total variation from the truth that passes without a warning
+FINER_LEVELS = (8, 30)  # of the kinds of cell, tried in turn for a shape
 ORDERS_TO_ADD = (6, 5, 4)
 
 
@@ -49,12 +50,12 @@ def distribution(solution: BareResult, species: str, time: float | None) -> Dist
     if solution.outputs:
         raise ModelError("A distribution needs the higher moments. Solve without outputs=.")
     step = solution.step(time)
-    solution = _sharpened(solution)
+    solution = _with_more_cells(_sharpened(solution), i, step)
     weights, moments = solution.statistics.mixture(i, step)
     if moments.shape[1] == 1:
         parts, method = [(row, np.ones(1)) for row in np.round(moments).astype(np.int64)], "probabilities of states"
     else:
-        stride = 1 if model.poisson_start else max(int(np.gcd.reduce(model.moves[:, i])), 1)
+        stride = 1 if model.poisson_start or model.uncertain.any() else max(int(np.gcd.reduce(model.moves[:, i])), 1)
         lattice = _Lattice(int(model.counts[i] % stride), stride, model.bounds[i])
         noise = 1e-15 if solution.equations and solution.equations.layout.logarithmic else 1e-9
         # With a single part the solution has a variance that no subtraction has blurred.
@@ -85,6 +86,26 @@ def _sharpened(solution: BareResult) -> BareResult:
             request = Request(truncation=replace(equations.truncation, order=order), time_budget=10, memory_limit=1e8)
             if difference(solution, higher := answer(solution.model, solution.times, request)).max() < 0.02:
                 return higher
+    return solution
+
+
+def _with_more_cells(solution: BareResult, species: int, step: int) -> BareResult:
+    """A few kinds of cell give the moments, but as a shape they are so many humps, unless those overlap."""
+
+    def is_lumpy(result: BareResult) -> bool:
+        parts = [part.statistics for weight, part in result.cells if abs(weight) > 1e-3]
+        means, sds = np.array(
+            sorted((s.mean[step, species], abs(s.covariance[step, species, species]) ** 0.5) for s in parts)
+        ).T
+        return bool(np.any(np.diff(means) > sds[1:] + sds[:-1] + 1))
+
+    for level in FINER_LEVELS if solution.cells else ():
+        if solution.equations and is_lumpy(solution):
+            with contextlib.suppress(ModelError):
+                request = Request(truncation=replace(solution.equations.truncation, finest=level), time_budget=10)
+                solution = answer(solution.model, solution.times, request)
+    if solution.cells and is_lumpy(solution):
+        warn("The kinds of cell are too few to give a smooth distribution. For its shape, use method='ssa'.")
     return solution
 
 

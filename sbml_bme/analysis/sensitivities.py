@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from ..formulas.expression import symbol
-from ..moments.equations import Equations
 from ..moments.operations import OPS, PARTIAL, TIMES
 from ..moments.table import Table
 from ..moments.tape import WIDTH, Tape
@@ -39,12 +38,14 @@ def sensitivities(solution: BareResult, parameters: Sequence[str] | None, relati
     if equations is None:
         raise ModelError("Sensitivities come from moment equations. Solve without method='ssa' or 'master'.")
     if parameters is None:
-        used = model.ancestors(model.rate_constants) - _event_inputs(model) - {*model.species}
+        used = model.ancestors(model.rate_constants) - _event_inputs(model) - {*model.species, *model.variation}
         parameters = [name for name, p in model.parameters.items() if name in used and not p.value.symbols]
     means, variances, _ = solution.raw
     found = Sensitivities(*(ByName({name: ByName() for name in solution.names}) for _ in range(3)))
     for parameter in [parameters] if isinstance(parameters, str) else parameters:
-        d_mean, d_variance = _derivatives(solution, equations, parameter)
+        d_mean, d_variance = (
+            _in_population(solution, parameter) if solution.cells else _derivatives(solution, parameter)
+        )
         with np.errstate(divide="ignore", invalid="ignore"):
             d_fano = (d_variance - variances / means * d_mean) / means
             triples = (
@@ -66,7 +67,22 @@ def _event_inputs(model: BareNetwork) -> set[str]:
     return model.ancestors(name for formula in formulas for name in formula.symbols)
 
 
-def _derivatives(solution: BareResult, equations: Equations, parameter: str) -> tuple[np.ndarray, np.ndarray]:
+def _in_population(solution: BareResult, parameter: str) -> tuple[np.ndarray, np.ndarray]:
+    """By the law of total variance."""
+    model = solution.model
+    if parameter in model.drawn:
+        raise ModelError(f"'{parameter}' is drawn for each cell. Ask for the parameters of its distribution instead.")
+    d_mean, d_variance = np.zeros((2, *solution.raw[0].shape))
+    for weight, part in solution.cells:
+        mean, variance = _derivatives(part, parameter)
+        d_mean += weight * mean
+        d_variance += weight * (variance + 2 * (part.raw[0] - solution.raw[0]) * mean)
+    return d_mean, d_variance
+
+
+def _derivatives(solution: BareResult, parameter: str) -> tuple[np.ndarray, np.ndarray]:
+    equations = solution.equations
+    assert equations
     model, times, layout = solution.model, solution.times, equations.layout
     if parameter not in model.parameters:
         raise ModelError(unknown("parameter", parameter, model.parameters))

@@ -14,6 +14,7 @@ from ..network.bare_network import BareNetwork
 from ..network.equality import same_process
 from ..network.notation import Written, from_text
 from ..network.validity import rounding_warnings, with_values
+from ..network.variation import Spread, with_variation
 from ..runtime.errors import ModelError, listed, unknown, warn
 
 
@@ -35,6 +36,7 @@ class Network(BareNetwork):
         """A network from `("2 A -> B", T)`, or `("2 A", T, {"B": 0.3, "0": 0.7})` for paths with branching ratios.
 
         A reaction fires at `T * C(N, reactants)`. `T` is a number, or a formula of parameters and `time` as text.
+        A product may be random: "0 -> geometric(b) X".
         A formula that names species, such as "V*S/(K + S)", is the whole rate law, and is read as in SBML.
         """
         model = from_text(reactions, initial or {}, parameters or {}, poisson_start)
@@ -60,6 +62,16 @@ class Network(BareNetwork):
             warn(notes[-1].removeprefix("Warning: "))
         object.__setattr__(changed, "notes", (*self.notes, *notes))  # `replace` would drop the computed values
         return changed
+
+    def with_variation(self, variation: Mapping[str, Spread]) -> Network:
+        """The same network with parameters or initial amounts that are drawn once for each cell.
+
+        Give each a frozen SciPy distribution, or a mean and a coefficient of variation, which makes it lognormal.
+        """
+        if not isinstance(variation, Mapping):
+            raise ModelError("Give variation by id, as in {'k': (2.0, 0.3)}.")
+        notes = (*self.notes, *(f"'{name}' is drawn once for each cell." for name in variation))
+        return with_variation(replace(self, notes=notes), variation)
 
     def __eq__(self, other: object) -> bool:
         """Whether two networks are the same random process, whatever their ids for reactions and parameters."""
@@ -95,6 +107,7 @@ def read_sbml(
     largest_count: float | None = None,
     poisson_start: bool = False,
     readings: Mapping[str, str] | None = None,
+    variation: Mapping[str, Spread] | None = None,
 ) -> Network:
     """Read a model from a path, SBML or Antimony text, an open file, a libsbml document or a RoadRunner.
 
@@ -106,9 +119,9 @@ def read_sbml(
     from ..sbml.reading.reader import read
     from ..sbml.reading.units import Scaling
 
-    return _network(
-        read(source, Scaling(molecules_per_unit, largest_count, poisson_start), parameters or {}, readings or {})
-    )
+    scaling = Scaling(molecules_per_unit, largest_count, poisson_start)
+    network = _network(read(source, scaling, parameters or {}, readings or {}))
+    return network.with_variation(variation) if variation else network
 
 
 def example_files() -> dict[str, Path]:

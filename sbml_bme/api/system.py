@@ -17,6 +17,7 @@ from ..display.summaries import as_html, as_text, result_sections, verdict
 from ..display.tables import as_csv, result_columns
 from ..moments import builder
 from ..moments.equations import Equations
+from ..network.population import kinds
 from ..runtime.budget import Budget
 from ..runtime.errors import ModelError, SolverError, optional, warn
 from ..runtime.files import Target, write_file
@@ -61,7 +62,8 @@ class System:
         return self._equations.notes
 
     def __len__(self) -> int:
-        return len(self._equations)
+        model, level = self._equations.model, self._equations.truncation.level
+        return len(self._equations) * (len(kinds(model, level)) if model.draws else 1)
 
     def with_parameters(self, parameters: Mapping[str, float]) -> System:
         """The same equations with new values. Nothing is rebuilt, unless exact species then need other states."""
@@ -161,6 +163,10 @@ class Result(BareResult):
             species, ax = None, species
         rates = answer(self.model, self.times, Request(truncation=RATE_EQUATIONS)) if rate_equations else None
         return plots.plot_moments(self, species, ax, reference, rates)
+
+    def plot_noise(self, species: str | None = None, ax: Any = None) -> Any:
+        """One species' variance, split into its intrinsic and extrinsic parts."""
+        return plots.plot_noise(self, plots.chosen(self, species)[-1], ax)
 
     def plot_convergence(
         self,

@@ -34,6 +34,7 @@ def read_model(arguments: Namespace) -> Network:
         largest_count=arguments.largest_count,
         poisson_start=arguments.poisson_start,
         readings=dict(arguments.reading),
+        variation=dict(arguments.spread),
     )
 
 

@@ -36,6 +36,12 @@ def _reading(text: str) -> tuple[str, str]:
     return name.strip(), reading.strip()
 
 
+def _spread(text: str) -> tuple[str, tuple[float, float]]:
+    name, values = text.split("=")
+    mean, variation = values.split(":")
+    return name.strip(), (float(mean), float(variation))
+
+
 def _cap(text: str) -> tuple[str, int | None]:
     name, _, cap = text.partition("=")
     return name.strip(), int(cap) if cap else None
@@ -82,6 +88,14 @@ def add_reading(sub: argparse.ArgumentParser) -> None:
         type=flag_type("ID=whole, ID=split or ID=signed", _reading, lambda pair: pair[1] in KINDS),
         metavar="ID=whole|split",
         help="read a reaction's law as one propensity, or as a forward and a backward one",
+    )
+    group.add_argument(
+        "--spread",
+        action="append",
+        default=[],
+        type=flag_type("ID=MEAN:CV", _spread),
+        metavar="ID=MEAN:CV",
+        help="draw a value once for each cell, from a lognormal with this mean and coefficient of variation",
     )
     group.add_argument("--poisson-start", action="store_true", help="start from Poisson counts instead of fixed ones")
 

@@ -57,6 +57,8 @@ def as_latex(equations: Equations, max_equations: int | None, max_terms: int | N
         lines.append(rf"& c_k \text{{: {what}moments above the order, from the closure}}")
     if equations.derived:
         lines.append(r"& d_k \text{: values and differences of the laws at whole counts}")
+    if equations.model.draws:
+        lines.append(r"& \text{These hold for each kind of cell, and are averaged over the drawn values.}")
     for reaction in general[:max_equations]:
         law = multiply([*reaction.terms.values(), reaction.law or ONE])
         lines.append(rf"a_{{{_name(reaction.id)}}} &= {_latex(law)}")

@@ -115,6 +115,18 @@ def _dots(ax: Any, reference: BareResult, name: str, k: int) -> None:
         ax.plot(x, y, "o", color=f"C{k}", markersize=size, markevery=-(-len(x) // 15))
 
 
+def plot_noise(solution: BareResult, name: str, ax: Any) -> Any:
+    ax, parts = _axes(ax), {"intrinsic": solution.intrinsic[name], "extrinsic": solution.extrinsic[name]}
+    if solution.times is None:
+        ax.bar(list(parts), list(parts.values()), color=["C0", "C1"], alpha=0.7)
+    else:
+        _legend(ax, ax.stackplot(solution.times, *parts.values(), alpha=0.7), list(parts))
+        ax.set_xlabel("time")
+        ax.margins(x=0)
+    ax.set_ylabel(f"variance of {name} (molecules²)")
+    return ax
+
+
 def plot_errors(errors: Mapping[str, Mapping[int, float]], ax: Any, against: str) -> Any:
     """Each species' error, by order."""
     ax = _axes(ax)

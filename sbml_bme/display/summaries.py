@@ -10,7 +10,7 @@ from typing import Any
 
 from ..moments.index import moment_count
 from ..network.bare_network import BareNetwork
-from ..network.reactions import side
+from ..network.reactions import Path, side
 from ..solvers.bare_result import BareResult
 
 ORDERS = range(1, 7)
@@ -69,7 +69,7 @@ def network_title(model: BareNetwork) -> str:
 def network_sections(model: BareNetwork) -> list[Section]:
     facts, paths = network_facts(model), []
     laws = [
-        [path.reaction, f"{side(group.reactants)} -> {side(path.products)}", f"{path.rate:.6g}", path.formula]
+        [path.reaction, f"{side(group.reactants)} -> {_products(path)}", f"{path.rate:.6g}", path.formula]
         for group in model.groups
         for path in group.paths
         if not group.is_mass_action
@@ -77,7 +77,7 @@ def network_sections(model: BareNetwork) -> list[Section]:
     for group in (group for group in model.groups if group.is_mass_action):
         for k, path in enumerate(group.paths):
             shared = ("", "") if k else (side(group.reactants), f"{group.rate:.6g}")
-            paths.append([*shared, side(path.products), f"{path.branching_ratio:.6g}", path.reaction, path.formula])
+            paths.append([*shared, _products(path), f"{path.branching_ratio:.6g}", path.reaction, path.formula])
     return [
         Section(
             "Species", ["id", "initial count"], [[name, f"{count:.12g}"] for name, count in facts["species"].items()]
@@ -96,6 +96,11 @@ def network_sections(model: BareNetwork) -> list[Section]:
         ),
         Section("Notes", [], [[note] for note in model.notes]),
     ]
+
+
+def _products(path: Path) -> str:
+    random = [f"{size} {name}" for name, size in path.yields.items()]
+    return " + ".join([side(path.products)] * bool(path.products or not random) + random)
 
 
 def _combination(weights: Mapping[str, int]) -> str:

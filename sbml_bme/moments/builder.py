@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..network.bare_network import BareNetwork
+from ..network.population import cells, kinds
 from ..runtime.budget import Budget
 from ..runtime.errors import BudgetError, ModelError, listed, unknown
 from . import conditional, cumulant, zero
@@ -52,7 +53,8 @@ def refuse_count_events(model: BareNetwork) -> None:
 
 def plan(model: BareNetwork, truncation: Truncation, budget: Budget) -> Plan:
     refuse_count_events(model)
-    return CLOSURES[truncation.closure](model, truncation, budget)
+    single = CLOSURES[truncation.closure](model, truncation, budget)
+    return replace(single, copies=len(kinds(model, truncation.level))) if model.draws else single
 
 
 def build(model: BareNetwork, truncation: Truncation, budget: Budget) -> Equations:
@@ -75,8 +77,9 @@ def build(model: BareNetwork, truncation: Truncation, budget: Budget) -> Equatio
 def with_model(equations: Equations, model: BareNetwork, budget: Budget) -> Equations:
     """The equations for the same network with new values. They are rebuilt only for other states or readings."""
     exact, old = list(equations.layout.states.species), equations.model
+    same = ~old.uncertain | old.poisson_start  # the states allow for any drawn start
     if model.reactions != old.reactions or (
-        exact and not (np.array_equal(model.counts, old.counts) and _same_states(equations, model, budget))
+        exact and not (np.array_equal(model.counts[same], old.counts[same]) and _same_states(equations, model, budget))
     ):
         return build(model, equations.truncation, budget)
     return replace(equations, model=model)
@@ -93,3 +96,9 @@ def _same_states(equations: Equations, model: BareNetwork, budget: Budget) -> bo
 def _large(count: int) -> str:
     digits = str(count)
     return f"{count:,}" if len(digits) <= 15 else f"{digits[0]}.{digits[1]}e+{len(digits) - 1}"
+
+
+def for_each_cell(equations: Equations, budget: Budget) -> list[tuple[float, Equations]]:
+    """The weight and the equations of each kind of cell."""
+    population = cells(equations.model, equations.truncation.level)
+    return [(weight, with_model(equations, cell, budget)) for weight, cell in population]

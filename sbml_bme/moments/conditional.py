@@ -3,7 +3,7 @@
 The variables are M_(a,v) = E[1{N_exact = a} C(N_rest, v)]. See docs/method.md.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -15,6 +15,7 @@ from ..network.bare_network import BareNetwork
 from ..network.general_rates import checked_rates
 from ..network.reactions import Reaction
 from ..network.states import States, reachable
+from ..network.yields import outcomes
 from ..runtime.budget import Budget
 from ..runtime.errors import BudgetError, ModelError
 from . import cumulant
@@ -168,7 +169,7 @@ def _transfers(
 ) -> list[Transfer]:
     alike: dict[tuple[Combination, tuple[int, ...], str], list[Path]] = {}
     place = {i: k for k, i in enumerate(closed)}
-    for path in paths:
+    for path in (one for whole in paths for one in _by_size(whole, states)):
         needed = tuple(i for i in path.reactants if i in states.columns)
         step = tuple(path.change.get(i, 0) for i in states.species)
         alike.setdefault((needed, step, path.general.id if path.general else ""), []).append(path.among(place))
@@ -190,3 +191,13 @@ def _transfers(
                 Transfer(stopped, None, weights[stopped], n, u, rate, general) for (n, u), rate in rates.items()
             ]
     return transfers
+
+
+def _by_size(path: Path, states: States) -> Iterator[Path]:
+    """A path for each size of its yields of exact species."""
+    exact = {i: random for i, random in path.yields.items() if i in states.columns}
+    most = {i: int(states.counts[:, states.columns[i]].max()) - min(path.change[i], 0) for i in exact}
+    closed = {i: random for i, random in path.yields.items() if i not in exact}
+    for sizes, chance in outcomes(exact, most):
+        change = {i: step + sizes.get(i, 0) for i, step in path.change.items()}
+        yield replace(path, change=change, rate=path.rate * chance, yields=closed)

@@ -12,6 +12,8 @@ from .layout import Layout
 from .table import Table
 from .tape import Tape
 
+MOST_LEVEL = 12  # 25 nodes for one varied value; more reach so far into its tails that the solves suffer
+
 
 @dataclass(frozen=True)
 class Truncation:
@@ -23,6 +25,12 @@ class Truncation:
     sizes: tuple[float, ...] | None = field(default=None, compare=False)  # typical counts, to choose whom to eliminate
     reduced: bool = True  # whether conservation laws eliminate species
     together: int | None = None  # a cap that the exact species which have it also share
+    finest: int = 0  # a level of kinds of cell to use if it is above the order's own
+
+    @property
+    def level(self) -> int:
+        """Of the kinds of cell. It rises with the order, so that comparing orders checks both."""
+        return max(min(self.order, MOST_LEVEL), 2, self.finest)
 
     def __str__(self) -> str:
         names = list(self.exact or ())
@@ -59,6 +67,7 @@ class Plan:
     terms: int  # at most
     build: Callable[[], Equations]
     is_linear: bool = False
+    copies: int = 1  # kinds of cell, for each of which it is solved
 
     @property
     def memory(self) -> int:

@@ -1,6 +1,5 @@
 """What the variables of a system stand for, and so how they start, jump at events and give means and variances."""
 
-import math
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -14,6 +13,7 @@ from ..network.bare_network import BareNetwork
 from ..network.events import Dose, dose_id
 from ..network.parameters import Observable, count_id
 from ..network.states import States
+from ..network.yields import poisson_probability
 from .index import MomentIndex
 from .paths import taylor
 from .reduction import Substitutions
@@ -114,7 +114,7 @@ class Layout:
             x = symbol(count_id(self.model.species[i]))
             seen, which = np.unique(column, return_inverse=True)
             factors.append(len(formulas) + which[:, None])
-            formulas += [_poisson(x, n) if poisson else _indicator(x, n) for n in seen.tolist()]
+            formulas += [poisson_probability(x, n) if poisson else _indicator(x, n) for n in seen.tolist()]
         rows = self.positions(np.arange(len(self.states)), np.arange(len(self.index)))
         blocks: list[Block] = [(rows, 0, 1.0, factors)]
         if self.capped and poisson:
@@ -200,7 +200,3 @@ class Layout:
 
 def _indicator(count: Expr, n: int) -> Expr:
     return apply("piecewise", ONE, apply("eq", count, number(n)), number(0))
-
-
-def _poisson(mean: Expr, n: int) -> Expr:
-    return apply("exp", apply("ln", mean + 1e-300) * n - mean - math.lgamma(n + 1))

@@ -5,14 +5,15 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..formulas.expression import ZERO, Expr, add, apply, number, symbol
+from ..formulas.expression import ZERO, Expr, add, apply, multiply, number, symbol
 from ..formulas.polynomial import Combination
 from ..network.bare_network import BareNetwork
 from ..network.reactions import Reaction
+from ..network.yields import Yield
 from .tape import Recorder
 
 
@@ -24,11 +25,13 @@ class Path:
     change: Mapping[int, int]
     rate: Expr
     general: Reaction | None = None
+    yields: Mapping[int, Yield] = field(default_factory=dict)
 
     def among(self, place: Mapping[int, int]) -> Path:
         """The path as some of the species see it, each under a new number."""
         change = {place[i]: step for i, step in self.change.items() if i in place}
-        return Path(tuple(place[i] for i in self.reactants if i in place), change, self.rate, self.general)
+        yields = {place[i]: random for i, random in self.yields.items() if i in place}
+        return Path(tuple(place[i] for i in self.reactants if i in place), change, self.rate, self.general, yields)
 
 
 def taylor(powers: Mapping[int, int], order: int) -> list[tuple[Combination, int]]:
@@ -71,6 +74,11 @@ def flows(
         for u, weight in weights.items():
             if weight:
                 sums.setdefault((path.reactants, u), []).append((path.rate, weight))
+        # A random yield multiplies (1+s)^m by its own generating function.
+        for extra, _ in taylor(dict.fromkeys(path.yields, order), order)[1:] if gain else ():
+            rate = path.rate * multiply(path.yields[i].moment(k) for i, k in Counter(extra).items())
+            for u, ways in taylor(m, order - len(extra)) if rate != ZERO else ():
+                sums.setdefault((path.reactants, tuple(sorted(u + extra))), []).append((rate, gain * ways))
     return sums
 
 

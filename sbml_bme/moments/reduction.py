@@ -38,7 +38,10 @@ def paths_of(model: BareNetwork, substitutions: Substitutions) -> list[Path]:
             propensity = Polynomial.sum(binomial_of(counts, n) * Polynomial.of(rate) for n, rate in terms.items())
             terms = propensity.in_binomials().coefficients()
         change = {i: signs[i] * step for i, step in reaction.change.items() if i in signs}
-        paths += [Path(n, change, rate, reaction if reaction.law else None) for n, rate in terms.items()]
+        paths += [
+            Path(n, change, rate, reaction if reaction.law else None, model.yields(reaction))
+            for n, rate in terms.items()
+        ]
     return paths
 
 
@@ -83,7 +86,7 @@ def remainders(model: BareNetwork, eliminated: Substitutions) -> Substitutions:
 
     The remainder is that law's real reactant, and closing it is as accurate as if the model had a species for it.
     """
-    taken = {*eliminated, *(j for law in eliminated.values() for j in law.weights), *model.dosed}
+    taken = {*eliminated, *(j for law in eliminated.values() for j in law.weights), *model.dosed, *model.yielded}
     found = {}
     for reaction in model.reactions if not model.poisson_start else ():
         rates, species = model.constants(reaction), signing_species(reaction)

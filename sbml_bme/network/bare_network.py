@@ -6,7 +6,7 @@ import math
 import pathlib
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -30,9 +30,11 @@ from ..formulas.factors import shape
 from ..formulas.polynomial import Combination
 from ..runtime.errors import ModelError, unknown
 from .conservation import integer_laws, upper_bounds
+from .draws import Draw
 from .events import CountEvents, Event
 from .parameters import Assumption, Observable, Parameter, count_id, varying_symbols
 from .reactions import Group, Path, RateLaw, Reaction
+from .yields import Yield
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -61,6 +63,8 @@ class BareNetwork:
     overrides: Mapping[str, float] = field(default_factory=dict)
     rate_laws: tuple[RateLaw, ...] = ()  # what the reactions were chosen from, if they were read from SBML
     count_events: CountEvents = field(default_factory=CountEvents)
+    variation: Mapping[str, Draw] = field(default_factory=dict)  # parameters drawn for each cell; medians stand in
+    unrounded: frozenset[str] = frozenset()  # species whose initial count is left as a fraction
     formula_outputs: Mapping[str, Expr] = field(default_factory=dict)  # of the counts; reported only on request
     seconds_per_unit: float | None = None  # of time, if the source says; it is only passed on to exports
 
@@ -74,6 +78,8 @@ class BareNetwork:
         """Each formula of the state in terms of its constants, and what those stand for."""
         names: dict[Expr, Expr] = {}
         formulas = [r.law for r in self.reactions if r.law] + [f for e in self.count_events.events for f in e.formulas]
+
+        formulas += [arg for reaction in self.reactions for random in reaction.yields.values() for arg in random.args]
 
         def named(constant: Expr) -> Expr:
             return names.setdefault(constant, symbol(f"constant:{len(names) + 1}"))
@@ -93,7 +99,9 @@ class BareNetwork:
         """The formula of every symbol at time zero, each after those that it uses."""
         counts = {count_id(name): symbol(name) * self.molecules_per_unit[name] for name in self.species}
         if not self.poisson_start:
-            counts = {name: rounded(count) for name, count in counts.items()}
+            counts = counts | {
+                count_id(x): rounded(counts[count_id(x)]) for x in self.species if x not in self.unrounded
+            }
         return {
             **{name: parameter.value for name, parameter in self.parameters.items()},
             **counts,
@@ -134,22 +142,62 @@ class BareNetwork:
         return frozenset([*given, *(i for i, name in enumerate(self.species) if name in assigned)])
 
     @cached_property
+    def yielded(self) -> frozenset[int]:
+        return frozenset(species for reaction in self.reactions for species in reaction.yields)
+
+    def yields(self, reaction: Reaction) -> dict[int, Yield]:
+        """A reaction's yields in terms of the constants."""
+        shapes = self.shapes[0]
+        return {
+            i: replace(random, args=tuple(shapes[arg] for arg in random.args)) for i, random in reaction.yields.items()
+        }
+
+    @cached_property
+    def draws(self) -> dict[str, Draw]:
+        """The draws that matter: a new value may have replaced one."""
+        used = (
+            self.ancestors([*self.rate_constants, *self.species, *self.count_events.latent]) if self.variation else ()
+        )
+        return {name: draw for name, draw in self.variation.items() if name in used}
+
+    @cached_property
+    def drawn(self) -> frozenset[str]:
+        """The symbols that differ from cell to cell by a draw."""
+        drawn = set(self.variation)
+        for name, formula in self.definitions.items() if drawn else ():
+            if not drawn.isdisjoint(formula.symbols):
+                drawn.add(name)
+        return frozenset(drawn)
+
+    @cached_property
+    def uncertain(self) -> np.ndarray:
+        """Which species start from a random count."""
+        return np.array([name in self.drawn for name in self.species], dtype=bool) | (
+            self.poisson_start & (self.counts > 0)
+        )
+
+    @cached_property
+    def steps(self) -> np.ndarray:
+        """The directions in which reactions move the counts: their changes, and a molecule more of a random yield."""
+        return np.vstack([self.changes, np.eye(len(self.species), dtype=np.int64)[sorted(self.yielded)]])
+
+    @cached_property
     def moves(self) -> np.ndarray:
-        """Every direction in which the counts can move: the reactions' changes, and either way for a dosed species."""
+        """Every direction in which the counts can move: the reactions' steps, and either way for a dosed species."""
         doses = np.eye(len(self.species), dtype=np.int64)[sorted(self.dosed)]
-        return np.vstack([self.changes, doses, -doses])
+        return np.vstack([self.steps, doses, -doses])
 
     @cached_property
     def bounds(self) -> np.ndarray:
         """A count that each species cannot exceed; infinite if it has no bound under a million."""
-        return upper_bounds(self.moves, np.where(self.poisson_start & (self.counts > 0), np.inf, self.counts))
+        return upper_bounds(self.moves, np.where(self.uncertain, np.inf, self.counts))
 
     @cached_property
     def producible(self) -> frozenset[int]:
         """The species that are there at the start, or that reactions among such species make."""
-        present = {*np.flatnonzero(self.counts).tolist(), *self.dosed}
-        paths = [(n, r.products(n), r.rate_id(n)) for r in self.reactions for n in r.terms]
-        live = [(n, m) for n, m, rate in paths if self.values[rate] > 0 or rate in self.varying]
+        present = {*np.flatnonzero(self.counts + self.uncertain).tolist(), *self.dosed}
+        paths = [(n, (*r.products(n), *r.yields), r.rate_id(n)) for r in self.reactions for n in r.terms]
+        live = [(n, m) for n, m, rate in paths if self.values[rate] > 0 or rate in self.varying or rate in self.drawn]
         while more := {i for n, m in live if present.issuperset(n) for i in m} - present:
             present |= more
         return frozenset(present)
@@ -213,7 +261,14 @@ class BareNetwork:
             rates = [float(self.values[reaction.rate_id(n)]) for reaction in reactions]
             total = math.fsum(rates)
             paths = tuple(
-                Path(r.id, self.named(r.products(n)), rate, rate / total if total else 1 / len(rates), str(r.terms[n]))
+                Path(
+                    r.id,
+                    self.named(r.products(n)),
+                    rate,
+                    rate / total if total else 1 / len(rates),
+                    str(r.terms[n]),
+                    self._yields_of(r),
+                )
                 for r, rate in zip(reactions, rates, strict=True)
             )
             groups.append(Group(self.named(n), total, paths, self.group_names.get(n, "")))
@@ -223,8 +278,18 @@ class BareNetwork:
         assert reaction.law
         ((n, constant),) = reaction.terms.items()
         rate = float(evaluate(self.propensity(reaction), self.values | self.initial_counts))
-        path = Path(reaction.id, self.named(reaction.products(n)), rate, 1.0, str(constant * reaction.law))
+        path = Path(
+            reaction.id,
+            self.named(reaction.products(n)),
+            rate,
+            1.0,
+            str(constant * reaction.law),
+            self._yields_of(reaction),
+        )
         return Group(self.named(n), rate, (path,), is_mass_action=False)
+
+    def _yields_of(self, reaction: Reaction) -> dict[str, str]:
+        return {self.species[i]: str(random) for i, random in reaction.yields.items()}
 
     def constants(self, reaction: Reaction) -> list[float]:
         """The rate constant of each of a reaction's terms at time zero."""

@@ -50,7 +50,7 @@ def is_kept(model: BareNetwork, capacity: Capacity) -> bool:
     # Rounding to whole molecules may take a start that is at the capacity a little past it.
     amounts = [model.values[name] * model.molecules_per_unit[name] for name in model.species]
     assigned = {name for event in model.count_events.events for name in event.assignments}
-    if any(weights[i] for i, name in enumerate(model.species) if name in assigned):
+    if any(weights[i] for i, name in enumerate(model.species) if name in assigned or i in model.yielded):
         return False
     if min(weights @ model.counts, weights @ amounts) > limit or (model.poisson_start and weights @ model.counts > 0):
         return False

@@ -1,6 +1,8 @@
 """Whether two networks are the same random process."""
 
 import contextlib
+import itertools
+import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -10,6 +12,7 @@ import numpy as np
 from ..formulas.expression import TIME, Expr, define, evaluate, evaluate_all
 from .bare_network import BareNetwork
 from .firing import EventOrderError
+from .population import cells
 from .timeline import PREVIEW_END, Segment, preview, switches, values_at
 
 _PROBES = (0.0, *np.geomspace(1e-3, 1e6, 40).tolist())  # times at which formulas of time are compared
@@ -18,6 +21,12 @@ _ROUNDING = 1e-9  # relative; it lets a file's digits and a change of units pass
 
 
 def same_process(a: BareNetwork, b: BareNetwork) -> bool:
+    if a.draws or b.draws:
+        kinds = [sorted(cells(model, 1), key=_signature) if model.draws else [(1.0, model)] for model in (a, b)]
+        pairs = zip(*kinds, strict=False)
+        return len(kinds[0]) == len(kinds[1]) and all(
+            math.isclose(v, w) and same_process(x, y) for (v, x), (w, y) in pairs
+        )
     if not _close(_process(a), _process(b)):
         return False
     with contextlib.suppress(EventOrderError):
@@ -32,6 +41,12 @@ def same_process(a: BareNetwork, b: BareNetwork) -> bool:
             if end > PREVIEW_END:
                 return True
     return _close(_thresholds(a), _thresholds(b))
+
+
+def _signature(cell: tuple[float, BareNetwork]) -> list[float]:
+    """Puts kinds of cell in an order that does not depend on the ids of their draws."""
+    numbers = [cell[0], *cell[1].counts, *sorted(np.sum(rate) for rate in _rates(cell[1], cell[1].values).values())]
+    return [float(f"{x:.7g}") for x in numbers]
 
 
 def _close(ours: Mapping[object, Any], theirs: Mapping[object, Any]) -> bool:
@@ -55,6 +70,8 @@ def _rates(model: BareNetwork, values: Mapping[str, Any]) -> dict[object, Any]:
                 _in_states(model, model.propensity(reaction), values) if reaction.law else values[reaction.rate_id(n)]
             )
             rates[key] = rates.get(key, 0) + rate
+            for (i, random), u in itertools.product(reaction.yields.items(), (1, 2, 3)):
+                rates[key, i, u] = rates.get((key, i, u), 0) + rate * evaluate(random.moment(u), values)
     return rates
 
 

@@ -38,3 +38,11 @@ def checked_rates(model: BareNetwork, reaction: Reaction, state: Mapping[str, np
 
 def can_vanish(model: BareNetwork, species: int) -> bool:
     return any(r.change.get(species, 0) == -r.needs[species] < 0 for r in model.reactions)
+
+
+def yield_flaws(model: BareNetwork, reaction: Reaction, values: Values) -> list[str]:
+    return [
+        f"The yield {reaction.yields[i]} of '{model.species[i]}' in reaction '{reaction.id}' is no distribution. {flaw}"
+        for i, random in (model.yields(reaction).items() if reaction.yields else ())
+        if (flaw := random.flaw(values))
+    ]

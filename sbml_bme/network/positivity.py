@@ -88,7 +88,7 @@ def _next_to_roots(model: BareNetwork, reaction: Reaction, rates: Sequence[float
     reach = int(np.abs(steps).max()) + 2
     near = np.unique([0, *(int(root) + offset for root in zeros[zeros > -1] for offset in range(-reach, reach + 1))])
     near = near[(near >= 0) & (near <= model.bounds[species])]
-    if model.poisson_start or species in model.dosed:
+    if model.poisson_start or species in model.dosed | model.yielded:
         return States((species,), near[:, None])
     near = near[(near - start) % max(int(np.gcd.reduce(steps)), 1) == 0]
     sources = States((species,), near[:, None])

@@ -2,12 +2,13 @@
 
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 from ..formulas.expression import Expr
 from ..formulas.polynomial import Combination
 from .parameters import Observable
+from .yields import Yield
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,7 @@ class Reaction:
     terms: Mapping[Combination, Expr]
     law: Expr | None = None  # any formula, in which a species' id stands for its count
     capacity: Observable | None = None  # what is left of it, if the law was cut off where that is used up
+    yields: Mapping[int, Yield] = field(default_factory=dict)  # random products; each has a `change` too, if only 0
 
     def products(self, reactants: Combination) -> Combination:
         molecules = Counter(reactants)
@@ -71,6 +73,7 @@ class Path:
     rate: float
     branching_ratio: float
     formula: str
+    yields: Mapping[str, str] = field(default_factory=dict)  # further products, whose numbers are random
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..formulas.expression import evaluate
 from ..formulas.polynomial import Combination
-from ..runtime.errors import BudgetError, ModelError
+from ..runtime.errors import BudgetError, ModelError, listed
 from .bare_network import BareNetwork
 from .events import Dose, dosed_together
 from .reactions import Reaction
@@ -128,6 +128,8 @@ def reachable(
         if all(r is not other for other, _ in signed)
         for n in r.terms
     }
+    # A random yield is taken as able to add any number, anywhere.
+    plain |= {((0,) * len(species), tuple(int(i == j) for j in species)) for i in model.yielded.intersection(species)}
     needs, moves = np.array(sorted(plain), dtype=np.int64).reshape(-1, 2, len(species)).transpose(1, 0, 2)
     # An event may undo a part of another that fires with it, so each part counts as a move.
     doses = [part for group in dosed_together(model.events) for part in group]
@@ -150,6 +152,11 @@ def reachable(
 def starts(model: BareNetwork, species: Sequence[int], caps: np.ndarray, limit: int) -> np.ndarray:
     """The counts that some species can start from."""
     start = model.counts[list(species)]
+    if drawn := [model.species[i] for i in species if model.species[i] in model.drawn | model.unrounded]:
+        raise ModelError(
+            f"{listed(drawn)} cannot be kept exact, since its initial count is drawn for each cell. Leave it out of "
+            "the exact species, or use method='master'."
+        )
     if not model.poisson_start:
         return start.astype(np.int64)[None]
     shape = np.where(start > 0, caps + 1, 1)

@@ -17,6 +17,7 @@ from .bare_network import BareNetwork
 from .drift import Drift
 from .events import Dose
 from .firing import EventOrderError, Instant, fired
+from .general_rates import yield_flaws
 from .positivity import negative_propensity
 
 MAX_SWITCHES = 5_000
@@ -245,6 +246,8 @@ def _check_rates(segment: Segment) -> None:
     values = segment.held | dict(zip(segment.changing_rates, profile, strict=True))
     for reaction in model.reactions:
         names = [reaction.rate_id(reactants) for reactants in reaction.terms]
+        if flaws := yield_flaws(model, reaction, values):
+            raise ModelError(f"By time {segment.last:g}: {flaws[0]}")
         if model.varying.isdisjoint(names):
             continue
         rates = stacked(map(symbol, names), values, len(times))

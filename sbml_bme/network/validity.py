@@ -4,14 +4,16 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 
-from ..formulas.expression import evaluate
+from ..formulas.expression import RELATIONS, evaluate, nodes, symbol
 from ..runtime.errors import ModelError, listed
 from .bare_network import BareNetwork
-from .general_rates import NEGLIGIBLE, improper_rate
+from .general_rates import NEGLIGIBLE, improper_rate, yield_flaws
 from .parameters import by_dependence, overridden
 from .positivity import negative_propensity
 from .reactions import Reaction
 from .readings import Bare, with_best_readings
+
+MOST_DRAWS = 6  # each further one about doubles the kinds of cell that have to be solved
 
 
 def with_values(model: Bare, parameters: Mapping[str, float]) -> Bare:
@@ -56,6 +58,38 @@ def obstacles(model: BareNetwork) -> list[str]:
             found.append(problem)
         elif reaction.law and not found:
             found += _flaws_at_the_start(model, reaction)
+        found += yield_flaws(model, reaction, values)
+    return found or _flaws_of_draws(model)
+
+
+def _flaws_of_draws(model: BareNetwork) -> list[str]:
+    if not model.variation:
+        return []
+    if len(model.draws) > MOST_DRAWS:
+        return [f"{len(model.draws)} values are drawn for each cell, and the limit is {MOST_DRAWS}. Fix some of them."]
+    drawn = model.drawn - {*model.species}
+    timing = {
+        **{f"event '{e.id}'": [*e.formulas, *map(symbol, e.assignments)] for e in model.events},
+        **{f"the rate rule of '{name}'": [symbol(name), p.rate] for name, p in model.parameters.items() if p.rate},
+    }
+    formulas = [*(p.value for p in model.parameters.values() if p.is_rule), *model.rate_constants.values()]
+    steps = [part for formula in formulas for part in nodes(formula) if part.op in (*RELATIONS, "floor")]
+    timing |= {f"the switch {part}": [part] for part in steps if part.symbols & model.varying}
+    found = [
+        f"{listed(sorted(names))} is drawn for each cell, and so cannot enter {role}. Give that a value of its own."
+        for role, parts in timing.items()
+        if (names := drawn & {name for part in parts for name in part.symbols})
+    ]
+    for name, end in ((name, end) for name, draw in model.draws.items() for end in draw.ends if not found):
+        try:
+            with_values(replace(model, variation={}), {name: end})
+        except ModelError as error:
+            users = [other for other, parameter in model.parameters.items() if name in parameter.value.symbols]
+            return [
+                f"The draw of {listed(users)} can give a value that the model cannot take: "
+                f"{error.obstacles[0].split('. ')[0]}. If that is negative, use a distribution of positive values, "
+                "such as a lognormal, a gamma or a normal one cut off at 0; otherwise give it a fixed value."
+            ]
     return found
 
 
@@ -79,7 +113,7 @@ def rounding_warnings(model: BareNetwork) -> list[str]:
     moved = [
         f"'{name}' from {wanted:.4g} to {count:g}"
         for name, wanted, count in zip(model.species, exact, model.counts.tolist(), strict=True)
-        if abs(count - wanted) > 0.01 * wanted
+        if abs(count - wanted) > 0.01 * wanted and name not in model.drawn
     ]
     remedy = "A larger molecules_per_unit, or a Poisson start, avoids this."
     return [f"Rounding moved initial counts by over 1%: {', '.join(moved)}. {remedy}"] if moved else []

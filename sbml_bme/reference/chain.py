@@ -3,17 +3,19 @@
 A state is a row of whole numbers: the counts, and then the bits of each latent parameter's value.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+import itertools
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from ..formulas.expression import ZERO, evaluate_all, substitute
+from ..formulas.expression import ZERO, Expr, evaluate_all, substitute
 from ..network.bare_network import BareNetwork
 from ..network.events import Dose
 from ..network.parameters import is_stepwise
 from ..network.states import States, explored, reachable, starts
 from ..network.timeline import Segment
+from ..network.yields import outcomes
 from ..runtime.errors import ModelError
 from .program import event_fault, initial_state, program_of
 
@@ -23,6 +25,8 @@ class Chain:
 
     def __init__(self, model: BareNetwork, segments: Sequence[Segment]) -> None:
         self.model, self._width = model, len(model.species)
+        if any(arg.symbols & {*model.state} for r in model.reactions for one in r.yields.values() for arg in one.args):
+            raise NoChainError("The master equation cannot follow a yield that a count event sets. Use method='ssa'.")
         self.regimes, self._rates = [0] * len(segments), [np.ones(1)]
         if model.count_events:
             self._program, formulas = program_of(replace(model, reactions=()))
@@ -48,13 +52,12 @@ class Chain:
             return reachable(model, everyone, caps, limit, tick)
 
         def successors(rows: np.ndarray) -> np.ndarray:
-            targets = [
-                self.fired(rows, k, regime)[1] for k in range(len(model.reactions)) for regime in {*self.regimes}
-            ]
+            steps = itertools.product(range(len(model.reactions)), {*self.regimes})
+            targets = [target for k, regime in steps for _, target, _ in self.fired(rows, k, regime, caps)]
             found = np.vstack([rows[:0], *targets, *(self.entered(rows, *entry) for entry in set(self.entries[1:]))])
             return found[(found[:, : self._width] <= caps).all(axis=1)]
 
-        start = self._rows(initial_state(model, starts(model, everyone, caps, limit)))
+        start = self._rows(initial_state(model, starts(model, everyone, caps, limit), model.values))
         first = self.entered(start, *self.entries[0])
         rows = explored(np.unique(first, axis=0), successors, limit, tick, 100_000)
         return States(tuple(range(rows.shape[1])), np.unique(np.vstack([rows, start]), axis=0))
@@ -62,7 +65,7 @@ class Chain:
     def initial(self, states: States, caps: np.ndarray) -> np.ndarray:
         """The probability of each state, and then of each species being over its cap."""
         model, counts = self.model, states.counts[:, : self._width]
-        start = self._rows(initial_state(model, model.counts[None]))[0]
+        start = self._rows(initial_state(model, model.counts[None], model.values))[0]
         is_fresh = (states.counts[:, self._width :] == start[self._width :]).all(axis=1)
         if not model.poisson_start:
             return np.append(is_fresh & (counts == model.counts).all(axis=1), np.zeros(len(caps)))
@@ -73,14 +76,20 @@ class Chain:
     def by_name(self, rows: np.ndarray) -> dict[str, np.ndarray]:
         return dict(zip(self.model.state, self._values(rows).T, strict=True))
 
-    def fired(self, rows: np.ndarray, reaction: int, regime: int) -> tuple[np.ndarray, np.ndarray]:
-        """The rows in which a reaction can fire, and what it turns them into."""
+    def fired(
+        self, rows: np.ndarray, k: int, regime: int, caps: np.ndarray
+    ) -> Iterator[tuple[np.ndarray, np.ndarray, Expr]]:
+        """For each size of a reaction's yields: the rows where it can fire, what it makes of them, and its chance."""
         model, here = self.model, States(tuple(range(self._width)), rows[:, : self._width])
-        can_fire = here.can_fire(model, model.reactions[reaction]) & model.changes[reaction].any()
-        sources = np.flatnonzero(can_fire)
-        targets = rows[sources]
-        targets[:, : self._width] += model.changes[reaction]
-        return sources, self._settled(rows[sources], regime, targets, regime)
+        reaction = model.reactions[k]
+        sources = np.flatnonzero(here.can_fire(model, reaction) & bool(reaction.change))
+        most = {i: int(caps[i]) - min(reaction.change[i], 0) for i in reaction.yields}
+        for sizes, chance in outcomes(model.yields(reaction), most):
+            targets = rows[sources]
+            targets[:, : self._width] += model.changes[k]
+            targets[:, list(sizes)] += np.array(list(sizes.values()), dtype=np.int64)
+            is_known = all(size <= most[i] for i, size in sizes.items())
+            yield sources, self._settled(rows[sources], regime, targets, regime) if is_known else targets, chance
 
     def entered(
         self, rows: np.ndarray, earlier: int | None, regime: int, doses: Iterable[tuple[int, Dose]]

@@ -5,6 +5,7 @@ import numpy as np
 from ..moments.tape_kernels import operate
 from ..network.general_rates import NEGLIGIBLE
 from ..runtime.compiling import kernel
+from .bursts import add_yields
 from .channels import Channels, Schedule
 from .program import Program
 from .thresholds import CHANGED, new_queue, settle
@@ -36,13 +37,14 @@ def simulate(
     fault: np.ndarray,
     laws: bool | None,
     events: bool | None,
+    yields: bool | None,
 ) -> int:
     """Run once from each seed and row of `states`, and fill `samples` and each species' `highest` count.
 
     Gives the number of firings; or STOPPED if they would pass `max_firings` or `stop[0]` was set; or BAD_RATE or
     BAD_EVENT, with the reaction or event, the time and the rate in `fault`, and the state in `z`.
 
-    `laws` and `events` are None if the model has no general laws or count events. Their code is then left out.
+    `laws`, `events` and `yields` are None if the model has none of those. Their code is then left out.
     """
     term_start, weight, reactant_start, reactant, taken, change_start, changed, step = channels[:8]
     affected_start, affected, reaction, law, watched = channels[8:]
@@ -65,7 +67,13 @@ def simulate(
             z[np.uint32(current)] = total
         return z[law[k, 2]]
 
+    def update_rates(cell: int, time: float, end: float) -> None:
+        for j in range(len(rates)):
+            rates[j] = constants[cell, j] + drifts[cell, j] * (time - start[cell]) / (end - start[cell] + 1e-300)
+
     for run in range(len(seeds)):
+        if yields is not None:
+            np.random.seed(np.uint32(seeds[run] >> np.uint64(32)))
         for i in range(len(x)):
             x[i] = states[run, i]
         for event in range(len(held)):
@@ -81,10 +89,7 @@ def simulate(
             stale, is_entry, may_trigger, due = size if renewed[cell] else -1, True, True, np.inf
             while True:
                 if events is not None and may_trigger:
-                    for j in range(len(rates)):
-                        rates[j] = constants[cell, j] + drifts[cell, j] * (time - start[cell]) / (
-                            end - start[cell] + 1e-300
-                        )
+                    update_rates(cell, time, end)
                     outcome, may_trigger, due = settle(program, rates, z, time, held, queue), False, np.inf
                     if outcome >= 0:
                         fault[0] = outcome
@@ -158,6 +163,12 @@ def simulate(
                     state, u = _uniform(state)
                     if not u <= chance:
                         continue
+                if (
+                    yields is not None
+                    and program.yield_start[reaction[fired]] < program.yield_start[reaction[fired] + 1]
+                ):
+                    update_rates(cell, time, end)
+                    add_yields(program, reaction[fired], rates, z)
                 for j in range(change_start[fired], change_start[fired + 1]):
                     x[changed[j]] += step[j]
                     highest[changed[j]] = max(highest[changed[j]], x[changed[j]])

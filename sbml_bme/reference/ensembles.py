@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -54,13 +55,26 @@ def ensemble(
                 raise
             if statistics.runs < wanted:
                 problems = (f"Only {statistics.runs:,} of {'over ' * bool(rtol)}{wanted:,} runs were done. {error}",)
-    solution = replace(so_far(), problems=problems, trusted=False if problems else True if rtol else None)
+    between = partial(_between_twins, statistics, model, segments, times, seed) if model.draws else None
+    solution = replace(
+        so_far(), between=between, problems=problems, trusted=False if problems else True if rtol else None
+    )
     if not rtol:
         return solution
     report_line = (
         f"Sampled until two standard errors were within {rtol:g} of each peak, or {max(FLOOR, atol):g} molecules."
     )
     return replace(solution, error=_errors(solution, rtol, atol), report="" if problems else report_line)
+
+
+def _between_twins(
+    first: Ensemble, model: BareNetwork, segments: Sequence[Segment], times: np.ndarray, seed: int
+) -> np.ndarray:
+    """Run each cell once more. As with two reporters in one cell, what the two runs share is the extrinsic noise."""
+    sampler = Sampler(model, segments, times, seed, Budget(), is_twin=True)
+    second = np.concatenate([batch.samples for batch in sampler.batches(first.runs)])
+    shared = np.einsum("rti,rtj->tij", first.samples - first.mean, second - second.mean(axis=0)) / (first.runs - 1)
+    return np.asarray(shared + shared.transpose(0, 2, 1)) / 2
 
 
 def _errors(solution: BareResult, rtol: float, atol: float) -> dict[str, float]:

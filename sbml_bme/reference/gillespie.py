@@ -11,8 +11,10 @@ from ..formulas.expression import Expr, Values
 from ..formulas.polynomial import Combination
 from ..network.bare_network import BareNetwork
 from ..network.general_rates import improper_rate
+from ..network.parameters import count_id
+from ..network.population import drawn_values, with_latent_values
 from ..network.states import combinations
-from ..network.timeline import Segment
+from ..network.timeline import Segment, timeline
 from ..runtime.budget import Budget
 from ..runtime.errors import BudgetError, ModelError, listed
 from ..runtime.machine import cores
@@ -38,16 +40,28 @@ class Sampler:
     """Draws runs. Each has its own seed, so the same runs come out on any number of cores."""
 
     def __init__(
-        self, model: BareNetwork, segments: Sequence[Segment], times: np.ndarray, seed: int, budget: Budget
+        self,
+        model: BareNetwork,
+        segments: Sequence[Segment],
+        times: np.ndarray,
+        seed: int,
+        budget: Budget,
+        is_twin: bool = False,
     ) -> None:
+        """A twin has the same cells as the sampler with its seed, but other firings in them."""
         if too_many := [name for name, count in model.initial_counts.items() if count > LARGEST_COUNT]:
             raise BudgetError(
                 f"{listed(too_many)} has too many molecules to simulate one by one. Use moment equations, or a "
                 "smaller scale."
             )
+        self._population = model
+        if model.draws:
+            model = with_latent_values(model)
+            segments = timeline(model, float(times[-1]))
         self.model, self.times, self.budget = model, times, budget
         self._arrays = compiled(model, segments, times)
-        self._seeds, self._starts = np.random.default_rng(seed).spawn(2)
+        streams = np.random.default_rng(seed).spawn(5)
+        self._draws, (self._seeds, self._starts) = streams[2], streams[3:] if is_twin else streams[:2]
         self.runs = self.firings = 0
         channels = self._arrays[0]
         updates = np.append(np.diff(channels.law[:, :2].astype(int)).ravel() + 2, 0)[
@@ -63,6 +77,16 @@ class Sampler:
     def firings_in(self, work: float) -> float:
         return work / self._firing_work
 
+    def _initial_states(self, size: int) -> np.ndarray:
+        model, values = self._population, self._population.values
+        if model.draws:
+            scores = self._draws.standard_normal((size, len(model.draws))).T
+            values = drawn_values(
+                model, {name: draw.at(x) for (name, draw), x in zip(model.draws.items(), scores, strict=True)}
+            )
+        counts = np.column_stack([np.broadcast_to(values[count_id(name)], size) for name in model.species])
+        return initial_state(self.model, self._starts.poisson(counts) if model.poisson_start else counts, values)
+
     def batches(self, runs: int, max_firings: float = math.inf, workers: int | None = None) -> Iterator[Batch]:
         """`runs` more runs, or fewer if they take too many firings. How many does not depend on the cores."""
         from .direct import BAD_EVENT, BAD_RATE, simulate
@@ -70,13 +94,14 @@ class Sampler:
         model, stop, workers = self.model, np.zeros(1, dtype=np.uint8), workers or cores()
         shape, end, limit = (len(self.times), len(model.species)), self.runs + runs, self.firings + max_firings
 
-        features = any(reaction.law for reaction in model.reactions) or None, bool(model.count_events) or None
+        features = [
+            bool(has) or None for has in (any(r.law for r in model.reactions), model.count_events, model.yielded)
+        ]
 
         def run(seeds: np.ndarray, counts: np.ndarray, allowed: int) -> Batch:
             samples, highest = np.empty((len(seeds), *shape)), np.zeros(shape[1])
             z, fault = np.append(1.0, np.zeros(self._arrays[2].length)), np.zeros(3)
-            states = initial_state(model, counts)
-            firings = simulate(*self._arrays, seeds, states, samples, highest, allowed, stop, z, fault, *features)
+            firings = simulate(*self._arrays, seeds, counts, samples, highest, allowed, stop, z, fault, *features)
             if firings == BAD_EVENT:
                 raise event_fault(model, int(fault[0]), z)
             if firings == BAD_RATE:
@@ -100,8 +125,7 @@ class Sampler:
                     if size < 1:
                         return
                     seeds = self._seeds.integers(2**64, size=size, dtype=np.uint64)
-                    counts = np.tile(model.counts, (size, 1))
-                    counts = self._starts.poisson(counts).astype(float) if model.poisson_start else counts
+                    counts = self._initial_states(size)
                     allowed = int(min(2 * (limit - self.firings), 2**62))
                     parts = zip(np.array_split(seeds, 2 * workers), np.array_split(counts, 2 * workers), strict=True)
                     futures = [pool.submit(run, *part, allowed) for part in parts if len(part[0])]

@@ -1,6 +1,7 @@
 """The master equation on a finite set of states, with a bound on the probability that the set's edge has affected."""
 
 import itertools
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -16,12 +17,14 @@ from ..moments.tape import Rates, Recorder, derived_rates
 from ..moments.terms import Block, Terms
 from ..network.bare_network import BareNetwork
 from ..network.general_rates import checked_rates
+from ..network.population import cells
 from ..network.states import States
 from ..network.timeline import Segment
 from ..runtime.errors import BudgetError, ModelError, listed
 from ..solvers.bare_result import BareResult
 from ..solvers.course import Controls, time_course
-from ..solvers.moments import values_for
+from ..solvers.mixture import mixed
+from ..solvers.moments import segments_for, values_for
 from ..solvers.problem import Jump, Problem, stage_of
 from ..solvers.statistics import in_states, state_moments
 from ..solvers.steady import steady_state
@@ -29,6 +32,8 @@ from .chain import Chain
 
 MAX_LOSS = 1e-7
 ROUNDS = 25
+LEVELS = (1, 2, 3, 5, 8, 12)  # of the kinds of cell
+SETTLED = 1e-3  # of the peak; the last level is far closer than its change from the one before
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +87,8 @@ def master(
     caps: Mapping[str, int | None] | None = None,
 ) -> BareResult:
     """The solution. Species without a bound or a given cap get caps that grow until they do not matter."""
+    if model.draws:
+        return _for_population(model, times, segments, controls, caps)
     given = {model.number(name): cap for name, cap in (caps or {}).items() if cap is not None}
     limits = np.array([given.get(i, np.inf) for i in range(len(model.species))])
     if (above := np.minimum(limits, 1e9) < model.counts).any():
@@ -120,12 +127,45 @@ def master(
     return replace(solution, trusted=False, problems=(problem,))
 
 
+def _for_population(
+    model: BareNetwork,
+    times: np.ndarray | None,
+    segments: Sequence[Segment],
+    controls: Controls,
+    caps: Mapping[str, int | None] | None,
+) -> BareResult:
+    """With ever more kinds of cell, until the answer stops changing."""
+    earlier, change = None, math.inf
+    for level in LEVELS:
+        try:
+            population = cells(model, level, whole=True)
+            parts = [(w, master(cell, times, segments_for(cell, times), controls, caps)) for w, cell in population]
+        except BudgetError:
+            if earlier is None:
+                raise
+            break
+        solution = mixed(model, parts, values_for(segments, times), None)
+        if earlier:
+            pairs = zip(solution.table, earlier.table, strict=True)
+            change = max(np.max(np.abs(a - b) / (np.abs(a).max(axis=0) + 1e-9)) for a, b in pairs)
+        earlier = solution
+        if change <= SETTLED:
+            break
+    assert earlier
+    problems = [text for weight, part in earlier.cells for text in part.problems if abs(weight) > MAX_LOSS][:1]
+    if not change <= SETTLED:
+        problems.append("The answer still changes as more kinds of cell are taken. Use method='ssa' (--method ssa).")
+    report = f"More kinds of cell last moved the answer by {change:.1g} of the peak."
+    return replace(earlier, trusted=not problems, problems=tuple(problems), report=report)
+
+
 def _within(
     chain: Chain, times: np.ndarray | None, segments: Sequence[Segment], controls: Controls, caps: np.ndarray
 ) -> tuple[BareResult, np.ndarray]:
     """The solution with firings past the caps stopped, and for each species a bound on the probability of that."""
     model, length = chain.model, 1 if times is None else len(times)
-    limit = int(controls.budget.memory / (1000 + 200 * len(model.reactions) * len({*chain.regimes}) + 24 * length))
+    paths = sum(math.prod(caps[i] + 2 for i in reaction.yields) for reaction in model.reactions)
+    limit = int(controls.budget.memory / (1000 + 200 * paths * len({*chain.regimes}) + 24 * length))
     states = chain.states(caps, limit, controls.budget.check)
     count, size = len(states), len(states) + len(caps)
     here, by_name = np.arange(count), chain.by_name(states.counts)
@@ -138,25 +178,27 @@ def _within(
     blocks: list[Block] = []
     derived, at_edge = Recorder(0, Rates()), np.zeros((len(caps), count), dtype=bool)
     for regime, (k, reaction) in itertools.product(sorted({*chain.regimes}), enumerate(model.reactions)):
-        sources, rows = chain.fired(states.counts, k, regime)
-        targets = destinations(rows)
-        free = targets < count
-        at_edge[targets[~free] - count, sources[~free]] = True
-        for reactants in reaction.terms if len(sources) else ():
-            rate: Any = derived.rates(symbol(reaction.rate_id(reactants)) * symbol(f"regime:{regime}"))
-            ways = states.combinations(reactants)[sources]
-            if reaction.law:
-                where = {name: column[sources] for name, column in by_name.items()}
-                checked_rates(model, reaction, where)
-                ways, rate = (
-                    np.ones(len(ways)),
-                    derived_rates(derived, law_in_states(derived, model, reaction, where), rate),
-                )
-            rate = np.broadcast_to(rate, len(sources))
-            blocks += [
-                (1 + targets, rate, ways, [1 + sources]),
-                (1 + sources[free], rate[free], -ways[free], [1 + sources[free]]),
-            ]
+        laws = None
+        for sources, rows, chance in chain.fired(states.counts, k, regime, caps):
+            controls.budget.check()
+            targets = destinations(rows)
+            free = targets < count
+            if not reaction.yields:  # any state can meet a cap by a burst, so for those only the flow there counts
+                at_edge[targets[~free] - count, sources[~free]] = True
+            for reactants in reaction.terms if len(sources) else ():
+                rate: Any = derived.rates(symbol(reaction.rate_id(reactants)) * symbol(f"regime:{regime}") * chance)
+                ways = states.combinations(reactants)[sources]
+                if reaction.law and laws is None:
+                    where = {name: column[sources] for name, column in by_name.items()}
+                    checked_rates(model, reaction, where)
+                    laws = law_in_states(derived, model, reaction, where)
+                if laws is not None:
+                    ways, rate = np.ones(len(ways)), derived_rates(derived, laws, rate)
+                rate = np.broadcast_to(rate, len(sources))
+                blocks += [
+                    (1 + targets, rate, ways, [1 + sources]),
+                    (1 + sources[free], rate[free], -ways[free], [1 + sources[free]]),
+                ]
     jumps: dict[object, tuple[Jump, ...]] = {}
     for entry in set(chain.entries):
         targets, tallies = destinations(chain.entered(states.counts, *entry)), 1 + np.arange(count, size)

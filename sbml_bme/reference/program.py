@@ -1,14 +1,16 @@
 """General laws and count events as one tape over a cell's state, for the compiled loops."""
 
+import itertools
 import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
-from ..formulas.expression import ONE, Expr, number
+from ..formulas.expression import ONE, Expr, Values, number
 from ..moments.tape import Rates, Recorder
 from ..network.bare_network import BareNetwork
+from ..network.yields import YIELDS
 from ..runtime.errors import ModelError
 
 
@@ -28,6 +30,10 @@ class Program(NamedTuple):
     assignment_start: np.ndarray
     assigned: np.ndarray  # positions in z
     assignments: np.ndarray  # formulas
+    yield_start: np.ndarray  # by reaction
+    yields: np.ndarray  # rows of a position in z, a kind, and where its arguments start and end
+    arguments: np.ndarray  # formulas
+    sizes: np.ndarray  # for each argument of a table
 
 
 def program_of(model: BareNetwork) -> tuple[Program, list[Expr]]:
@@ -45,8 +51,12 @@ def program_of(model: BareNetwork) -> tuple[Program, list[Expr]]:
     laws = recorded(reaction.law for reaction in model.reactions)
     timing = recorded((f for e in events for f in (e.trigger, e.delay, e.priority)), number(-math.inf))
     assignments = recorded(formula for event in events for formula in event.assignments.values())
+    randoms = [item for reaction in model.reactions for item in reaction.yields.items()]
+    arguments = recorded(arg for _, random in randoms for arg in random.args)
+    spans = itertools.pairwise(np.cumsum([0, *(len(random.args) for _, random in randoms)]))
+    yields = [(1 + i, YIELDS.index(random.kind), *span) for (i, random), span in zip(randoms, spans, strict=True)]
     tape = recorder.tape
-    for formulas in (laws, timing, assignments):
+    for formulas in (laws, timing, assignments, arguments):
         formulas[:, :2] = tape.terms.row.searchsorted(formulas[:, :2])
     row, op, rate, multiplier, factors = tape.arrays
     program = Program(
@@ -63,14 +73,18 @@ def program_of(model: BareNetwork) -> tuple[Program, list[Expr]]:
         np.cumsum([0, *(len(event.assignments) for event in events)]),
         np.array([positions[name] for event in events for name in event.assignments], dtype=np.int64),
         assignments,
+        np.cumsum([0, *(len(reaction.yields) for reaction in model.reactions)]),
+        np.array(yields, dtype=np.int64).reshape(-1, 4),
+        arguments,
+        np.array([size for _, one in randoms for size in one.sizes or [0] * len(one.args)], dtype=float),
     )
     return program, recorder.rates.formulas
 
 
-def initial_state(model: BareNetwork, counts: np.ndarray) -> np.ndarray:
+def initial_state(model: BareNetwork, counts: np.ndarray, values: Values) -> np.ndarray:
     """Rows of counts, with the starting values of the latent parameters after them."""
-    latent = [model.values[name] for name in model.count_events.latent]
-    return np.hstack([counts, np.tile(latent, (len(counts), 1))]).astype(float)
+    latent = [np.broadcast_to(values[name], len(counts)) for name in model.count_events.latent]
+    return np.column_stack([counts, *latent]).astype(float, order="C")
 
 
 def event_fault(model: BareNetwork, event: int, z: np.ndarray) -> ModelError:

@@ -11,7 +11,7 @@ UNCHANGED, CHANGED = -1, -2  # what `settle` gives, unless it is the number of a
 
 
 @kernel(error_model="numpy", inline="always")
-def _value(program: Program, formula: np.ndarray, rates: np.ndarray, z: np.ndarray) -> float:
+def value_of(program: Program, formula: np.ndarray, rates: np.ndarray, z: np.ndarray) -> float:
     run(program.row, program.op, program.rate, program.multiplier, program.factors, formula[0], formula[1], rates, z)
     return z[formula[2]]
 
@@ -29,14 +29,14 @@ def settle(program: Program, rates: np.ndarray, z: np.ndarray, time: float, held
     for _ in range(MOST_PENDING):
         count = int(queue[0, 0])
         for event in range(len(held)):
-            holds = _value(program, program.timing[event, 0], rates, z) != 0
+            holds = value_of(program, program.timing[event, 0], rates, z) != 0
             if holds and not held[event]:
-                count, delay = count + 1, _value(program, program.timing[event, 1], rates, z)
+                count, delay = count + 1, value_of(program, program.timing[event, 1], rates, z)
                 if count > MOST_PENDING or not delay >= 0:
                     return event
                 queue[count, 0], queue[count, 1] = time + delay, event
                 for j in range(starts[event], starts[event + 1]):
-                    queue[count, 2 + j] = _value(program, program.assignments[j], rates, z)
+                    queue[count, 2 + j] = value_of(program, program.assignments[j], rates, z)
             held[event] = holds
         kept, first, highest = 0, 0, -np.inf
         for k in range(1, count + 1):
@@ -46,7 +46,7 @@ def settle(program: Program, rates: np.ndarray, z: np.ndarray, time: float, held
                 for j in range(queue.shape[1]):
                     queue[kept, j] = queue[k, j]
                 if queue[kept, 0] <= time:
-                    priority = _value(program, program.timing[event, 2], rates, z)
+                    priority = value_of(program, program.timing[event, 2], rates, z)
                     if not first or priority > highest:
                         first, highest = kept, priority
         queue[0, 0] = kept
@@ -55,7 +55,7 @@ def settle(program: Program, rates: np.ndarray, z: np.ndarray, time: float, held
         event, outcome, queue[first, 0] = int(queue[first, 1]), CHANGED, np.inf
         for j in range(starts[event], starts[event + 1]):
             if not flags[event, 2]:
-                queue[first, 2 + j] = _value(program, program.assignments[j], rates, z)
+                queue[first, 2 + j] = value_of(program, program.assignments[j], rates, z)
             if program.assigned[j] <= program.species and not 0 <= queue[first, 2 + j] < np.inf:
                 return event
         for j in range(starts[event], starts[event + 1]):
@@ -75,7 +75,7 @@ def settle_all(
         for event in range(len(held)):
             is_start = before.shape[1] == 0
             held[event] = (
-                program.flags[event, 0] if is_start else _value(program, program.timing[event, 0], earlier, z) != 0
+                program.flags[event, 0] if is_start else value_of(program, program.timing[event, 0], earlier, z) != 0
             )
         for i in range(after.shape[1]):
             z[1 + i] = after[k, i]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -56,14 +56,16 @@ class BareResult:
     exact_species: tuple[str, ...] = ()
     settling_time: float | None = None
     steps: int = 0  # of the integrator
+    cells: tuple[tuple[float, BareResult], ...] = ()  # if cells differ: the weight and the answer of each kind
+    between: Callable[[], np.ndarray] | None = None  # and the covariances of their own means
 
     @property
     def is_approximate(self) -> bool:
-        """Whether the order matters: to the equations, or to an output that is not linear."""
+        """Whether the order matters: to the equations, to an output that is not linear, or to the kinds of cell."""
         if self.equations is None:
             return False
         is_averaged = self.equations.layout.closed and self.model.formula_outputs.keys() & (self.outputs or ())
-        return self.equations.closes or bool(is_averaged)
+        return self.equations.closes or bool(is_averaged or self.cells)
 
     def shaped(self, series: np.ndarray) -> Value:
         """Values over time as the user gets them: without the time axis at the steady state."""
@@ -202,6 +204,20 @@ class BareResult:
         means, sds = self.table
         return self.by_name(sds**2 / np.where(means > 0, means, np.nan))
 
+    @cached_property
+    def extrinsic(self) -> ByName:
+        """The part of each variance that comes from differences between cells: the variance of their own means."""
+        between = self.between() if self.between else np.zeros_like(self.statistics.covariance)
+        found = ByName()
+        for name, (_, species, weights) in self._linear.items():
+            found[name] = self.shaped(np.einsum("ti,tij,tj->t", weights, between[:, species][:, :, species], weights))
+        return found
+
+    @cached_property
+    def intrinsic(self) -> ByName:
+        """The rest, which comes from the randomness of reactions: the mean variance among identical cells."""
+        return ByName({name: self.variance[name] - part for name, part in self.extrinsic.items()})
+
     def covariance(self, a: str, b: str) -> Value:
         return self.shaped(self._covariance(a, b))
 
@@ -245,6 +261,12 @@ class BareResult:
             raise ModelError("Reaction rates need all species. Solve without outputs=.")
         rates = ByName()
         for reaction in self.model.reactions:
+            if self.cells:
+                rates[reaction.id] = sum(weight * part.rates.get(reaction.id, 0) for weight, part in self.cells)
+                continue
+            if self.model.drawn & (self.model.propensity(reaction).symbols - {*self.model.species}):
+                rates[reaction.id] = self.shaped(np.full(len(self.statistics.mean), np.nan))  # runs keep only counts
+                continue
             try:
                 terms = [
                     self.values[reaction.rate_id(n)]

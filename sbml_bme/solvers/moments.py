@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
@@ -9,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..formulas.expression import evaluate
+from ..moments.builder import for_each_cell
 from ..moments.equations import Equations
 from ..network.bare_network import BareNetwork
 from ..network.general_rates import can_vanish, improper_rate
@@ -18,6 +20,8 @@ from ..runtime.threads import one_thread
 from . import steady
 from .bare_result import BareResult, quantities
 from .course import DENSE_UP_TO, REMEDY, Controls, time_course
+from .dynamics import Dynamics
+from .mixture import mixed
 from .problem import problem_of
 from .statistics import MomentStatistics, variances_of
 
@@ -76,6 +80,11 @@ def solve(
 ) -> BareResult:
     """Exactly this truncation, at these times or (without any) at the steady state."""
     layout, model = equations.layout, equations.model
+    if model.draws:
+        loose = replace(controls, ceiling=math.inf)  # a rare kind of cell goes beyond what a pilot has seen
+        population = for_each_cell(equations, controls.budget)
+        parts = [(w, solve(own, times, segments_for(own.model, times), loose, outputs)) for w, own in population]
+        return mixed(model, parts, values_for(segments, times), equations)
     problem, wanted = problem_of(equations, segments), _positions(equations, outputs)
     settling_time, steps, problems = None, 0, tuple[str, ...]()
     is_interpolated = equations.table.tape and layout.has_variances and len(equations) > DENSE_UP_TO
@@ -100,10 +109,14 @@ def solve(
     lost = y[:, -1] if layout.capped else np.zeros(len(y))
     if times is None and layout.capped:
         # Over endless time a cap is always reached, so what counts is the share of the time spent against it.
+        # Bursts and general laws hide which states those are, so there it is what is stopped while it settles.
+        stage = problem.stages[-1]
+        flow = Dynamics(problem.table, stage).slope(stage.start, y[0])[-1:] * ((settling_time or 0) - stage.start)
+        is_indirect = model.yielded.intersection(layout.states.species) or equations.table.tape or equations.derived
         terms = equations.table.terms
         sources = terms.factors[0, terms.row == layout.size]
         at_cap = np.unique((sources[sources < layout.size] - 1) // len(layout.index))
-        lost = statistics.probabilities[:, at_cap].sum(axis=1)
+        lost = np.abs(flow) if is_indirect else statistics.probabilities[:, at_cap].sum(axis=1)
     return solution.with_states(layout.states, statistics.probabilities, lost)
 
 
@@ -157,7 +170,7 @@ def improper_rates(solution: BareResult) -> Iterator[str]:
         return
     means, variances = np.maximum(solution.statistics.mean, 0), np.abs(np.nan_to_num(variances_of(solution.statistics)))
     may_run_out = means**2 < REACH**2 * variances
-    may_run_out[:, [i for i in np.flatnonzero(may_run_out.any(axis=0)) if not can_vanish(model, i)]] = False
+    may_run_out[:, [i for i in np.flatnonzero(may_run_out.any(axis=0)).tolist() if not can_vanish(model, i)]] = False
     for reaction in (reaction for reaction in model.reactions if reaction.law):
         read, propensity = model.reads(reaction), model.propensity(reaction)
         # One row for the means, and one for each species that is gone.

@@ -13,6 +13,7 @@ from ..network.general_rates import can_vanish
 from ..runtime.errors import SolverError
 from ..solvers.bare_result import BareResult
 from ..solvers.course import Controls
+from ..solvers.moments import segments_for
 from ..solvers.problem import Problem, problem_of
 from ..solvers.statistics import variances_of
 from ..solvers.steady import END, steady_state
@@ -86,6 +87,13 @@ class Basins:
         return found[0] if found else 0.0
 
     def _rival(self, solution: BareResult, rtol: float) -> tuple[float, str] | None:
+        if solution.cells and self.task.times is None:  # no pilot can see what a kind of cell does in the long run
+            tasks = (
+                (replace(self.task, model=p.model, segments=segments_for(p.model, None), built=None), p)
+                for w, p in solution.cells
+                if abs(w) > rtol / 10
+            )
+            return next((found for task, part in tasks if (found := Basins(task)._rival(part, rtol))), None)
         if self._judged is not solution:
             self._judged, self._verdict = solution, self._find_rival(solution, rtol)
         return self._verdict
@@ -122,7 +130,7 @@ class Basins:
         """Whether cells far out along the main direction of the noise come back, which spares trying all corners."""
         model, mean = self.task.model, np.maximum(solution.statistics.mean[-1], 0)
         covariance = np.nan_to_num(solution.statistics.covariance[-1])
-        if solution.outputs:
+        if solution.outputs or solution.cells:
             return False
         # Against Poisson noise, the slowest and softest direction stands out. Species that steer nothing are left out.
         steering = np.isin(np.arange(len(mean)), model.colliding) / np.sqrt(mean + 0.1)
@@ -142,7 +150,7 @@ class Basins:
 
 def _with_totals_of(model: BareNetwork, reference: np.ndarray, counts: np.ndarray) -> np.ndarray:
     """The counts, each scaled as little as need be to have the conserved totals of the reference."""
-    basis = integer_laws(model.changes, range(len(counts))).values()
+    basis = integer_laws(model.steps, range(len(counts))).values()
     laws = np.array([[law.get(i, 0) for i in range(len(counts))] for law in basis], dtype=float).reshape(
         -1, len(counts)
     )
@@ -178,7 +186,7 @@ def _corners(model: BareNetwork, centre: np.ndarray) -> list[np.ndarray]:
 
     scale, size = max(centre.max(), model.counts.max(), 1), len(centre)
     can_fire = [model.producible.issuperset(reaction.needs) for reaction in model.reactions]
-    changes, random = model.changes.T * can_fire, np.random.default_rng(0)
+    changes, random = model.steps.T * (can_fire + [True] * len(model.yielded)), np.random.default_rng(0)
     aims = [
         np.ones(size),
         -np.ones(size),

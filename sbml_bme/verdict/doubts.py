@@ -30,7 +30,7 @@ def _doubts(evidence: Evidence) -> Iterator[tuple[float, str]]:
         return
     if settled.error(evidence).max() > NARROW * evidence.rtol:
         yield SOME_RUNS, "orders that close in slowly"
-    if broad_species(solution):
+    if broad_species(solution) or solution.cells:
         yield SOME_RUNS, "a wide distribution"
     if any(
         part.op in (*RELATIONS, "floor") for r in model.reactions if r.law for part in nodes(model.shapes[0][r.law])

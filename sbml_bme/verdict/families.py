@@ -51,6 +51,8 @@ class Family:
 
 def exact_truncation(model: BareNetwork, order: int, closure: str | None, budget: Budget) -> Truncation | None:
     """A truncation that cuts nothing off, for a first-order network or a small closed one."""
+    if model.draws:  # the kinds of cell have to be checked
+        return None
     if model.is_first_order:
         return Truncation(closure or "cumulant", order, {} if closure == "conditional" else None, reduced=False)
     everyone = range(len(model.species))
@@ -75,7 +77,7 @@ def conditional_family(caps: Mapping[str, int | None], sizes: np.ndarray) -> Fam
 
 def first_family(model: BareNetwork, sizes: np.ndarray) -> Family | None:
     """A family that the network is made for: conditional for a gene or two, and zero if all that reacts is scarce."""
-    if caps := few_copy_species(model, GENE_COPIES, STATE_LIMITS[0]):
+    if not model.is_first_order and (caps := few_copy_species(model, GENE_COPIES, STATE_LIMITS[0])):
         return conditional_family(caps, sizes)
     is_scarce = (
         model.colliding and max(sizes[model.colliding].max(), model.counts[model.colliding].max() / 3) <= VERY_FEW
@@ -86,7 +88,11 @@ def first_family(model: BareNetwork, sizes: np.ndarray) -> Family | None:
 def trace_family(model: BareNetwork, sizes: np.ndarray, peaks: np.ndarray) -> Family | None:
     """Species that are seldom there at all are kept exact up to a few molecules between them, the rest closed."""
     traces = [i for i in sorted(model.producible) if peaks[i] < TRACE and not model.counts[i] and model.bounds[i] >= 1]
-    if not set(traces) & set(model.colliding) or model.poisson_start or model.dosed.intersection(traces):
+    if (
+        not set(traces) & set(model.colliding)
+        or model.poisson_start
+        or (model.dosed | model.yielded).intersection(traces)
+    ):
         return None
     caps = {model.species[i]: 2 if model.bounds[i] > 1 else None for i in traces}
     return Family(Truncation("conditional", 2, caps, ranking(sizes), together=2), HIGHEST_ORDER)
@@ -150,7 +156,7 @@ def whole_family(model: BareNetwork, pilot: Pilot, limit: int, budget: Budget) -
         return None
     if not _count_states(model, caps := _caps(model, pilot), limit, budget):
         return None
-    return Family(Truncation("conditional", 2, {model.species[i]: cap for i, cap in caps.items()}), 2)
+    return Family(Truncation("conditional", 2, {model.species[i]: cap for i, cap in caps.items()}), HIGHEST_ORDER)
 
 
 def _surely_over(model: BareNetwork, species: Iterable[int], pilot: Pilot, limit: int) -> bool:

@@ -38,6 +38,8 @@ def horizon(task: SolveTask, deterministic: BareResult | None) -> float:
     """A time by which means and variances should have long reached their steady state."""
     model, start = task.model, task.segments[-1].start
     settled = [deterministic.settling_time or 0.0] if deterministic else []
+    cells = deterministic.cells if deterministic else ()
+    settled += [part.settling_time or 0.0 for weight, part in cells if weight > 1e-3]
     if (
         not model.count_events
         and len(model.species) <= FEW_SPECIES

@@ -36,6 +36,7 @@ class SolveTask:
             repr(truncation.sizes),
             truncation.reduced,
             truncation.together,
+            truncation.finest,
         )
         if self.built is not None and key in self.built:
             return builder.with_model(self.built[key], self.model, self.budget)

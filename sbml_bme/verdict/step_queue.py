@@ -37,7 +37,7 @@ class Step:
     def cost(self) -> float:
         """Roughly the work of one integrator step. Linear systems take far fewer steps, so they count for less."""
         work = self.plan.terms + EQUATION_COST * self.plan.equations
-        return work / (LINEAR_DISCOUNT if self.plan.is_linear else 1) + FIXED_COST
+        return self.plan.copies * (work / (LINEAR_DISCOUNT if self.plan.is_linear else 1) + FIXED_COST)
 
     @property
     def usual_work(self) -> float:

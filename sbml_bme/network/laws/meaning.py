@@ -28,6 +28,20 @@ class LawReader:
         self.offenders: set[str] = set()  # species that keep a law from being mass action
 
     def read(self, law: Expr, step: Step, wish: object = None) -> RateLaw:
+        found = self._read(law, step, wish)
+        if not step.yields:
+            return found
+        # A burst cannot run backward. It may overshoot a capacity, which then just stops it.
+        forward = [one for one in found.readings if all(reaction.id == step.id for reaction in one.reactions)]
+        if not forward:
+            raise ModelError("it can be negative, and a random yield cannot run backward. Write two reactions.")
+        kept = (
+            replace(one, reactions=tuple(replace(r, yields=step.yields, capacity=None) for r in one.reactions))
+            for one in forward
+        )
+        return RateLaw(step.id, tuple(kept))
+
+    def _read(self, law: Expr, step: Step, wish: object) -> RateLaw:
         readings = self._as_mass_action(law, step)
         if len(readings) == 1 and not wish and self._is_plain(readings[0]):
             return RateLaw(step.id, tuple(readings))

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
 
 from ...formulas.expression import Expr, evaluate
 from ...formulas.polynomial import Polynomial
 from ...runtime.errors import ModelError
 from ..parameters import Assumption, Parameter
+from ..yields import Yield
 
 
 class Scope(Protocol):
@@ -53,11 +54,12 @@ class Step:
     is_reversible: bool = False
     fixed_reactants: frozenset[str] = frozenset()
     is_propensity: bool = False  # one of our own exports says so
+    yields: Mapping[int, Yield] = field(default_factory=dict)
 
     @property
     def change(self) -> dict[int, int]:
-        everyone = sorted({*self.reactants, *self.products})
-        return {i: n for i in everyone if (n := self.products.get(i, 0) - self.reactants.get(i, 0))}
+        everyone = sorted({*self.reactants, *self.products, *self.yields})
+        return {i: n for i in everyone if (n := self.products.get(i, 0) - self.reactants.get(i, 0)) or i in self.yields}
 
     @property
     def backward(self) -> "Step":

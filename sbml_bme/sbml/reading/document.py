@@ -16,7 +16,7 @@ from .sources import Source, from_neighbour
 MAX_EXTERNAL_FILES = 100
 MAX_SUBMODELS = 1_000
 
-_HARMLESS_PACKAGES = ("layout", "render", "groups", "comp", "l3v2extendedmath", "fbc")
+_HARMLESS_PACKAGES = ("layout", "render", "groups", "comp", "l3v2extendedmath", "fbc", "distrib")
 _HARMLESS_ERRORS = {
     libsbml.NotUTF8,
     libsbml.InvalidSBOTermSyntax,

@@ -56,7 +56,9 @@ def _event(name: str, element: Any, symbols: Symbols) -> Event:
         return symbols.formula(part.getMath()) if part is not None and part.isSetMath() else None
 
     trigger = element.getTrigger()
-    condition = substitute(symbols.formulas.condition(trigger.getMath(), symbols.meaning), symbols.dependent)
+    condition = symbols.undrawn(
+        substitute(symbols.formulas.condition(trigger.getMath(), symbols.meaning), symbols.dependent)
+    )
     formulas = {
         a.getVariable(): symbols.formula(a.getMath()) for a in element.getListOfEventAssignments() if a.isSetMath()
     }

@@ -22,7 +22,9 @@ from ...formulas.expression import (
     minimum,
     multiply,
     number,
+    symbol,
 )
+from ...network.draws import draw_id
 from ...runtime.errors import ModelError
 
 Meaning = Callable[[str], Expr]
@@ -164,6 +166,11 @@ _OPERATIONS: dict[int, Callable[..., Expr]] = {
     libsbml.AST_CONSTANT_TRUE: lambda: ONE,
     libsbml.AST_CONSTANT_FALSE: lambda: ZERO,
 }
+_DRAWS = {
+    getattr(libsbml, name): name.rpartition("_")[2].lower()
+    for name in dir(libsbml)
+    if name.startswith("AST_DISTRIB_FUN")
+}
 _REFUSED = {
     libsbml.AST_FUNCTION_DELAY: (
         "it uses delay(), and moment equations have no memory. Use a chain of intermediate species."
@@ -177,7 +184,10 @@ class Formulas:
 
     def __init__(self, model: Any) -> None:
         self._functions = {function.getId(): function for function in model.getListOfFunctionDefinitions()}
-        self._work = 0
+        self._work = self._drawn = 0
+        self.draws: dict[
+            str, tuple[str, list[Expr]]
+        ] = {}  # the distribution and arguments of each symbol that is drawn
 
     def convert(self, math: Any, meaning: Meaning) -> Expr:
         self._work = 0
@@ -209,6 +219,10 @@ class Formulas:
         args = [self._convert(child, meaning, calls, depth + 1) for child in _operands(node)]
         if kind == libsbml.AST_FUNCTION:
             return self._call(node.getName(), args, calls, depth)
+        if kind in _DRAWS:
+            self._drawn += 1
+            self.draws[name := draw_id(self._drawn)] = _DRAWS[kind], args
+            return symbol(name)
         if kind not in _OPERATIONS:
             raise ModelError(f"it uses '{node.getName()}', which is not core SBML math. Write it without.")
         try:
@@ -225,19 +239,19 @@ class Formulas:
         if name in calls:
             raise ModelError(f"the function '{name}' calls itself. Write it without recursion.")
         if "annotations/distribution" in function.getAnnotationString():
-            raise ModelError(f"the function '{name}' draws a random number. Use a parameter, and sweep over it.")
+            raise ModelError(f"the function '{name}' draws a random number by an annotation. Use the distrib package.")
         names = [own(function.getArgument(k), libsbml.ASTNode).getName() for k in range(function.getNumArguments())]
         if len(names) != len(args):
             raise ModelError(
                 f"the function '{name}' takes {len(names)} arguments and is given {len(args)}. Mend the call."
             )
 
-        def argument(symbol: str) -> Expr:
-            if symbol not in names:
+        def argument(id: str) -> Expr:
+            if id not in names:
                 raise ModelError(
-                    f"the function '{name}' uses '{symbol}', which is not among its arguments. Add it to them."
+                    f"the function '{name}' uses '{id}', which is not among its arguments. Add it to them."
                 )
-            return args[names.index(symbol)]
+            return args[names.index(id)]
 
         return self._convert(function.getBody(), argument, (*calls, name), depth + 1)
 

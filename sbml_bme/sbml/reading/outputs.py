@@ -15,7 +15,10 @@ def read_outputs(symbols: Symbols, scales: Mapping[str, float]) -> tuple[dict[st
     observables, formulas = {}, {}
     for name in [*symbols.all_species, *(p.getId() for p in symbols.model.getListOfParameters())]:
         scale = scales.get(name, 1.0)
-        if not symbols.dependent.get(name, symbol(name)).symbols.isdisjoint(symbols.latent):
+        used = symbols.dependent.get(name, symbol(name)).symbols
+        if used & symbols.formulas.draws.keys():
+            continue
+        if not used.isdisjoint(symbols.latent):
             symbols.notes.append(f"'{name}' follows an event at a random time, and is not reported.")
         elif name in symbols.dependent:
             assumed = len(symbols.assumptions)

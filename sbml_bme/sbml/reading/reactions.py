@@ -4,13 +4,15 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from ...formulas.expression import ONE, Expr, number, symbol
+from ...formulas.expression import ONE, Expr, number, substitute, symbol
 from ...formulas.polynomial import Polynomial
 from ...network.laws.meaning import LawReader
 from ...network.laws.scope import Step
 from ...network.reactions import RateLaw
-from ...runtime.errors import ModelError
+from ...network.yields import Yield
+from ...runtime.errors import ModelError, listed
 from .annotations import annotation
+from .distrib import yield_of
 from .symbols import Symbols
 
 MAX_STOICHIOMETRY = 100_000
@@ -29,11 +31,18 @@ def read_reactions(
         if step is None or name not in symbols.laws:
             continue
         with symbols.reading(f"The rate of reaction '{name}'", reaction.getKineticLaw().getMath()):
-            if step.reactants or step.products:
-                found.append(reader.read(symbols.dependent[name], step, wishes.get(name)))
+            if step.change or step.reactants:
+                found.append(reader.read(symbols.undrawn(symbols.dependent[name]), step, wishes.get(name)))
             else:
                 symbols.notes.append(f"Reaction '{name}' has only fixed species, and is left out.")
     symbols.offenders |= reader.offenders
+    stoichiometries = [f.symbols for r in symbols.reactions.values() for f in _random_products(r, symbols).values()]
+    for name, formula in symbols.dependent.items():
+        if name not in symbols.reactions and not any(
+            formula.symbols & s & symbols.formulas.draws.keys() for s in stoichiometries
+        ):
+            with symbols.reading(f"The assignment rule for '{name}'"):
+                symbols.undrawn(formula)
     return found
 
 
@@ -43,11 +52,16 @@ def _step(reaction: Any, symbols: Symbols, scales: tuple[float, ...]) -> Step:
     law = reaction.getKineticLaw()
     if law is not None and (law.getSubstanceUnits() or law.getTimeUnits()):
         symbols.notes.append(f"The units on the law of reaction '{reaction.getId()}' are ignored, as simulators do.")
-    sides = [_side(references, symbols) for references in (reaction.getListOfReactants(), reaction.getListOfProducts())]
-    involved = sorted({*sides[0], *sides[1]})
+    random = _random_products(reaction, symbols)
+    known = [reference for k, reference in enumerate(reaction.getListOfProducts()) if k not in random]
+    sides = [_side(references, symbols) for references in (reaction.getListOfReactants(), known)]
+    yields = _yields(reaction, symbols, sides[1])
+    involved = sorted({*sides[0], *sides[1], *yields})
     factors = {i: _conversion_factor(symbols, symbols.species[i]) for i in involved}
     # One firing is one molecule's worth of extent, for the species that has the fewest molecules to a unit of extent.
     if len({(factors[i], scales[i]) for i in involved}) > 1:
+        if yields:
+            raise ModelError("it has a random yield, and its species differ in their units. Give them the same.")
         per_extent = {i: symbols.fixed_value(factors[i], "a conversion factor") * scales[i] for i in involved}
         unit = min(per_extent.values())
         if not 0 < unit < math.inf:
@@ -68,8 +82,48 @@ def _step(reaction: Any, symbols: Symbols, scales: tuple[float, ...]) -> Step:
     fixed = frozenset(r.getSpecies() for r in reaction.getListOfReactants()) - symbols.numbers.keys()
     is_propensity = annotation(reaction, "propensity") is not None
     return Step(
-        reaction.getId(), reverse, reactants, products, firings, scales, reaction.getReversible(), fixed, is_propensity
+        reaction.getId(),
+        reverse,
+        reactants,
+        products,
+        firings,
+        scales,
+        reaction.getReversible(),
+        fixed,
+        is_propensity,
+        yields,
     )
+
+
+def _random_products(reaction: Any, symbols: Symbols) -> dict[int, Expr]:
+    """The stoichiometries that hold a draw, by their place among the products."""
+    formulas = (symbols.dependent.get(reference.getId(), ONE) for reference in reaction.getListOfProducts())
+    return {k: formula for k, formula in enumerate(formulas) if formula.symbols & symbols.formulas.draws.keys()}
+
+
+def _yields(reaction: Any, symbols: Symbols, products: dict[int, float]) -> dict[int, Yield]:
+    """The random yields. Any fixed part of them is added to `products`."""
+    yields, drawn = {}, set[str]()
+    draws = {
+        name: (kind, [substitute(x, symbols.dependent) for x in args])
+        for name, (kind, args) in symbols.formulas.draws.items()
+    }
+    for k, formula in _random_products(reaction, symbols).items():
+        name, own = reaction.getProduct(k).getSpecies(), formula.symbols & draws.keys()
+        if (i := symbols.numbers.get(name)) is None:
+            continue
+        if i in yields or own & drawn:
+            raise ModelError(
+                f"it has two random yields of '{name}', or uses one draw twice. Give each product its own."
+            )
+        fixed, yields[i] = yield_of(formula, draws)
+        if names := [x for arg in yields[i].args for x in symbols.species_in(arg) if x not in symbols.latent]:
+            raise ModelError(f"its yield depends on the species {listed(names)}. Make it depend on parameters alone.")
+        products[i], drawn = products.get(i, 0) + fixed, drawn | own
+        symbols.notes.append(
+            f"Reaction '{reaction.getId()}' makes {yields[i]} molecules of '{name}', drawn at each firing."
+        )
+    return yields
 
 
 def _conversion_factor(symbols: Symbols, species: str) -> Expr:
@@ -103,7 +157,7 @@ def _stoichiometry(reference: Any, symbols: Symbols) -> Expr:
             raise ModelError(f"the stoichiometry of '{reference.getSpecies()}' has no math. Set it.")
         return symbols.formula(reference.getStoichiometryMath().getMath())
     if reference.getLevel() > 2 and reference.isSetId():
-        return symbols.dependent.get(reference.getId(), symbol(reference.getId()))
+        return symbols.undrawn(symbols.dependent.get(reference.getId(), symbol(reference.getId())))
     return number(reference.getStoichiometry()) / reference.getDenominator()
 
 

@@ -10,6 +10,7 @@ import libsbml
 from ...network.bare_network import BareNetwork
 from ...network.readings import reading_notes, with_best_readings, with_wishes
 from ...network.validity import obstacles, rounding_warnings
+from ...network.variation import without_drawn_outputs
 from ...runtime.errors import ModelError, listed
 from .annotations import annotation, read_groups
 from .document import flat_document
@@ -101,6 +102,7 @@ def _network(
         aliases=symbols.aliases,
         count_events=count_events,
         formula_outputs=formula_outputs,
+        variation=symbols.variation,
         seconds_per_unit=seconds_per_unit(sbml),
     )
     model, chosen = with_best_readings(replace(model, rate_laws=with_wishes(readings, wishes, symbols.reactions)))
@@ -117,7 +119,7 @@ def _network(
         *_remarks(symbols, model, overrides, held),
         *(f"Warning: {text}" for text in doubts),
     ]
-    return replace(model, notes=tuple(dict.fromkeys(notes)), group_names=group_names)
+    return without_drawn_outputs(replace(model, notes=tuple(dict.fromkeys(notes)), group_names=group_names))
 
 
 def _changed_by_reactions(symbols: Symbols) -> set[str]:

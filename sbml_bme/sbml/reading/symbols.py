@@ -11,10 +11,12 @@ from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any
 
-from ...formulas.expression import ONE, TIME, Expr, define, number, substitute, symbol
+from ...formulas.expression import ONE, TIME, Expr, define, evaluate, number, substitute, symbol
+from ...network.draws import Draw
 from ...network.laws.scope import fixed_value
 from ...network.parameters import Assumption, Parameter, by_dependence, overridden, varying_symbols
 from ...runtime.errors import ModelError, listed
+from .distrib import in_standard_form, standard_draw
 from .formulas import Formulas, written
 
 UNSET = number(math.nan)
@@ -38,6 +40,7 @@ class Symbols:
         self.numbers = {name: i for i, name in enumerate(self.species)}
         self.aliases = {f"[{name}]": (name, self.volume(name, always=True)) for name in self.all_species}
         self._parameters = self._declared()
+        self._cell_draws: dict[str, tuple[str, str, list[Expr]]] = {}  # what each sets, its distribution and arguments
         self._read_rules()
         self.laws = self._read_laws()
         self.latent: tuple[str, ...] = ()  # parameters that an event sets at a random time or to a random value
@@ -50,6 +53,7 @@ class Symbols:
             raise ModelError(f"'{name}' follows the changing species, so it cannot be set. Set a parameter instead.")
         self.parameters = by_dependence(overridden(self.as_saved, self.aliases, overrides))
         self.values = values_of(self.parameters)
+        self.variation = self._variation()
         assigned = {a.getVariable() for e in model.getListOfEvents() for a in e.getListOfEventAssignments()}
         self.varying = varying_symbols(self.parameters, map(self.target, assigned - {*self.species, *self.latent}), {})
 
@@ -95,7 +99,7 @@ class Symbols:
 
     def formula(self, math: Any) -> Expr:
         """An expression in the changing species and the parameters."""
-        return substitute(self.formulas.convert(math, self.meaning), self.dependent)
+        return self.undrawn(substitute(self.formulas.convert(math, self.meaning), self.dependent))
 
     def species_in(self, expr: Expr) -> list[str]:
         """The species in a formula, and the parameters that are as random as they are."""
@@ -180,6 +184,7 @@ class Symbols:
         if name not in self._parameters:
             raise ModelError("the model has nothing with that id. Add it.")
         old, volume = self._parameters[name], self.volume(name) if name in self.all_species else ONE
+        formula = self._drawn_for_each_cell(name, formula) if kind == "initial assignment" else formula
         if kind != "rate rule":
             self._parameters[name] = Parameter(formula * volume, kind == "assignment rule", name=old.name)
         elif volume == ONE:
@@ -189,6 +194,43 @@ class Symbols:
             self._parameters[name] = Parameter(symbol(f"[{name}]") * volume, is_rule=True, name=old.name)
             del self.aliases[f"[{name}]"]
             self.aliases[name] = (f"[{name}]", ONE / volume)
+
+    def _drawn_for_each_cell(self, target: str, formula: Expr) -> Expr:
+        forms = {}
+        for name in sorted(formula.symbols & self.formulas.draws.keys()):
+            kind, args = self.formulas.draws.pop(name)
+            args = [self._drawn_for_each_cell(target, arg) for arg in args]
+            forms[name] = in_standard_form(symbol(name), kind, args)
+            self._cell_draws[name], self._parameters[name] = (target, kind, args), Parameter(number(0))
+        return substitute(formula, forms)
+
+    def _variation(self) -> dict[str, Draw]:
+        """The draws for each cell. Their medians become their values."""
+
+        def fixed(formula: Expr) -> float:
+            if formula.symbols & self.formulas.draws.keys():
+                self.undrawn(formula)
+            value = float(evaluate(formula, self.values))
+            self.assumptions += [Assumption(formula, value, "the shape or limit of a draw")] * bool(formula.symbols)
+            return value
+
+        found = {}
+        for name, (target, kind, args) in self._cell_draws.items():
+            with self.reading(f"The initial assignment for '{target}'"):
+                found[name] = standard_draw(kind, args, fixed)
+                self.parameters[name] = self.as_saved[name] = Parameter(number(found[name].median))
+                self.values = values_of(self.parameters)
+                self.notes.append(f"'{target}' is drawn once for each cell, by {kind}().")
+        return found
+
+    def undrawn(self, expr: Expr) -> Expr:
+        """A formula, unless it holds a draw where none has a meaning."""
+        for name in sorted(expr.symbols & self.formulas.draws.keys()):
+            raise ModelError(
+                f"it holds the draw {self.formulas.draws[name][0]}(). A draw can only set a product's stoichiometry, "
+                "at each firing, or be in an initial assignment, once for each cell. Move it there."
+            )
+        return expr
 
     def _read_laws(self) -> dict[str, Expr]:
         laws = {}
@@ -225,7 +267,7 @@ class Symbols:
                 formula = substitute(rules[name], dependent)
             except ModelError as error:
                 raise ModelError(f"The formula for '{name}' cannot be used: {error}") from None
-            if name in self.reactions or self.species_in(formula):
+            if name in self.reactions or self.species_in(formula) or formula.symbols & self.formulas.draws.keys():
                 dependent[name] = formula
         return dependent
 
@@ -236,8 +278,13 @@ class Symbols:
                 rate = None
                 if old.rate is not None:
                     with self.reading(f"The rate rule for '{name.strip('[]')}' ({old.rate})"):
-                        rate = self.species_free(substitute(old.rate, self.dependent), "Write it as reactions.")
-                parameters[name] = Parameter(substitute(old.value, self.dependent), old.is_rule, rate, old.name)
+                        rate = self.species_free(
+                            self.undrawn(substitute(old.rate, self.dependent)), "Write it as reactions."
+                        )
+                value = number(1)
+                with self.reading(f"The initial assignment for '{name}'"):
+                    value = self.undrawn(substitute(old.value, self.dependent))
+                parameters[name] = Parameter(value, old.is_rule, rate, old.name)
         return parameters
 
 

@@ -15,6 +15,7 @@ from .sums import sums
 from .variables import Variables
 
 Doses = Mapping[int, Dose]
+Copies = Sequence[tuple[Variables, Sequence[str]]]  # for each kind of cell: what is integrated, and the MathML of z
 
 
 class Tally:
@@ -36,7 +37,7 @@ class Tally:
         return {self.given.name: given, self.replaces.name: replaces}
 
 
-def write_events(source: SourceSymbols, layout: Layout, variables: Variables, z: Sequence[str]) -> None:
+def write_events(source: SourceSymbols, layout: Layout, copies: Copies) -> None:
     model = source.model
     tallies = {i: Tally(source, model.species[i]) for i in sorted(model.dosed)}
     for event in model.events:
@@ -45,25 +46,26 @@ def write_events(source: SourceSymbols, layout: Layout, variables: Variables, z:
     for i, tally in tallies.items():
         if i not in layout.states.columns:
             cases = [{i: Dose(tally.count, adds)} for adds in (True, False)]
-            _write_jump(source, layout, variables, z, {i: tally}, cases)
+            _write_jump(source, layout, copies, {i: tally}, cases)
     for group in dosed_together(model.events):
         if exact := {i: tallies[i] for i in group[0] if i in layout.states.columns}:
             nets = _net_doses(layout, [{i: doses[i] for i in exact} for doses in group])
-            _write_jump(source, layout, variables, z, exact, nets)
+            _write_jump(source, layout, copies, exact, nets)
 
 
 def _write_jump(
     source: SourceSymbols,
     layout: Layout,
-    variables: Variables,
-    z: Sequence[str],
+    copies: Copies,
     tallies: Mapping[int, Tally],
     cases: Sequence[Doses],
 ) -> None:
     """The event that settles these tallies. If they hold none of the cases, all probability is lost, which shows."""
     id = f"jump_{source.model.species[min(tallies)]}"
-    outcomes = [_outcome(source, layout, z, tallies, doses) for doses in cases]
-    effects = variables.assignments([total(summands) for summands in zip(*outcomes, strict=True)], id)
+    effects: dict[str, str] = {}
+    for variables, z in copies:
+        outcomes = [_outcome(source, layout, z, tallies, doses) for doses in cases]
+        effects |= variables.assignments([total(summands) for summands in zip(*outcomes, strict=True)], id)
     for tally in tallies.values():
         effects |= {tally.taken.name: ci(tally.given.name), tally.replaces.name: cn(0)}
     signs = [f for t in tallies.values() for f in (t.replaces, t.given - t.taken, t.taken - t.given)]

@@ -14,6 +14,9 @@ TIME_SYMBOL = '<csymbol encoding="text" definitionURL="http://www.sbml.org/sbml/
 DECLARATION = '<?xml version="1.0" encoding="UTF-8"?>\n'
 SBML_NAMESPACES = {2: "http://www.sbml.org/sbml/level2/version4", 3: "http://www.sbml.org/sbml/level3/version1/core"}
 
+DRAWN = "distrib:"  # begins the operation of a draw, which only the writer knows
+
+_DISTRIB = ' xmlns:distrib="http://www.sbml.org/sbml/level3/version1/distrib/version1" distrib:required="true"'
 _LOGIC = ("and", "or", "not")
 _ESCAPES = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;", '"': "&quot;"})
 _CORE = {
@@ -92,6 +95,12 @@ def mathml(expr: Expr, symbols: Mapping[str, str]) -> str:
         return cn(expr.value)
     if expr.op == "symbol":
         return TIME_SYMBOL if expr == TIME else symbols[expr.name]
+    if expr.op.startswith(DRAWN):
+        kind = expr.op.removeprefix(DRAWN)
+        function = element(
+            "csymbol", kind, encoding="text", definitionURL=f"http://www.sbml.org/sbml/symbols/distrib/{kind}"
+        )
+        return element("apply", function + "".join(mathml(arg, symbols) for arg in expr.args))
     if expr.op in RELATIONS or expr.op in _LOGIC:
         return piecewise(cn(1), condition(expr, symbols), cn(0))
     if expr.op == "piecewise":
@@ -121,6 +130,7 @@ class Document:
         self.level, self._seconds = level, seconds_per_unit
         self.lists: dict[str, list[str]] = defaultdict(list)
         self.groups: list[str] = []
+        self.has_draws = False
         self._taken: set[str] = set()
 
     def claim(self, wanted: str) -> str:
@@ -186,7 +196,8 @@ class Document:
         parts += [element("groups:listOfGroups", _lines(self.groups))] if self.groups else []
         units = _UNITS if self.level == 3 else {}
         model = element("model", _lines(parts), id=self.claim(id), name=name or None, **units)
-        return f"{DECLARATION}<sbml {_CORE[self.level]}{_GROUPS if self.groups else ''}>\n{model}\n</sbml>\n"
+        packages = _GROUPS * bool(self.groups) + _DISTRIB * self.has_draws
+        return f"{DECLARATION}<sbml {_CORE[self.level]}{packages}>\n{model}\n</sbml>\n"
 
 
 def _lines(items: Iterable[str]) -> str:

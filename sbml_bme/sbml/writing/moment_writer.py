@@ -1,26 +1,25 @@
 """A moment system as an SBML model: a rate rule for each moment, and species for the means and SDs."""
 
-import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from ...formulas.expression import ZERO
-from ...formulas.polynomial import Combination
+from ...formulas.expression import Values
+from ...moments.builder import for_each_cell
 from ...moments.equations import Equations
 from ...moments.layout import Layout
-from ...network.parameters import Observable
+from ...runtime.budget import Budget
+from ...runtime.errors import ModelError
 from ...runtime.version import VERSION
 from ...solvers.bare_result import quantities
 from .doses import write_events
-from .markup import Document, applied, ci, cn, own_annotation, piecewise, product, total
+from .markup import Document, ci, cn, own_annotation
+from .observables import MOST_LOSS, moments_of, write_observables
 from .source_symbols import SourceSymbols
 from .sums import sums
 from .switches import latch_switches, with_lasting_triggers, write_switches
 from .variables import CentredVariables, Variables, uncentred_share
 from .working_values import working_values
-
-MOST_LOSS = 0.05
 
 
 @dataclass(frozen=True)
@@ -43,10 +42,18 @@ def write_moments(
     write_switches(source, latches)
     for name, formula in model.rate_constants.items():
         source.symbols[name] = _named(source, name, source.math(formula), formula.size)
-    ids, variables = _write_variables(source, layout)
-    z = _write_equations(source, equations, ids, variables)
-    _write_observables(source, layout, z, observables, guards_caps=is_trusted and layout.capped)
-    write_events(source, layout, variables, z)
+    copies, moments = [], []
+    for weight, suffix, cell, own in _cells(source, equations):
+        ids, variables = _write_variables(cell, own.layout, own.model.values, suffix)
+        copies.append((variables, z := _write_equations(cell, own, ids, variables)))
+        moments.append(
+            (
+                weight,
+                moments_of(cell, own.layout, z, guards_caps=is_trusted and own.layout.capped and weight > MOST_LOSS),
+            )
+        )
+    write_observables(source, layout, moments, observables)
+    write_events(source, layout, copies)
     wanted = observables | {f"initial_{name}": id for name, id in source.counts.items()}
     renamings = tuple(
         f"The id '{old}' is taken, so the export calls it '{new}'." for old, new in wanted.items() if old != new
@@ -69,6 +76,21 @@ def write_moments(
     return Export(text, observables, renamings, tolerance)
 
 
+def _cells(source: SourceSymbols, equations: Equations) -> Iterator[tuple[float, str, SourceSymbols, Equations]]:
+    """For each kind of cell: its weight, what its ids end in, its symbols and its equations."""
+    model = equations.model
+    if not model.draws:
+        yield 1.0, "", source, equations
+    for k, (weight, own) in enumerate(for_each_cell(equations, Budget()) if model.draws else (), 1):
+        if own.model.reactions != model.reactions or (model.dosed and len(own) != len(equations)):
+            raise ModelError(
+                "Some kinds of cell read a law in another way, or have other states, so one export cannot hold them. "
+                "Fix the reading with readings=, or use closure='cumulant'."
+            )
+        draws = {name: own.model.values[name] for name in model.draws}
+        yield weight, f"_cell{k}", source.for_cell(draws, own.model.unrounded, f"_cell{k}"), own
+
+
 def _limits(equations: Equations) -> list[str]:
     limits = [f"{a.formula} is {a.role}, so it has to stay {a.value:g}." for a in equations.model.assumptions]
     if equations.layout.first:
@@ -81,6 +103,12 @@ def _limits(equations: Equations) -> list[str]:
             "Some counts are capped. If lost_probability is not small, the means and SDs are wrong (in a trusted "
             f"export, NaN from {MOST_LOSS}): export again with the new values."
         )
+    if equations.model.draws:
+        varied = [name for name in equations.model.parameters if name in equations.model.drawn and ":" not in name]
+        limits.append(
+            f"Cells differ in {', '.join(varied)}, and the equations are written once for each kind of cell. Change "
+            "the parameters of their distributions, not those values themselves."
+        )
     return [*equations.notes, *limits]
 
 
@@ -89,7 +117,7 @@ def _named(source: SourceSymbols, wanted: str, formula: str, size: int) -> str:
     return formula if size <= 3 else source.document.derived(wanted, formula)
 
 
-def _write_variables(source: SourceSymbols, layout: Layout) -> tuple[list[str], Variables]:
+def _write_variables(source: SourceSymbols, layout: Layout, start: Values, ending: str) -> tuple[list[str], Variables]:
     """Declare the moments with their initial values. Gives their ids, and what is integrated for them."""
     document, labels = source.document, []
     for k, (state, moment) in enumerate(layout.labels()):
@@ -98,16 +126,16 @@ def _write_variables(source: SourceSymbols, layout: Layout) -> tuple[list[str], 
         letter = "K" if layout.logarithmic else "W"
         labels.append(((f"{letter}_{exponents}" if moment else "P") + suffix, layout.described(state, moment)))
     labels += [("lost_probability", "probability lost at a cap")] * layout.capped
-    ids = [document.claim(wanted) for wanted, _ in labels]
+    ids = [document.claim(wanted + ending) for wanted, _ in labels]
     terms, formulas = layout.start
     factors = [_named(source, f"start{k}", source.math(f), f.size) for k, f in enumerate(formulas)]
-    values = layout.initial(source.model.values)
+    values = layout.initial(start)
     for id, (_, name), value in zip(ids, labels, values.tolist(), strict=True):
         document.parameter(id, value + 0.0 if math.isfinite(value) else None, name=name)
     variables = CentredVariables(document, ids, layout) if uncentred_share(layout) < 1 else Variables(document, ids)
-    for id, start in variables.assignments(sums(terms, [cn(1)], factors, 1, 1 + len(ids)), "start").items():
-        if start != cn(0):
-            document.initially(id, start)
+    for id, formula in variables.assignments(sums(terms, [cn(1)], factors, 1, 1 + len(ids)), "start").items():
+        if formula != cn(0):
+            document.initially(id, formula)
     return ids, variables
 
 
@@ -122,48 +150,3 @@ def _write_equations(source: SourceSymbols, equations: Equations, ids: list[str]
     for id, formula in variables.rates(sums(table.terms, rates, z, 1, 1 + table.size)).items():
         document.at_rate(id, formula)
     return z
-
-
-def _write_observables(
-    source: SourceSymbols, layout: Layout, z: Sequence[str], ids: dict[str, str], guards_caps: bool
-) -> None:
-    document = source.document
-
-    def coefficient(molecules: Combination) -> str:
-        positions, weights = layout.coefficient(molecules)
-        return total([product([cn(w), z[p]]) for p, w in zip(positions.tolist(), weights.tolist(), strict=True)])
-
-    whole = coefficient(())
-    if guards_caps:  # the search set the caps, so the user does not know when new values outgrow them
-        whole = piecewise(whole, applied("lt", z[layout.size], cn(MOST_LOSS)), cn(math.nan))
-    probability = document.derived("total_probability", whole) if layout.first else None
-
-    def expected(summands: list[str]) -> str:
-        return applied("divide", total(summands), probability) if probability else total(summands)
-
-    def variance(quantity: Observable, mean: str) -> str:
-        # E[N_i N_j] is W_ij, or 2 W_ii + W_i. Cumulants give the same with the product of the means already gone.
-        w = quantity.weights
-        pairs = itertools.combinations_with_replacement(w, 2)
-        summands = [product([source.math(w[i] * w[j] * 2), coefficient((i, j))]) for i, j in pairs]
-        summands += [product([source.math(w[i] * w[i]), coefficient((i,))]) for i in w]
-        return total(summands) if layout.logarithmic else applied("minus", expected(summands), product([mean, mean]))
-
-    for id in ids.values():
-        document.species(id, source.compartment)
-    for name, reported in quantities(source.model).items():
-        quantity = layout.expanded(reported)
-        mean = expected([product([source.math(weight), coefficient((i,))]) for i, weight in quantity.weights.items()])
-        document.always(
-            ids[f"mean_{name}"], mean if quantity.offset == ZERO else total([source.math(quantity.offset), mean])
-        )
-        if layout.has_variances:
-            spread = document.derived(f"variance_{name}", variance(quantity, mean))
-            # A variance that is negative beyond the simulator's tolerance must not pass for an SD of zero.
-            noise = product(
-                [cn(-1e-4), total([cn(1), applied("abs", mean) if layout.logarithmic else product([mean, mean])])]
-            )
-            # No condition is put on its sign: COPASI hangs on one while a variance rests at exactly zero.
-            root = applied("power", product([cn(0.5), total([spread, applied("abs", spread)])]), cn(0.5))
-            sd = piecewise(root, applied("gt", spread, noise), cn(math.nan))
-            document.always(ids[f"sd_{name}"], sd)

@@ -9,8 +9,10 @@ from ...formulas.polynomial import Combination, factorial
 from ...network.bare_network import BareNetwork
 from ...network.parameters import count_id
 from ...network.reactions import Reaction
+from ...runtime.errors import ModelError
 from ...runtime.version import VERSION
 from .markup import Document, applied, ci, cn, element, math_element, own_annotation, product, total
+from .random_values import draw_formula, yield_formula
 from .source_symbols import SourceSymbols
 
 
@@ -20,6 +22,11 @@ def write_network(model: BareNetwork, level: int) -> str:
     totals = {name: document.claim(name) for name in model.observables if name not in model.parameters}
     ids = {reaction.id: document.claim(reaction.id) for reaction in model.reactions}
     source.write_values()
+    document.has_draws = bool(model.draws or model.yielded)
+    if document.has_draws and level == 2:
+        raise ModelError("Random yields and drawn values need the distrib package, which Level 2 lacks. Write Level 3.")
+    for name, draw in model.draws.items():
+        document.initially(source.ids[name], source.math(draw_formula(draw)))
     species = list(source.counts.values())
     for name, id in totals.items():
         quantity = model.observables[name]
@@ -61,7 +68,7 @@ def _of_species(model: BareNetwork, formula: Expr) -> Expr:
 def _reaction(source: SourceSymbols, reaction: Reaction, id: str, species: list[str]) -> str:
     level, reactants = source.document.level, reaction.needs
     products = Counter(reaction.products(tuple(reactants.elements())))
-    modifiers = [species[i] for i in source.model.reads(reaction) if i not in (*reactants, *products)]
+    modifiers = [species[i] for i in source.model.reads(reaction) if i not in (*reactants, *products, *reaction.yields)]
     used = {name for rate in (*reaction.terms.values(), reaction.law or ZERO) for name in rate.symbols}
     modifiers += [source.ids[name] for name in source.model.observables if name in used]
     parts = [own_annotation("propensity")] if len(reaction.terms) > 1 or reaction.law else []
@@ -70,6 +77,10 @@ def _reaction(source: SourceSymbols, reaction: Reaction, id: str, species: list[
         references = [
             element("speciesReference", species=species[i], stoichiometry=n, constant=constant) for i, n in side.items()
         ]
+        for i, random in reaction.yields.items() if side is products else ():
+            size = source.document.claim(f"{id}_{species[i]}_yield")
+            source.document.always(size, source.math(yield_formula(random)))
+            references.append(element("speciesReference", id=size, species=species[i], constant=False))
         parts += [element(tag, "".join(references))] if references else []
     if modifiers:
         parts.append(

@@ -1,7 +1,8 @@
 """What every export carries over from the source: its parameters, initial counts and events, all still live."""
 
+import copy
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Set
 from dataclasses import replace
 
 from ...formulas.expression import ZERO, Expr, evaluate, rounded, symbol
@@ -127,6 +128,20 @@ class SourceSymbols:
         document.held(flag, cn(0))
         before = product([applied("minus", cn(1), ci(flag)), self.symbols[name]])
         self.symbols[name] = document.derived(f"current_{id}", total([ci(latest), before]))
+
+    def for_cell(self, draws: Mapping[str, float], unrounded: Set[str], suffix: str) -> "SourceSymbols":
+        """The symbols of one kind of cell: all that its draws enter is worked out again, from the live parameters."""
+        cell, model = copy.copy(self), self.model
+        cell.symbols = self.symbols | {name: cn(value) for name, value in draws.items()}
+        for name, formula in replace(model, unrounded=frozenset(unrounded)).definitions.items():
+            if name in model.drawn and name not in model.variation:
+                is_start = name in model.parameters and not model.parameters[name].is_rule
+                if is_start and formula.symbols & model.varying:
+                    self.document.held(id := self.document.claim(name + suffix), cell.math(formula))
+                    cell.symbols[name] = ci(id)
+                else:
+                    cell.symbols[name] = self.document.derived(name + suffix, cell.math(formula))
+        return cell
 
     def write_event(self, event: Event, effects: Mapping[str, str]) -> None:
         """An event of the source with its assignments to parameters, and further `effects`: MathML by id."""

@@ -29,7 +29,7 @@ SOURCES = {
 @pytest.mark.parametrize("name", sorted(SOURCES))
 def test_exports_are_valid_and_networks_read_back_equal(name, level):
     network = bme.read_sbml(SOURCES[name])
-    if level == 2 and any(event.priority for event in network.events):
+    if level == 2 and (any(event.priority for event in network.events) or network.draws or network.yielded):
         with pytest.raises(bme.ModelError, match="Write Level 3"):
             bme.to_sbml(network, level=level)
         return

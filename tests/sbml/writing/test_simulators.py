@@ -172,3 +172,20 @@ def test_a_general_law_stays_live(law, closure, order, run):
     system = bme.build(network, order, closure, exact={"X": 9} if closure == "conditional" else None)
     changes = {"Vmax": 0.7, "Km": 3.5, "n": 1.5}
     assert_agrees(run(system, changes), system.solve(TIMES, parameters=changes))
+
+
+@pytest.mark.parametrize("run", [in_tellurium, in_copasi])
+@pytest.mark.parametrize("closure", ["zero", "cumulant", "conditional"])
+def test_the_burst_size_and_the_spread_stay_live(closure, run):
+    text = bme.to_sbml(bme.example("bursty_gene", {"b": 1, "k_burst": 1}))
+    network = bme.read_sbml(text, variation={"k_decay": (1, 0.2)})
+    system = bme.build(network, 2, closure, exact={"Protein": 12} if closure == "conditional" else None)
+    changes = {"b": 0.5, "k_decay_cv": 0.3}
+    assert_agrees(run(system, changes), system.solve(TIMES, parameters=changes))
+
+
+@pytest.mark.parametrize("run", [in_tellurium, in_copasi])
+def test_doses_and_a_drawn_start_in_cells_that_differ(run):
+    network = bme.read_sbml(timed_models()["doses"], variation={"k": (1, 0.3), "X": (40, 0.3)})
+    system = bme.build(network, 2, "cumulant")
+    assert_agrees(run(system, {"X_cv": 0.2}), system.solve(TIMES, parameters={"X_cv": 0.2}))
