@@ -45,7 +45,7 @@ def test_geometric_bursts_are_negative_binomial_to_order_four(closure, size):
 def test_each_yield_with_a_general_law_under_every_method(written):
     reactions = [(f"0 -> {written} X", "4/(1 + X/20)"), ("X -> 0", 1)]
     network = bme.Network.from_reactions(reactions, {"X": 3}, {"b": 2})
-    bursts = [((j,), lambda x, p=YIELDS[written].pmf(j): 4 * p / (1 + x / 20)) for j in range(45)]
+    bursts = [((j,), lambda x, p=p: 4 * p / (1 + x / 20)) for j, p in enumerate(YIELDS[written].pmf(range(45)))]
     truth = any_law([*bursts, ((-1,), lambda x: x)], (3,), (70,), TIMES)
     assert_close(bme.master_equation(network, TIMES), truth, 1e-4)
     assert_close(bme.gillespie(network, TIMES, runs=20_000), truth, 0.03)
