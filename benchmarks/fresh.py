@@ -86,18 +86,25 @@ def random_networks(_, random):
             yield f"{kind.__name__} {reactions} {start}", bme.Network.from_reactions(reactions, start), between(2, 20)
 
 
+def truths_for(network, times):
+    """A species that no run has seen gets the standard error of one sighting, where the sample would say 0."""
+    truths = truths_of(bme.gillespie(network, times, RUNS, seed=7))
+    return {name: truth | {"mean_se": np.maximum(truth["mean_se"], 1 / RUNS)} for name, truth in truths.items()}
+
+
 def score(title, cases, count):
     tally = Counter()
     for name, network, end in cases:
         times = np.linspace(0, end, 11)
         try:
             result = bme.solve(network, times)
-            truths = result.trusted and truths_of(bme.gillespie(network, times, RUNS, seed=7))
+            truths = result.trusted and truths_for(network, times)
         except bme.ModelError:
             verdict = "refused"
         else:
             verdict = outcome(truths and is_right(result, truths), result.trusted)
         tally[verdict] += 1
+        print(f"{name}, to time {end:.6g}: {verdict}", file=sys.stderr, flush=True)
         if verdict == "WRONG":
             print(f"  {name}, to time {end:.6g}: WRONG by {result.method}", flush=True)
         if tally.total() == count:
