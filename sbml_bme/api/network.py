@@ -13,7 +13,8 @@ from ..display.summaries import as_html, as_text, network_sections, network_titl
 from ..network.bare_network import BareNetwork
 from ..network.equality import same_process
 from ..network.notation import Written, from_text
-from ..network.validity import rounding_warnings, with_values
+from ..network.steady_start import with_steady_start
+from ..network.validity import rounding_warnings, validated, with_values
 from ..network.variation import Spread, with_variation
 from ..runtime.errors import ModelError, listed, unknown, warn
 
@@ -72,6 +73,19 @@ class Network(BareNetwork):
             raise ModelError("Give variation by id, as in {'k': (2.0, 0.3)}.")
         notes = (*self.notes, *(f"'{name}' is drawn once for each cell." for name in variation))
         return with_variation(replace(self, notes=notes), variation)
+
+    def with_steady_start(self, before: Mapping[str, float] | None = None) -> Network:
+        """The same network, but at time 0 the cells have long settled under the values `before`.
+
+        All other values, and formulas of time, were as they are at time 0. The earlier value of `k` becomes the
+        parameter `k_before`.
+        """
+        if not isinstance(before or {}, Mapping):
+            raise ModelError("Give the values before time 0 by id, as in {'dose': 0}.")
+        changed = validated(with_steady_start(self, before or {}))
+        values = ", ".join(f"{name} = {float(value):g}" for name, value in (before or {}).items())
+        note = f"The cells start from their steady state{f' under {values}' if values else ''}."
+        return replace(changed, notes=(*self.notes, note))
 
     def __eq__(self, other: object) -> bool:
         """Whether two networks are the same random process, whatever their ids for reactions and parameters."""

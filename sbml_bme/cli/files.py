@@ -27,7 +27,7 @@ def read_model(arguments: Namespace) -> Network:
     protected = source if isinstance(source, Path) else Path("/dev/stdin") if os.path.isfile("/dev/stdin") else None
     if len({check_target(path, protected).resolve() for path in targets}) < len(targets):
         raise ModelError("Two outputs name the same file. Give each its own.")
-    return read_sbml(
+    network = read_sbml(
         source,
         arguments.molecules_per_unit,
         dict(arguments.set),
@@ -36,6 +36,7 @@ def read_model(arguments: Namespace) -> Network:
         readings=dict(arguments.reading),
         variation=dict(arguments.spread),
     )
+    return network.with_steady_start(dict(arguments.before)) if arguments.steady_start or arguments.before else network
 
 
 def read_with_notes(arguments: Namespace) -> Network:

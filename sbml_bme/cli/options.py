@@ -97,6 +97,15 @@ def add_reading(sub: argparse.ArgumentParser) -> None:
         metavar="ID=MEAN:CV",
         help="draw a value once for each cell, from a lognormal with this mean and coefficient of variation",
     )
+    group.add_argument("--steady-start", action="store_true", help="start from cells that have settled by time 0")
+    group.add_argument(
+        "--before",
+        action="append",
+        default=[],
+        type=flag_type("ID=NUMBER", _setting),
+        metavar="ID=VALUE",
+        help="a value under which they settled, such as dose=0; implies --steady-start",
+    )
     group.add_argument("--poisson-start", action="store_true", help="start from Poisson counts instead of fixed ones")
 
 

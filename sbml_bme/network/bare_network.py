@@ -67,6 +67,11 @@ class BareNetwork:
     unrounded: frozenset[str] = frozenset()  # species whose initial count is left as a fraction
     formula_outputs: Mapping[str, Expr] = field(default_factory=dict)  # of the counts; reported only on request
     seconds_per_unit: float | None = None  # of time, if the source says; it is only passed on to exports
+    steady_start: Mapping[str, Expr] | None = (
+        None  # if cells have settled by time 0: the values that differed till then
+    )
+    warm_up: float = math.inf  # how long a sampler lets them settle
+    is_timeless: bool = False  # whether every formula of time keeps its value of time 0
 
     @property
     def state(self) -> tuple[str, ...]:
@@ -116,8 +121,12 @@ class BareNetwork:
     @cached_property
     def varying(self) -> frozenset[str]:
         """The symbols whose values can change with time."""
-        assigned = (name for event in self.events for name in event.assignments)
-        return varying_symbols(self.parameters, assigned, self.rate_constants)
+        if self.is_timeless:
+            return frozenset()
+        assigned = [name for event in self.events for name in event.assignments]
+        return varying_symbols(
+            self.parameters, [*assigned, *self.descendants(self.steady_start or ())], self.rate_constants
+        )
 
     @cached_property
     def counts(self) -> np.ndarray:
@@ -163,11 +172,7 @@ class BareNetwork:
     @cached_property
     def drawn(self) -> frozenset[str]:
         """The symbols that differ from cell to cell by a draw."""
-        drawn = set(self.variation)
-        for name, formula in self.definitions.items() if drawn else ():
-            if not drawn.isdisjoint(formula.symbols):
-                drawn.add(name)
-        return frozenset(drawn)
+        return frozenset(self.descendants(self.variation))
 
     @cached_property
     def uncertain(self) -> np.ndarray:
@@ -312,4 +317,12 @@ class BareNetwork:
                 rate = self.parameters[name].rate if name in self.parameters else None
                 pending += [*self.definitions[name].symbols, *(rate.symbols if rate else ())]
             found.add(name)
+        return found
+
+    def descendants(self, names: Iterable[str]) -> set[str]:
+        """These symbols, and all whose values at time zero are computed from them."""
+        found = set(names)
+        for name, formula in self.definitions.items() if found else ():
+            if not found.isdisjoint(formula.symbols):
+                found.add(name)
         return found

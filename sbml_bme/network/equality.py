@@ -5,6 +5,7 @@ import itertools
 import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from ..formulas.expression import TIME, Expr, define, evaluate, evaluate_all
 from .bare_network import BareNetwork
 from .firing import EventOrderError
 from .population import cells
+from .steady_start import before
 from .timeline import PREVIEW_END, Segment, preview, switches, values_at
 
 _PROBES = (0.0, *np.geomspace(1e-3, 1e6, 40).tolist())  # times at which formulas of time are compared
@@ -21,6 +23,9 @@ _ROUNDING = 1e-9  # relative; it lets a file's digits and a change of units pass
 
 
 def same_process(a: BareNetwork, b: BareNetwork) -> bool:
+    if a.steady_start is not None or b.steady_start is not None:
+        is_alike = a.steady_start is not None and b.steady_start is not None and same_process(before(a), before(b))
+        return is_alike and same_process(replace(a, steady_start=None), replace(b, steady_start=None))
     if a.draws or b.draws:
         kinds = [sorted(cells(model, 1), key=_signature) if model.draws else [(1.0, model)] for model in (a, b)]
         pairs = zip(*kinds, strict=False)
@@ -57,7 +62,7 @@ def _close(ours: Mapping[object, Any], theirs: Mapping[object, Any]) -> bool:
 
 def _probed(model: BareNetwork, changes: Mapping[str, Any]) -> dict[str, Any]:
     rules = [(name, p.value) for name, p in model.parameters.items() if p.is_rule] + [*model.rate_constants.items()]
-    return define(rules, {**model.values, TIME.name: np.array(_PROBES), **changes})
+    return define(rules, {**model.values, TIME.name: np.array(_PROBES) * (not model.is_timeless), **changes})
 
 
 def _rates(model: BareNetwork, values: Mapping[str, Any]) -> dict[object, Any]:

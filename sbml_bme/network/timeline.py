@@ -19,6 +19,7 @@ from .events import Dose
 from .firing import EventOrderError, Instant, fired
 from .general_rates import yield_flaws
 from .positivity import negative_propensity
+from .steady_start import values_before
 
 MAX_SWITCHES = 5_000
 # How far to look when no end is given. Further finds later switches, but costs time; rate rules have to be integrated.
@@ -118,8 +119,8 @@ def switches(model: BareNetwork) -> list[Expr]:
 
 
 def timeline(model: BareNetwork, end: float, max_switches: int = MAX_SWITCHES) -> list[Segment]:
-    """The segments from time zero to `end`."""
-    segments: list[Segment] = []
+    """The segments from time zero to `end`. A steady start comes before them, as one that ends at time zero."""
+    segments = [] if model.steady_start is None else [Segment(model, -model.warm_up, 0.0, values_before(model), ())]
     for segment in _Clock(model).segments(end):
         if len(segments) > 2 * max_switches:
             raise ModelError(

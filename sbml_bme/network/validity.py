@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from ..formulas.expression import RELATIONS, evaluate, nodes, symbol
 from ..runtime.errors import ModelError, listed
+from . import steady_start
 from .bare_network import BareNetwork
 from .general_rates import NEGLIGIBLE, improper_rate, yield_flaws
 from .parameters import by_dependence, overridden
@@ -18,15 +19,20 @@ MOST_DRAWS = 6  # each further one about doubles the kinds of cell that have to 
 
 def with_values(model: Bare, parameters: Mapping[str, float]) -> Bare:
     """The same network with new values. Whatever is computed from them follows."""
+    new = with_unchecked_values(model, parameters)
+    if any(len(law.readings) > 1 or law.wish for law in new.rate_laws):  # another may hold for these values
+        new = with_best_readings(new)[0]
+    return validated(new)
+
+
+def with_unchecked_values(model: Bare, parameters: Mapping[str, float]) -> Bare:
     changed = overridden(model.parameters, model.aliases, parameters)
     new = replace(model, parameters=changed, overrides={**model.overrides, **parameters})
     vars(new).update(rate_constants=model.rate_constants, shapes=model.shapes)
     vars(new).update(definitions=model.definitions | {name: p.value for name, p in changed.items()})
     if any(name in model.aliases for name in parameters):
-        new = replace(new, parameters=by_dependence(changed))
-    if any(len(law.readings) > 1 or law.wish for law in new.rate_laws):  # another may hold for these values
-        new = with_best_readings(new)[0]
-    return validated(new)
+        return replace(new, parameters=by_dependence(changed))
+    return new
 
 
 def validated(model: Bare) -> Bare:
@@ -59,7 +65,13 @@ def obstacles(model: BareNetwork) -> list[str]:
         elif reaction.law and not found:
             found += _flaws_at_the_start(model, reaction)
         found += yield_flaws(model, reaction, values)
-    return found or _flaws_of_draws(model)
+    return found or _flaws_of_draws(model) or _flaws_before(model)
+
+
+def _flaws_before(model: BareNetwork) -> list[str]:
+    if model.steady_start is None:
+        return []
+    return steady_start.flaws(model) or [f"Before time 0: {text}" for text in obstacles(steady_start.before(model))]
 
 
 def _flaws_of_draws(model: BareNetwork) -> list[str]:

@@ -54,6 +54,7 @@ class Sampler:
                 f"{listed(too_many)} has too many molecules to simulate one by one. Use moment equations, or a "
                 "smaller scale."
             )
+        assert math.isfinite(segments[0].start)
         self._population = model
         if model.draws:
             model = with_latent_values(model)

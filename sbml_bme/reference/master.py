@@ -27,7 +27,7 @@ from ..solvers.mixture import mixed
 from ..solvers.moments import segments_for, values_for
 from ..solvers.problem import Jump, Problem, stage_of
 from ..solvers.statistics import in_states, state_moments
-from ..solvers.steady import steady_state
+from ..solvers.steady import from_steady_start, steady_state
 from .chain import Chain
 
 MAX_LOSS = 1e-7
@@ -211,6 +211,7 @@ def _within(
         stages.append(stage_of(replace(segment, held=held), derived.rates.formulas, jumps[entry], tape))
     table = Table(size, derived.rates.resolved(Terms.of(blocks)))
     problem = Problem(table, chain.initial(states, caps), tuple(stages), _Gauge(size), tuple(range(count, size)))
+    problem = from_steady_start(problem, controls)
     if times is None:
         state, settling_time = steady_state(problem, controls)
         p = state[None, :count] / state[:count].sum()

@@ -36,6 +36,7 @@ class Controls:
     ceiling: float = math.inf  # a mean that only a divergence would reach
     compiled: bool = False  # whether even small systems use compiled loops, as pays once Numba is loaded
     atol: float = 0.0  # molecules; smaller means need not be followed
+    leaps: bool = False  # whether a matrix exponential may cross stages; fast, but tiny variables lose their digits
 
 
 class Trajectory:
@@ -77,6 +78,8 @@ class Trajectory:
         self._marked = 0.0
         self._slowest: float | None = None
         self._methods: list[steppers.Method] = [None] if len(y) <= DENSE_UP_TO else [*preconditioners(self.problem)]
+        if len(y) <= DENSE_UP_TO and self.controls.leaps and self.dynamics.matrix is not None:
+            self._methods.insert(0, "leap")
         if len(y) > DENSE_UP_TO:
             fastest = np.abs(self.dynamics.jacobian(stage.start, y).diagonal()).max()
             if fastest * (stage.end - stage.start) < EXPLICIT_UP_TO * (1 if self.dynamics.matrix is None else 20):

@@ -85,12 +85,13 @@ def solve(
         population = for_each_cell(equations, controls.budget)
         parts = [(w, solve(own, times, segments_for(own.model, times), loose, outputs)) for w, own in population]
         return mixed(model, parts, values_for(segments, times), equations)
-    problem, wanted = problem_of(equations, segments), _positions(equations, outputs)
+    problem, wanted = problem_of(equations, segments), positions_for(equations, outputs)
     settling_time, steps, problems = None, 0, tuple[str, ...]()
     is_interpolated = equations.table.tape and layout.has_variances and len(equations) > DENSE_UP_TO
     if layout.logarithmic and (len(equations) > HUGE or is_interpolated):
         controls = replace(controls, tolerance=max(controls.tolerance, 1e-6))
     with one_thread() if len(equations) > THREADED else contextlib.nullcontext():
+        problem = steady.from_steady_start(problem, controls)
         if times is None:
             state, settling_time = steady.steady_state(problem, controls, wanted)
             y = state[None]
@@ -187,7 +188,7 @@ def improper_rates(solution: BareResult) -> Iterator[str]:
             return
 
 
-def _positions(equations: Equations, outputs: tuple[str, ...] | None) -> np.ndarray | None:
+def positions_for(equations: Equations, outputs: tuple[str, ...] | None) -> np.ndarray | None:
     """The variables that the means and covariances of the outputs are read from."""
     if outputs is None or equations.model.formula_outputs.keys() & outputs:
         return None

@@ -62,6 +62,20 @@ def steady_state(
     )
 
 
+def from_steady_start(problem: Problem, controls: Controls) -> Problem:
+    """The problem from time zero on. If a stage comes before that, it starts from that stage's steady state."""
+    if problem.stages[0].start >= 0:
+        return problem
+    stage, tallies = replace(problem.stages[0], start=0.0, end=END), list(problem.tallies)
+    try:
+        y, time = steady_state(replace(problem, stages=(stage,)), controls)
+    except SolverError as error:
+        raise SolverError(f"Before time 0, for the steady start: {error}") from None
+    if tallies:  # what they would gain in the time that it takes to settle
+        y[tallies] = Dynamics(problem.table, stage).slope(0.0, y)[tallies] * time
+    return replace(problem, initial=y, stages=problem.stages[1:])
+
+
 def _from_the_means(problem: Problem, controls: Controls) -> tuple[np.ndarray, float] | None:
     """At order 2, follow the means alone and then solve for the covariances, if those hardly move the means."""
     if problem.pairs is None or not (size := len(problem.pairs)):

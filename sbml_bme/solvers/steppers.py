@@ -1,5 +1,6 @@
 """Integrators behind one small interface: take a step, and look back into it. Time counts from the stage's start."""
 
+import math
 import os
 from collections.abc import Sequence
 from typing import Any, Protocol
@@ -188,6 +189,34 @@ class Exponential:
         return self.y if time >= self.time else self._from[1] + self._weights(time - self._from[0]) @ self._basis
 
 
+class Leap:
+    """For small constant linear systems: straight to the aim, by the exponential of the whole matrix."""
+
+    def __init__(self, dynamics: Dynamics, time: float, y: np.ndarray, tolerances: tuple[float, np.ndarray]) -> None:
+        assert dynamics.matrix is not None
+        self.time, self.y, self.stalled = time, y, False
+        self._scale = np.append(tolerances[1] / tolerances[1].min(), 1.0)
+        self._matrix = np.zeros((len(y) + 1, len(y) + 1))
+        self._matrix[:-1] = np.column_stack([dynamics.matrix.toarray(), dynamics.slope(0.0, 0 * y)])
+        self._matrix *= self._scale / self._scale[:, None]
+        self._length, self._exponential = 0.0, np.eye(len(y) + 1)
+
+    def step(self, aim: float, stop: float) -> bool:
+        from scipy.linalg import expm
+
+        length = min(aim, stop) - self.time
+        if math.isclose(length, 2 * self._length, rel_tol=1e-12):
+            self._exponential = self._exponential @ self._exponential
+        elif not math.isclose(length, self._length, rel_tol=1e-12):
+            self._exponential = expm(length * self._matrix)
+        self._length, self.time = length, min(aim, stop)
+        self.y = (self._scale * (self._exponential @ (np.append(self.y, 1.0) / self._scale)))[:-1]
+        return bool(np.isfinite(self.y).all())
+
+    def at(self, time: float) -> np.ndarray:
+        return self.y
+
+
 Method = Preconditioner | str | None
 
 
@@ -200,6 +229,8 @@ def start(
     tolerances: tuple[float, np.ndarray],
 ) -> Stepper:
     method = methods[0]
+    if method == "leap":
+        return Leap(dynamics, time, y, tolerances)
     if isinstance(method, str):
         return (Explicit if dynamics.matrix is None else Exponential)(dynamics, origin, time, y, tolerances)
     return Implicit(dynamics, origin, time, y, tolerances, method)

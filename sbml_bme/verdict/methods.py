@@ -11,12 +11,13 @@ import numpy as np
 from ..moments.builder import MAX_ORDER, refuse_count_events, truncation_of
 from ..moments.equations import Truncation
 from ..network.bare_network import BareNetwork
+from ..network.steady_start import before
 from ..network.timeline import timeline
 from ..network.validity import is_rounded_away
 from ..reference.chain import NoChainError
 from ..reference.ensembles import FEWEST_RUNS, FLOOR, at_steady_state, ensemble
 from ..reference.master import master
-from ..runtime.budget import Budget
+from ..runtime.budget import Budget, Meter
 from ..runtime.errors import BudgetError, ModelError, SolverError, listed, unknown
 from ..solvers.bare_result import BareResult
 from ..solvers.course import Controls
@@ -28,6 +29,7 @@ from .solve_task import Built, SolveTask
 
 METHODS = ("moments", "auto", "ssa", "master")
 SECONDS = {"moments": 30.0, "auto": 600.0, "ssa": 600.0, "master": 120.0}
+WARM_UP = 2  # settling times of the moments; more costs firings, and fewer leaves samples short of the start
 SMALL_MASTER = 1e8  # bytes; a larger master equation is slower than sampling
 
 
@@ -81,6 +83,26 @@ def _by_method(model: BareNetwork, times: np.ndarray | None, request: Request, b
     task = SolveTask(model, times, segments_for(model, times), budget, outputs, built)
     if request.truncation:
         return inspected(task.answer(task.equations(request.truncation)))
+    return _checked(task, request) if model.steady_start is None else _after_settling(task, request)
+
+
+def _after_settling(task: SolveTask, request: Request) -> BareResult:
+    """The start gets the checks of a steady state, and tells the sampler how long cells take to reach it."""
+    earlier, budget = before(task.model), replace(task.budget, meter=Meter())
+    try:
+        start = _checked(
+            SolveTask(earlier, None, segments_for(earlier, None), budget, task.outputs), replace(request, runs=2)
+        )
+    except SolverError as error:
+        raise SolverError(f"Before time 0, for the steady start: {error}") from None
+    model = replace(task.model, warm_up=(start.settling_time or 1.0) * (1 if start.mean_se else WARM_UP))
+    solution = _checked(replace(task, model=model, segments=segments_for(model, task.times)), request)
+    problems = [f"For the steady start: {text}" for text in start.problems if text not in solution.problems]
+    return replace(solution, trusted=False, problems=(*problems, *solution.problems)) if problems else solution
+
+
+def _checked(task: SolveTask, request: Request) -> BareResult:
+    model = task.model
     if request.method in ("moments", "auto"):
         if model.count_events and not (request.closure or request.order or request.exact):
             return _without_moments(task, request)

@@ -1,13 +1,15 @@
 """What the package's own annotations and the `groups` package say about a network. See docs/export.md."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import libsbml
 
+from ...formulas.expression import symbol
 from ...formulas.polynomial import Combination
 from ...network.bare_network import BareNetwork
-from ...runtime.errors import listed
+from ...runtime.errors import ModelError, listed
 from ..namespace import NAMESPACE
 from .formulas import own
 from .symbols import Symbols
@@ -23,6 +25,14 @@ def annotation(element: Any, name: str) -> dict[str, str] | None:
         if child.getURI() == NAMESPACE and child.getName() == name:
             return {child.getAttrName(j): child.getAttrValue(j) for j in range(child.getAttributesLength())}
     return None
+
+
+def read_steady_start(model: BareNetwork, text: str) -> BareNetwork:
+    """The network with the steady start that `k=k_before ...` states."""
+    pairs = [pair.partition("=")[::2] for pair in text.split()]
+    if not all(name in model.parameters for pair in pairs for name in pair):
+        raise ModelError(f"The steady start '{text}' names a parameter that the model lacks. Export the network again.")
+    return replace(model, steady_start={name: symbol(earlier) for name, earlier in pairs})
 
 
 def read_groups(symbols: Symbols, model: BareNetwork, as_saved: bool) -> dict[Combination, str]:

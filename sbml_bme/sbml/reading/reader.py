@@ -12,7 +12,7 @@ from ...network.readings import reading_notes, with_best_readings, with_wishes
 from ...network.validity import obstacles, rounding_warnings
 from ...network.variation import without_drawn_outputs
 from ...runtime.errors import ModelError, listed
-from .annotations import annotation, read_groups
+from .annotations import annotation, read_groups, read_steady_start
 from .document import flat_document
 from .events import read_events
 from .formulas import written
@@ -107,6 +107,8 @@ def _network(
     )
     model, chosen = with_best_readings(replace(model, rate_laws=with_wishes(readings, wishes, symbols.reactions)))
     group_names = {} if symbols.obstacles else read_groups(symbols, model, as_saved=not overrides)
+    if "steadyStart" in own:
+        model = read_steady_start(model, own["steadyStart"])
     found = [*symbols.obstacles, *obstacles(model)]
     if not found and not model.species:
         found = ["No species of the model changes: all are boundary species, constant or set by rules. Free one."]

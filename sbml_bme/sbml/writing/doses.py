@@ -37,7 +37,8 @@ class Tally:
         return {self.given.name: given, self.replaces.name: replaces}
 
 
-def write_events(source: SourceSymbols, layout: Layout, copies: Copies) -> None:
+def write_events(source: SourceSymbols, layout: Layout, copies: Copies, conditions: Sequence[Expr]) -> None:
+    """Doses wait in their tallies until the `conditions` hold."""
     model = source.model
     tallies = {i: Tally(source, model.species[i]) for i in sorted(model.dosed)}
     for event in model.events:
@@ -46,11 +47,11 @@ def write_events(source: SourceSymbols, layout: Layout, copies: Copies) -> None:
     for i, tally in tallies.items():
         if i not in layout.states.columns:
             cases = [{i: Dose(tally.count, adds)} for adds in (True, False)]
-            _write_jump(source, layout, copies, {i: tally}, cases)
+            _write_jump(source, layout, copies, {i: tally}, cases, conditions)
     for group in dosed_together(model.events):
         if exact := {i: tallies[i] for i in group[0] if i in layout.states.columns}:
             nets = _net_doses(layout, [{i: doses[i] for i in exact} for doses in group])
-            _write_jump(source, layout, copies, exact, nets)
+            _write_jump(source, layout, copies, exact, nets, conditions)
 
 
 def _write_jump(
@@ -59,6 +60,7 @@ def _write_jump(
     copies: Copies,
     tallies: Mapping[int, Tally],
     cases: Sequence[Doses],
+    conditions: Sequence[Expr],
 ) -> None:
     """The event that settles these tallies. If they hold none of the cases, all probability is lost, which shows."""
     id = f"jump_{source.model.species[min(tallies)]}"
@@ -70,6 +72,7 @@ def _write_jump(
         effects |= {tally.taken.name: ci(tally.given.name), tally.replaces.name: cn(0)}
     signs = [f for t in tallies.values() for f in (t.replaces, t.given - t.taken, t.taken - t.given)]
     due = Expr("or", tuple(apply("gt", sign, number(0.5)) for sign in signs))
+    due = apply("and", due, *conditions) if conditions else due
     source.add_event(Event(id, due, priority=number(LAST), uses_trigger_values=False), effects)
 
 

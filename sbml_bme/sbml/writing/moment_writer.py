@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ...formulas.expression import Values
 from ...moments.builder import for_each_cell
@@ -15,6 +15,7 @@ from ...solvers.bare_result import quantities
 from .doses import write_events
 from .markup import Document, ci, cn, own_annotation
 from .observables import MOST_LOSS, moments_of, write_observables
+from .settling import Settling
 from .source_symbols import SourceSymbols
 from .sums import sums
 from .switches import latch_switches, with_lasting_triggers, write_switches
@@ -28,13 +29,15 @@ class Export:
     observables: dict[str, str]  # the id that each `mean_X` and `sd_X` got
     renamings: tuple[str, ...]
     tolerance: float  # the relative one to run it with
+    ids: dict[str, str]  # of each parameter, and of each species' initial count
+    settled: float  # the time by which a steady start is reached, or 0
 
 
 def write_moments(
     equations: Equations, level: int, tolerance: float, verdict: Sequence[str] = (), is_trusted: bool = False
 ) -> Export:
     model, layout, document = equations.model, equations.layout, Document(level, equations.model.seconds_per_unit)
-    source = SourceSymbols(document, with_lasting_triggers(model), as_species=False)
+    source = SourceSymbols(document, with_lasting_triggers(replace(model, steady_start=None)), as_species=False)
     kinds = ("mean", "sd") if layout.has_variances else ("mean",)
     observables = {f"{kind}_{name}": document.claim(f"{kind}_{name}") for kind in kinds for name in quantities(model)}
     latches = latch_switches(source)
@@ -42,18 +45,18 @@ def write_moments(
     write_switches(source, latches)
     for name, formula in model.rate_constants.items():
         source.symbols[name] = _named(source, name, source.math(formula), formula.size)
-    copies, moments = [], []
+    copies, moments, settling = [], [], None if model.steady_start is None else Settling(source, equations)
     for weight, suffix, cell, own in _cells(source, equations):
         ids, variables = _write_variables(cell, own.layout, own.model.values, suffix)
-        copies.append((variables, z := _write_equations(cell, own, ids, variables)))
+        copies.append((variables, z := _write_equations(cell, own, ids, variables, settling)))
         moments.append(
             (
                 weight,
                 moments_of(cell, own.layout, z, guards_caps=is_trusted and own.layout.capped and weight > MOST_LOSS),
             )
         )
-    write_observables(source, layout, moments, observables)
-    write_events(source, layout, copies)
+    write_observables(source, layout, moments, observables, settling)
+    write_events(source, layout, copies, [settling.is_over] if settling else [])
     wanted = observables | {f"initial_{name}": id for name, id in source.counts.items()}
     renamings = tuple(
         f"The id '{old}' is taken, so the export calls it '{new}'." for old, new in wanted.items() if old != new
@@ -67,13 +70,16 @@ def write_moments(
         *(verdict or ["Verdict: not checked."]),
         *renamings,
         *_limits(equations),
+        *([settling.note] if settling else []),
         *model.notes,
     ]
     marker = own_annotation(
         "moments", source=model.id, closure=equations.truncation.closure, order=equations.truncation.order
     )
     text = document.text(f"{model.id}_moments", f"Moments of {model.name or model.id}", notes, marker)
-    return Export(text, observables, renamings, tolerance)
+    return Export(
+        text, observables, renamings, tolerance, source.ids | source.counts, settling.end if settling else 0.0
+    )
 
 
 def _cells(source: SourceSymbols, equations: Equations) -> Iterator[tuple[float, str, SourceSymbols, Equations]]:
@@ -112,7 +118,7 @@ def _limits(equations: Equations) -> list[str]:
     return [*equations.notes, *limits]
 
 
-def _named(source: SourceSymbols, wanted: str, formula: str, size: int) -> str:
+def _named(source: SourceSymbols, wanted: str, formula: str, size: float) -> str:
     """A short formula as it is, a longer one through a parameter, so that it is worked out once."""
     return formula if size <= 3 else source.document.derived(wanted, formula)
 
@@ -139,14 +145,21 @@ def _write_variables(source: SourceSymbols, layout: Layout, start: Values, endin
     return ids, variables
 
 
-def _write_equations(source: SourceSymbols, equations: Equations, ids: list[str], variables: Variables) -> list[str]:
+def _write_equations(
+    source: SourceSymbols, equations: Equations, ids: list[str], variables: Variables, settling: Settling | None
+) -> list[str]:
     """Write the rules, and give the MathML of every position of z."""
     document, table = source.document, equations.table
-    rates = [_named(source, f"coefficient{k}", source.math(rate), rate.size) for k, rate in enumerate(equations.rates)]
+    formulas = settling.rates(source, equations.rates) if settling else list(map(source.math, equations.rates))
+    sizes = [math.inf if settling and rate.symbols else rate.size for rate in equations.rates]
+    rates = [_named(source, f"coefficient{k}", formula, sizes[k]) for k, formula in enumerate(formulas)]
     z = [cn(1), *map(ci, ids)]
     if equations.derived:
         rates += working_values(document, equations.derived, rates, [cn(1)], "law")
     z = working_values(document, table.tape, rates, z, "closure", table.terms)
-    for id, formula in variables.rates(sums(table.terms, rates, z, 1, 1 + table.size)).items():
+    slopes, moving = sums(table.terms, rates, z, 1, 1 + table.size), table.size - equations.layout.capped
+    if settling:
+        slopes[:moving] = map(settling.hastened, slopes[:moving])
+    for id, formula in variables.rates(slopes).items():
         document.at_rate(id, formula)
     return z

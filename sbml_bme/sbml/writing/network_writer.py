@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import replace
 
 from ...formulas.expression import ZERO, Expr, evaluate, multiply, substitute, symbol
@@ -9,7 +10,7 @@ from ...formulas.polynomial import Combination, factorial
 from ...network.bare_network import BareNetwork
 from ...network.parameters import count_id
 from ...network.reactions import Reaction
-from ...runtime.errors import ModelError
+from ...runtime.errors import ModelError, warn
 from ...runtime.version import VERSION
 from .markup import Document, applied, ci, cn, element, math_element, own_annotation, product, total
 from .random_values import draw_formula, yield_formula
@@ -18,7 +19,7 @@ from .source_symbols import SourceSymbols
 
 def write_network(model: BareNetwork, level: int) -> str:
     document = Document(level, model.seconds_per_unit)
-    source = SourceSymbols(document, model, as_species=True)
+    source = SourceSymbols(document, replace(model, steady_start=None), as_species=True)
     totals = {name: document.claim(name) for name in model.observables if name not in model.parameters}
     ids = {reaction.id: document.claim(reaction.id) for reaction in model.reactions}
     source.write_values()
@@ -56,8 +57,29 @@ def write_network(model: BareNetwork, level: int) -> str:
         _write_groups(document, model, ids)
     notes = [model.description] if model.description else []
     notes.append(f"Amounts are molecule counts, and laws are propensities. Written by sbml_bme {VERSION}.")
-    marker = own_annotation("network", poissonStart=model.poisson_start, description=model.description or None)
+    earlier = None if model.steady_start is None else _steady_start(source, model.steady_start)
+    if earlier is not None:
+        notes.append(
+            "SBML cannot state a steady start. Only sbml_bme reads it here; others start from the initial counts."
+        )
+        warn(f"{notes[-1]} The moment export keeps it in every simulator.")
+    marker = own_annotation(
+        "network", poissonStart=model.poisson_start, description=model.description or None, steadyStart=earlier
+    )
     return document.text(model.id, model.name, notes, marker)
+
+
+def _steady_start(source: SourceSymbols, earlier: Mapping[str, Expr]) -> str:
+    """Each id that differed before time 0, with the id of its value then. A fixed species holds its count."""
+    model, pairs = source.model, []
+    for name, formula in earlier.items():
+        value = formula * (model.molecules_per_unit[name] if name in model.observables else 1)
+        id = source.ids[value.name] if value.name else source.document.claim(f"{name}_while_settling")
+        if not value.name:
+            source.document.parameter(id, constant=True)
+            source.document.initially(id, source.math(value))
+        pairs.append(f"{source.ids[name]}={id}")
+    return " ".join(pairs)
 
 
 def _of_species(model: BareNetwork, formula: Expr) -> Expr:

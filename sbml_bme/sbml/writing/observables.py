@@ -9,6 +9,7 @@ from ...moments.layout import Layout
 from ...network.parameters import Observable
 from ...solvers.bare_result import quantities
 from .markup import applied, ci, cn, piecewise, product, total
+from .settling import Settling
 from .source_symbols import SourceSymbols
 
 MOST_LOSS = 0.05
@@ -50,9 +51,17 @@ def moments_of(source: SourceSymbols, layout: Layout, z: Sequence[str], guards_c
 
 
 def write_observables(
-    source: SourceSymbols, layout: Layout, cells: Sequence[tuple[float, Moments]], ids: dict[str, str]
+    source: SourceSymbols,
+    layout: Layout,
+    cells: Sequence[tuple[float, Moments]],
+    ids: dict[str, str],
+    settling: Settling | None,
 ) -> None:
     document, weights = source.document, [cn(weight) for weight, _ in cells]
+
+    def write(kind: str, name: str, formula: str) -> None:
+        document.always(ids[f"{kind}_{name}"], settling.shown(kind, name, formula) if settling else formula)
+
     for id in ids.values():
         document.species(id, source.compartment)
     for name in quantities(source.model):
@@ -60,7 +69,7 @@ def write_observables(
         means = [
             rest if offset == cn(0) else total([offset, rest]) for offset, rest in zip(offsets, rests, strict=True)
         ]
-        document.always(ids[f"mean_{name}"], total(list(map(product, zip(weights, means, strict=True)))))
+        write("mean", name, total(list(map(product, zip(weights, means, strict=True)))))
         if not layout.has_variances:
             continue
         spread, mean = variances[0], rests[0]
@@ -82,4 +91,4 @@ def write_observables(
         # No condition is put on its sign: COPASI hangs on one while a variance rests at exactly zero.
         root = applied("power", product([cn(0.5), total([spread, applied("abs", spread)])]), cn(0.5))
         sd = piecewise(root, applied("gt", spread, noise), cn(math.nan))
-        document.always(ids[f"sd_{name}"], sd)
+        write("sd", name, sd)

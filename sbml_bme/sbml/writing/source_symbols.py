@@ -39,6 +39,7 @@ class SourceSymbols:
         fixed = [name for name in names if as_species and name in model.observables]
         self._scales = {name: model.molecules_per_unit[name] for name in fixed}
         self.symbols = {name: _per_unit(self.ids[name], self._scales.get(name, 1)) for name in names}
+        self.inputs: dict[str, float] = {}  # the ids that a user can set, and their values
         self._assigned: dict[str, tuple[str, str]] = {}  # ids of the value that an event gave, and of whether one has
 
     def math(self, formula: Expr) -> str:
@@ -95,6 +96,7 @@ class SourceSymbols:
         else:
             document.parameter(id, stated, constant=is_input or (not follows and not is_set))
         if is_input:
+            self.inputs[id] = value
             self.symbols[name] = ci(self._unless_changed(id, value, parameter.value))
             if name in self.model.varying:
                 self._write_assigned(name)

@@ -1,0 +1,162 @@
+"""The term table, differentiated by the product rule and solved with it: how the variables move with parameters."""
+
+import functools
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..formulas.expression import evaluate_all, symbol
+from ..moments.equations import Equations
+from ..moments.operations import OPS, PARTIAL, TIMES
+from ..moments.table import Table
+from ..moments.tape import WIDTH, Tape
+from ..moments.terms import Block, Terms
+from ..network.bare_network import BareNetwork
+from ..network.parameters import count_id
+from ..network.timeline import Segment
+from ..network.validity import with_unchecked_values
+from ..solvers.course import Controls, time_course
+from ..solvers.problem import Gauge, Problem, Stage, problem_of, stage_of
+from ..solvers.steady import from_steady_start, steady_state
+
+
+def nudged(model: BareNetwork, parameter: str, value: float) -> BareNetwork:
+    """The model with one new value. Initial counts follow it smoothly from where rounding has put them."""
+    new = with_unchecked_values(model, {parameter: value})
+    moved = model.descendants([model.aliases.get(parameter, (parameter,))[0]])
+    for name in moved.intersection(model.species):
+        change = (symbol(name) - model.values[name]) * model.molecules_per_unit[name]
+        new.definitions[count_id(name)] = change + model.initial_counts[name]
+    return new
+
+
+def tangents(
+    equations: Equations,
+    timelines: Sequence[Sequence[Segment]],
+    differences: np.ndarray,
+    times: np.ndarray | None,
+    controls: Controls,
+    wanted: np.ndarray | None = None,
+) -> np.ndarray:
+    """The variables by time, and then their derivative in each direction.
+
+    The first timeline is the model's own, and the others those of nudged models. Each row of `differences` weighs
+    them into a derivative of the rates and of the start. The equations themselves are differentiated exactly.
+    """
+    problem, size, count = problem_of(equations, timelines[0]), len(equations), len(differences)
+    weights = np.vstack([np.eye(1, len(timelines)), differences])
+    blocks = _Blocks.of(problem.table, len(problem.stages[0].changing), count)
+    stages = (
+        blocks.stage(own, _rates(equations, segments), weights)
+        for own, *segments in zip(problem.stages, *timelines, strict=True)
+    )
+    starts = np.array([equations.layout.initial(segments[0].model.values) for segments in timelines])
+    shifts = size * np.arange(1 + count)[:, None]
+    tallies = tuple((shifts + np.array(problem.tallies, dtype=int)).ravel().tolist())
+    problem = Problem(blocks.table, _weighed(weights, starts), tuple(stages), _Gauges(problem.gauge, count), tallies)
+    problem, wanted = from_steady_start(problem, controls), None if wanted is None else (shifts + wanted).ravel()
+    if times is None:
+        y = steady_state(problem, controls, wanted)[0][None]
+    else:
+        y = time_course(problem, times, controls, wanted).y
+    return y.reshape(len(y), 1 + count, size).transpose(1, 0, 2)
+
+
+def _weighed(weights: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """The first row, and then its derivatives. What does not change has none, even if it is infinite."""
+    with np.errstate(invalid="ignore"):
+        found = weights @ np.where(rows == rows[0], 0.0, rows - rows[0])
+    found[0] = rows[0]
+    return found.ravel()
+
+
+def _rates(equations: Equations, segments: Sequence[Segment]) -> tuple[Callable[[float], np.ndarray], np.ndarray]:
+    """The rates of the same segment of each timeline, as rows, and which of them change within it."""
+    stages, first = [stage_of(s, equations.rates, (), equations.derived) for s in segments], segments[0]
+    changing = np.any([stage.changing for stage in stages], axis=0)
+    if not changing.any() or first.trajectory or equations.derived:
+        return lambda time: np.array([stage.rates(time) for stage in stages]), changing
+    # All at once, since working formulas out takes longer than the equations do.
+    merged = replace(first, held={name: np.array([s.held[name] for s in segments]) for name in first.held})
+    given, moving = np.array([stage.rates(first.start) for stage in stages]), np.flatnonzero(changing).tolist()
+
+    def rates(time: float) -> np.ndarray:
+        now = given.copy()
+        for k, value in zip(moving, evaluate_all([equations.rates[k] for k in moving], merged.at(time)), strict=True):
+            now[:, k] = value
+        return now
+
+    return rates, changing
+
+
+@dataclass(frozen=True)
+class _Gauges:
+    single: Gauge
+    count: int
+
+    def means(self, y: np.ndarray) -> np.ndarray:
+        return self.single.means(y[: len(y) // (1 + self.count)])
+
+    def tolerances(self, sizes: np.ndarray, tolerance: float) -> tuple[float, np.ndarray]:
+        relative, absolute = self.single.tolerances(sizes, tolerance)
+        # A derivative may be zero as the difference of large terms, so it gets no more digits than its moment has.
+        return relative, np.concatenate([absolute, *[1e4 * absolute] * self.count])
+
+
+class _Blocks:
+    """Where things go when z becomes: 1, the variables, their derivatives, the working values, partials, theirs."""
+
+    def __init__(self, table: Table, rates: int, count: int) -> None:
+        size, tape, old = table.size, table.tape, np.arange(table.length)
+        functions, directions = np.flatnonzero(tape.op != TIMES), np.arange(count)[:, None]
+        first_partial, working = table.length + count * size, table.length - 1 - size
+        after_partials = first_partial + WIDTH * len(functions)
+        self._rates, self._place = rates, np.where(old > size, old + count * size, old)
+        self._derivatives = np.where(
+            old > size, old - 1 - size + after_partials + working * directions, old + size * (1 + directions)
+        )
+        scaled, applied = np.flatnonzero(tape.terms.rate), tape.terms[functions]
+        products = self._product_rule(tape.terms[tape.op == TIMES])
+        blocks = [self._moved(tape.terms), self._by_rate(tape.terms[scaled]), *products]
+        ops: list[Any] = [tape.op, np.tile(tape.op[scaled], count), *[TIMES] * WIDTH]
+        for k, factor in enumerate(applied.factors):
+            partials, used = first_partial + k * len(functions) + np.arange(len(functions)), factor > 0
+            rows, slopes = self._derivatives[:, applied.row[used]], self._derivatives[:, factor[used]]
+            blocks += [(partials[used], *self._moved(applied[used])[1:]), (rows, 0, 1.0, [partials[used], slopes])]
+            ops += [tape.op[functions[used]] + PARTIAL * (k + 1), OPS.index("scale")]
+        whole = size * (1 + count)
+        terms = Terms.of([self._moved(table.terms), self._by_rate(table.terms), *self._product_rule(table.terms)])
+        self.table = Table(
+            whole, terms, Tape.of(blocks, ops, 1 + whole, after_partials + count * working) if tape else None
+        )
+
+    @staticmethod
+    def of(table: Table, rates: int, count: int) -> "_Blocks":
+        """Kept with the table, since a fit asks for the same at every step."""
+        known = vars(table).setdefault("differentiated", {})
+        known[count] = known.get(count) or _Blocks(table, rates, count)
+        return known[count]
+
+    def _moved(self, terms: Terms) -> Block:
+        return self._place[terms.row], terms.rate, terms.multiplier, list(self._place[terms.factors])
+
+    def _by_rate(self, terms: Terms) -> Block:
+        rates = terms.rate + self._rates * np.arange(1, 1 + len(self._derivatives))[:, None]
+        return self._derivatives[:, terms.row], rates, *self._moved(terms)[2:]
+
+    def _product_rule(self, terms: Terms) -> list[Block]:
+        blocks: list[Block] = []
+        for k, factor in enumerate(terms.factors):
+            part = terms[factor > 0]
+            factors = [self._derivatives[:, f] if j == k else self._place[f] for j, f in enumerate(part.factors)]
+            blocks.append((self._derivatives[:, part.row], part.rate, part.multiplier, factors))
+        return blocks
+
+    def stage(self, own: Stage, rates: tuple[Callable[[float], np.ndarray], np.ndarray], weights: np.ndarray) -> Stage:
+        rows, changing = rates
+        weighed = functools.lru_cache(1)(lambda time: _weighed(weights, rows(time)))
+        jumps = tuple((Terms.of([self._moved(terms), *self._product_rule(terms)]), doses) for terms, doses in own.jumps)
+        at = weighed if changing.any() else lambda time: weighed(own.start)
+        return Stage(own.start, own.end, at, np.tile(changing, len(weights)), own.stops, jumps)
