@@ -3,6 +3,7 @@
 from .analysis.distributions import Distribution
 from .analysis.sensitivities import Sensitivities
 from .api.exporting import to_sbml, write_sbml
+from .api.fitting import Fit, fit
 from .api.network import Network, example, examples, read_sbml
 from .api.solving import Sweep, gillespie, master_equation, solve, steady_state, sweep
 from .api.system import Result, System, build
@@ -14,6 +15,7 @@ __version__ = VERSION
 __all__ = [
     "BudgetError",
     "Distribution",
+    "Fit",
     "ModelError",
     "ModelWarning",
     "Network",
@@ -25,6 +27,7 @@ __all__ = [
     "build",
     "example",
     "examples",
+    "fit",
     "gillespie",
     "master_equation",
     "read_sbml",

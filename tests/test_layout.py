@@ -19,6 +19,7 @@ ORDER = [
     "sbml",
     "verdict",
     "analysis",
+    "fitting",
     "display",
     "api",
     "cli",

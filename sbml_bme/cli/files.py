@@ -25,7 +25,8 @@ def read_model(arguments: Namespace) -> Network:
     targets = [path for name in ("output", "plot", "export") if (path := vars(arguments).get(name)) not in (None, "-")]
     # Standard input may be a file too.
     protected = source if isinstance(source, Path) else Path("/dev/stdin") if os.path.isfile("/dev/stdin") else None
-    if len({check_target(path, protected).resolve() for path in targets}) < len(targets):
+    cells = Path(vars(arguments).get("cells", "-")).expanduser()
+    if len({check_target(path, protected, cells).resolve() for path in targets}) < len(targets):
         raise ModelError("Two outputs name the same file. Give each its own.")
     network = read_sbml(
         source,

@@ -47,11 +47,11 @@ def _cap(text: str) -> tuple[str, int | None]:
     return name.strip(), int(cap) if cap else None
 
 
-_POSITIVE = flag_type("a number above 0", float, lambda value: 0 < value < math.inf)
+POSITIVE = flag_type("a number above 0", float, lambda value: 0 < value < math.inf)
 
 
 def add_times(sub: argparse.ArgumentParser, required: bool = False) -> None:
-    sub.add_argument("--t-end", type=_POSITIVE, required=required, metavar="T", help="the last time")
+    sub.add_argument("--t-end", type=POSITIVE, required=required, metavar="T", help="the last time")
     points = flag_type(f"a whole number from 2 to {MOST_POINTS:,}", int, lambda value: 2 <= value <= MOST_POINTS)
     sub.add_argument("--points", type=points, default=101, metavar="N", help="times from 0 to T, both included (101)")
 
@@ -77,9 +77,9 @@ def add_reading(sub: argparse.ArgumentParser) -> None:
         metavar="ID=VALUE",
         help="override a parameter (reaction.id for a local one), compartment size or initial amount",
     )
-    group.add_argument("--molecules-per-unit", type=_POSITIVE, metavar="X", help="molecules in one unit of amount")
+    group.add_argument("--molecules-per-unit", type=POSITIVE, metavar="X", help="molecules in one unit of amount")
     group.add_argument(
-        "--largest-count", type=_POSITIVE, metavar="N", help="scale so that the largest initial count is N"
+        "--largest-count", type=POSITIVE, metavar="N", help="scale so that the largest initial count is N"
     )
     group.add_argument(
         "--reading",
@@ -109,9 +109,8 @@ def add_reading(sub: argparse.ArgumentParser) -> None:
     group.add_argument("--poisson-start", action="store_true", help="start from Poisson counts instead of fixed ones")
 
 
-def add_method(sub: argparse.ArgumentParser, samples: bool) -> None:
-    group = sub.add_argument_group("the method (chosen and checked for you, unless --order is given)")
-    group.add_argument("--order", type=int, metavar="C", help="solve exactly this order; checked only with --rtol")
+def add_truncation(group: Any, on_order: str) -> None:
+    group.add_argument("--order", type=int, metavar="C", help=on_order)
     group.add_argument("--closure", choices=CLOSURES, help="use this closure alone (with --order the default is zero)")
     group.add_argument(
         "--exact",
@@ -120,18 +119,21 @@ def add_method(sub: argparse.ArgumentParser, samples: bool) -> None:
         metavar="ID[=CAP]",
         help="keep a species exact, up to a cap on its count",
     )
+
+
+def add_method(sub: argparse.ArgumentParser, samples: bool) -> None:
+    group = sub.add_argument_group("the method (chosen and checked for you, unless --order is given)")
+    add_truncation(group, "solve exactly this order; checked only with --rtol")
     group.add_argument(
-        "--rtol", type=_POSITIVE, metavar="R", help="the error allowed, as a share of each species' peak (0.01)"
+        "--rtol", type=POSITIVE, metavar="R", help="the error allowed, as a share of each species' peak (0.01)"
     )
     group.add_argument(
         "--atol", type=float, default=0.0, metavar="MOLECULES", help="a further error allowed, for trace species (0)"
     )
     group.add_argument(
-        "--time-budget", type=_POSITIVE, metavar="SECONDS", help="the time allowed (30; none with --order)"
+        "--time-budget", type=POSITIVE, metavar="SECONDS", help="the time allowed (30; none with --order)"
     )
-    group.add_argument(
-        "--memory-limit", type=_POSITIVE, metavar="MB", help="the memory allowed (half of the machine's)"
-    )
+    group.add_argument("--memory-limit", type=POSITIVE, metavar="MB", help="the memory allowed (half of the machine's)")
     if samples:
         group.add_argument("--species", action="append", metavar="ID", help="compute and report only these species")
         group.add_argument(

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 from ..runtime.errors import ModelError, ModelWarning, SolverError
 from ..runtime.version import VERSION
-from . import examples, export, inspect, solve, steady, sweep
+from . import examples, export, fit, inspect, solve, steady, sweep
 from .console import DONE, FAILED_CHECKS, INTERRUPTED, REFUSED, UNFORESEEN, tell
 
 COMMANDS = {
@@ -17,6 +17,7 @@ COMMANDS = {
     "steady": steady,
     "export": export,
     "sweep": sweep,
+    "fit": fit,
     "examples": examples,
 }
 

@@ -37,7 +37,7 @@ def chosen(solution: BareResult, species: Species, most: int = MOST_SPECIES) -> 
     return [name for name in names if name in largest]
 
 
-def _legend(ax: Any, handles: list[Any], labels: list[str]) -> None:
+def legend_above(ax: Any, handles: list[Any], labels: list[str]) -> None:
     """A legend clear of the data, in room made above them. Call it last. Outside the axes it could be cut off."""
     # The labels are passed outright, since Matplotlib hides one that starts with an underscore.
     legend = partial(ax.legend, handles, labels, frameon=False, fontsize="small", columnspacing=1.2, handlelength=1.6)
@@ -103,7 +103,7 @@ def plot_moments(
     if solution.trusted is False:
         ax.set_title("Not trusted", color="firebrick")
     if handles:
-        _legend(ax, handles, labels)
+        legend_above(ax, handles, labels)
     return ax
 
 
@@ -120,7 +120,7 @@ def plot_noise(solution: BareResult, name: str, ax: Any) -> Any:
     if solution.times is None:
         ax.bar(list(parts), list(parts.values()), color=["C0", "C1"], alpha=0.7)
     else:
-        _legend(ax, ax.stackplot(solution.times, *parts.values(), alpha=0.7), list(parts))
+        legend_above(ax, ax.stackplot(solution.times, *parts.values(), alpha=0.7), list(parts))
         ax.set_xlabel("time")
         ax.margins(x=0)
     ax.set_ylabel(f"variance of {name} (molecules²)")
@@ -137,7 +137,7 @@ def plot_errors(errors: Mapping[str, Mapping[int, float]], ax: Any, against: str
     ax.set_xticks(sorted({order for by_order in errors.values() for order in by_order}))
     ax.axhline(RESOLUTION, color="0.6", linestyle=":")
     ax.set(xlabel="order", ylabel=f"gap to {against} / peak")
-    _legend(ax, handles, list(errors))
+    legend_above(ax, handles, list(errors))
     return ax
 
 

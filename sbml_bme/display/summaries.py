@@ -1,4 +1,4 @@
-"""Networks and results in words: the same sections as plain text for terminals and as HTML for notebooks."""
+"""Networks, results and fits in words: the same sections as plain text for terminals and as HTML for notebooks."""
 
 import base64
 import html
@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from ..fitting.estimation import Estimate
 from ..moments.index import moment_count
 from ..network.bare_network import BareNetwork
 from ..network.reactions import Path, side
@@ -122,6 +123,23 @@ def result_sections(solution: BareResult) -> list[Section]:
         Section("Problems", [], [[problem] for problem in solution.problems]),
         Section(when, ["species", "mean", "SD", "error / peak"][: len(rows[0])], rows),
         Section("Report", [], [[line] for line in solution.report.splitlines()]),
+    ]
+
+
+def fit_title(estimate: Estimate) -> str:
+    model = estimate.likelihood.predictions[0].equations.model
+    return f"Fit of {model.id}: {'NOT TRUSTED' if estimate.problems else 'trusted'}."
+
+
+def fit_sections(estimate: Estimate) -> list[Section]:
+    intervals, rows = estimate.intervals, []
+    for (name, value), profile in zip(estimate.values.items(), estimate.profiles, strict=True):
+        ends = (f"{x:.4g}" + " (bound)" * (end is None) for x, end in zip(intervals[name], profile.ends, strict=True))
+        rows.append([name, f"{value:.4g}", " to ".join(ends)])
+    return [
+        Section("Problems", [], [[problem] for problem in estimate.problems]),
+        Section("Estimates", ["parameter", "estimate", "95% interval"], rows),
+        Section("Report", [], [[text] for text, is_problem in estimate.findings if not is_problem]),
     ]
 
 

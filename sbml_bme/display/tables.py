@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..analysis.sweeps import Point
+from ..fitting.estimation import Estimate
 from ..network.bare_network import BareNetwork
 from ..solvers.bare_result import BareResult
 
@@ -49,6 +50,14 @@ def sweep_columns(
         for name, mean, sd in zip(names, means, sds, strict=True)
     ]
     header = [f"{name} (parameter)" if name in own else name for name in swept] + own
+    return dict(zip(header, map(list, zip(*rows, strict=True)), strict=True))
+
+
+def fit_columns(estimate: Estimate) -> dict[str, list[Any]]:
+    """One row for each estimated parameter."""
+    bounds, intervals, problem = estimate.likelihood.unknowns.bounds, estimate.intervals, " ".join(estimate.problems)
+    rows = [(name, x, *intervals[name], *bounds[name], not problem, problem) for name, x in estimate.values.items()]
+    header = ["parameter", "estimate", "low", "high", "lower_bound", "upper_bound", "trusted", "problem"]
     return dict(zip(header, map(list, zip(*rows, strict=True)), strict=True))
 
 

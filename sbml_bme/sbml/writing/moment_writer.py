@@ -30,6 +30,7 @@ class Export:
     renamings: tuple[str, ...]
     tolerance: float  # the relative one to run it with
     ids: dict[str, str]  # of each parameter, and of each species' initial count
+    variances: dict[str, str]  # the same for the variance of each quantity
     settled: float  # the time by which a steady start is reached, or 0
 
 
@@ -55,7 +56,7 @@ def write_moments(
                 moments_of(cell, own.layout, z, guards_caps=is_trusted and own.layout.capped and weight > MOST_LOSS),
             )
         )
-    write_observables(source, layout, moments, observables, settling)
+    variances = write_observables(source, layout, moments, observables, settling)
     write_events(source, layout, copies, [settling.is_over] if settling else [])
     wanted = observables | {f"initial_{name}": id for name, id in source.counts.items()}
     renamings = tuple(
@@ -78,7 +79,13 @@ def write_moments(
     )
     text = document.text(f"{model.id}_moments", f"Moments of {model.name or model.id}", notes, marker)
     return Export(
-        text, observables, renamings, tolerance, source.ids | source.counts, settling.end if settling else 0.0
+        text,
+        observables,
+        renamings,
+        tolerance,
+        source.ids | source.counts,
+        variances,
+        settling.end if settling else 0.0,
     )
 
 

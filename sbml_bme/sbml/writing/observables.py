@@ -56,8 +56,9 @@ def write_observables(
     cells: Sequence[tuple[float, Moments]],
     ids: dict[str, str],
     settling: Settling | None,
-) -> None:
-    document, weights = source.document, [cn(weight) for weight, _ in cells]
+) -> dict[str, str]:
+    """Gives the id of each variance."""
+    document, weights, variance_ids = source.document, [cn(weight) for weight, _ in cells], {}
 
     def write(kind: str, name: str, formula: str) -> None:
         document.always(ids[f"{kind}_{name}"], settling.shown(kind, name, formula) if settling else formula)
@@ -83,7 +84,10 @@ def write_observables(
                     for k, x in parts
                 ]
             )
-        spread = document.derived(f"variance_{name}", spread)
+        variance_ids[name] = id = document.claim(f"variance_{name}")
+        document.parameter(id)
+        document.always(id, spread)
+        spread = ci(id)
         # A variance that is negative beyond the simulator's tolerance must not pass for an SD of zero.
         noise = product(
             [cn(-1e-4), total([cn(1), applied("abs", mean) if layout.logarithmic else product([mean, mean])])]
@@ -92,3 +96,4 @@ def write_observables(
         root = applied("power", product([cn(0.5), total([spread, applied("abs", spread)])]), cn(0.5))
         sd = piecewise(root, applied("gt", spread, noise), cn(math.nan))
         write("sd", name, sd)
+    return variance_ids

@@ -1,0 +1,138 @@
+"""The tables of docs/fitting.md: python benchmarks/fitting.py [--data DATA] [--seed N] [TABLE...]
+
+`pypesto` needs `pip install pypesto petab libroadrunner`, and `dusp1` the counts in DATA/cells.
+"""
+
+import argparse
+import logging
+import statistics
+import sys
+import tempfile
+import warnings
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from measure import duration, once, table, times_as
+
+import sbml_bme as bme
+
+sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
+from sampled_cells import (
+    HILL,
+    HILL_BOUNDS,
+    TIMES,
+    TWO_STATE,
+    TWO_STATE_BOUNDS,
+    cells_of,
+    hill_gene,
+    joined,
+    two_state_gene,
+)
+
+STARTS = 20
+
+
+def blind(make, bounds):
+    """The model with every value at 1, so that no start is the truth."""
+    return make(**dict.fromkeys(bounds, 1))
+
+
+def days(seed):
+    """Three replicates, in each of which the rate of transcription is off by about 15%."""
+    rates = TWO_STATE["k_make"] * np.exp(np.random.default_rng(seed).normal(0, 0.15, 3))
+    return joined(
+        cells_of(two_state_gene(k_make=rate), ["RNA"], seed=3 * seed + k, replicate=k) for k, rate in enumerate(rates)
+    )
+
+
+def coverage(arguments):
+    """Sampled data sets of 800 cells at each of 6 times."""
+    yield "model", "sets", "trusted", "95% intervals that cover the truth", "median time"
+    gene = two_state_gene, TWO_STATE, TWO_STATE_BOUNDS
+    for title, (make, truth, bounds), sample, sets in [
+        ("two-state gene", gene, lambda seed: cells_of(two_state_gene(), ["RNA"], seed=seed), 100),
+        ("Hill repression", (hill_gene, HILL, HILL_BOUNDS), lambda seed: cells_of(hill_gene(), ["P"], seed=seed), 20),
+        ("two-state gene, 3 replicates that differ by 15%", gene, days, 40),
+    ]:
+        seeds = range(arguments.seed, arguments.seed + sets)
+        fits, seconds = zip(
+            *(once(partial(bme.fit, blind(make, bounds), sample(k), bounds)) for k in seeds), strict=True
+        )
+        for problem in (problem for fit in fits for problem in fit.problems):
+            print(title, problem, file=sys.stderr)
+        covered = (f"`{x}` {sum(f.intervals[x][0] <= truth[x] <= f.intervals[x][1] for f in fits)}" for x in truth)
+        yield title, sets, sum(f.trusted for f in fits), ", ".join(covered), duration(statistics.median(seconds))
+
+
+def pypesto(arguments):
+    """The two-state gene from 20 starts. Ours includes its profiles and checks; pyPESTO only optimises."""
+    import petab.v1
+    from pypesto.objective.roadrunner import PetabImporterRR
+    from pypesto.optimize import minimize
+
+    logging.disable(logging.WARNING)
+    yield "by", "time", *TWO_STATE
+    cells, network = cells_of(two_state_gene(), ["RNA"], seed=arguments.seed), blind(two_state_gene, TWO_STATE)
+    bme.fit(network, cells, TWO_STATE_BOUNDS, starts=2)  # loads the libraries, as the imports above did for pyPESTO
+    fit, ours = once(partial(bme.fit, network, cells, TWO_STATE_BOUNDS, starts=STARTS))
+    yield (
+        "sbml_bme",
+        duration(ours),
+        *(f"{fit.values[x]:.3g} ({a:.3g} to {b:.3g})" for x, (a, b) in fit.intervals.items()),
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        written = petab.v1.Problem.from_yaml(fit.to_petab(folder))
+    assert not petab.v1.lint_problem(written)
+    problem = PetabImporterRR(written).create_problem()
+    np.random.seed(arguments.seed)
+    result, theirs = once(partial(minimize, problem, n_starts=STARTS, progress_bar=False))
+    found = dict(zip(problem.x_names, 10 ** result.optimize_result.x[0], strict=True))
+    values = (f"{found[x]:.3g}" + ", outside" * (not a <= found[x] <= b) for x, (a, b) in fit.intervals.items())
+    yield "pyPESTO with RoadRunner", f"{duration(theirs)} ({times_as(theirs / ours)})", *values
+
+
+def million(arguments):
+    """A million cells of the two-state gene in a CSV file."""
+    yield "file", "read and fitted in", "trusted"
+    cells = cells_of(two_state_gene(), ["RNA"], size=10**6 // len(TIMES) + 1, seed=arguments.seed)
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "cells.csv")
+        np.savetxt(path, np.column_stack(list(cells.values())), "%g", ",", header="time,RNA", comments="")
+        fit, seconds = once(partial(bme.fit, blind(two_state_gene, TWO_STATE), path, TWO_STATE_BOUNDS))
+        yield f"{path.stat().st_size / 1e6:.0f} MB", duration(seconds), fit.trusted
+
+
+def dusp1(arguments):
+    """Nuclear DUSP1 mRNA after dexamethasone, under its authors' model of two gene copies. Rates are per minute."""
+    yield "parameter", "estimate", "95% interval"
+    if arguments.data is None:
+        return
+    reactions = [
+        ("Off -> On", "a0 + a1*exp(-r1*time)*(1 - exp(-r2*time))"),
+        ("On -> Off", "k_off"),
+        ("On -> On + RNA", "k_make"),
+        ("RNA -> 0", "k_leave"),
+    ]
+    values = {"a0": 0.01, "a1": 0.1, "r1": 0.01, "r2": 0.1, "k_off": 0.1, "k_make": 5, "k_leave": 0.03}
+    network = bme.Network.from_reactions(reactions, {"Off": 2}, values).with_steady_start()
+    bounds = {name: (value / 100, value * 100) for name, value in values.items()}
+    path = arguments.data / "cells/DUSP1_Dex_100nM_Rep1_Rep2.csv"
+    fit, seconds = once(partial(bme.fit, network, path, bounds, columns={"RNA": "RNA_nuc"}))
+    print(f"\nIn {duration(seconds)}, {'trusted' if fit.trusted else 'NOT TRUSTED'}:\n{fit.report}")
+    for name, (low, high) in fit.intervals.items():
+        yield f"`{name}`", f"{fit.values[name]:.2g}", f"{low:.2g} to {high:.2g}"
+
+
+TABLES = {make.__name__: make for make in (coverage, pypesto, million, dusp1)}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--data", type=Path)
+    parser.add_argument("--seed", type=int, default=1000)
+    parser.add_argument("tables", nargs="*", help=f"any of {', '.join(TABLES)} (all)")
+    arguments = parser.parse_args()
+    warnings.simplefilter("ignore", bme.ModelWarning)
+    for name in arguments.tables or TABLES:
+        header, *rows = TABLES[name](arguments)
+        table(TABLES[name].__doc__.rstrip("."), header, rows)

@@ -1,0 +1,131 @@
+"""Fitting a network to measured cells."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from ..display import fit_plots, overview, plots
+from ..display.summaries import as_html, as_text, fit_sections, fit_title
+from ..display.tables import as_csv, fit_columns
+from ..fitting import petab
+from ..fitting.cells import read_cells
+from ..fitting.detection import Efficiency
+from ..fitting.estimation import Estimate, Settings, estimated
+from ..fitting.parameters import Bounds, checked_bounds
+from ..moments.builder import Exact, truncation_of
+from ..runtime.errors import ModelError, optional, warn
+from ..runtime.files import Target, check_folder, write_file, write_folder
+from ..runtime.threads import one_thread
+from .network import Network, network_of
+from .simulators import export
+
+
+class Fit:
+    """Estimates with 95% intervals. `trusted` is the verdict; `problems` and `report` give the reasons."""
+
+    def __init__(self, network: Network, estimate: Estimate) -> None:
+        self._estimate, self._sources = estimate, (network.path, estimate.cells.path)
+        self.values, self.intervals, self.problems = estimate.values, estimate.intervals, estimate.problems
+        self.network = network.with_parameters({x: self.values[x] for x in estimate.likelihood.unknowns.in_model})
+        self.trusted = not self.problems
+        self.report = "\n".join(text for text, _ in estimate.findings)
+        self.chi_squared, self.degrees_of_freedom = estimate.misfit.chi_squared, estimate.misfit.freedom
+        self.p_value, self.replicate_cv = estimate.misfit.p_value, estimate.variation.cv
+
+    def to_dataframe(self) -> Any:
+        """A pandas table with a row for each parameter."""
+        return optional("pandas", "notebook", "to_dataframe()").DataFrame(fit_columns(self._estimate))
+
+    def to_csv(self, path: Target | None = None) -> str:
+        """The same table as CSV text, also written to `path` if one is given."""
+        text = as_csv(fit_columns(self._estimate))
+        if path is not None:
+            write_file(path, text.encode(), *self._sources)
+        return text
+
+    def to_petab(self, folder: Target) -> Path:
+        """Write the moment model and the measured statistics as a PEtab problem. Gives the path of its YAML file.
+
+        PEtab's errors are independent, so it leaves out how a mean and a variance go together.
+        """
+        path, equations = check_folder(folder), petab.equations_of(self._estimate)
+        end = max((own.times[-1] for own in self._estimate.cells.experiments if own.times is not None), default=None)
+        files = petab.files_of(self._estimate, equations.model, export(equations, None, t_end=end))
+        write_folder(folder, files, *self._sources)
+        return path / "problem.yaml"
+
+    def plot(self, figure: Any = None) -> Any:
+        """A figure of the cells against the model, in means, variances and histograms, and of the profiles."""
+        return self._drawn(figure, ["moments", "histograms", "profiles"])
+
+    def plot_moments(self, figure: Any = None) -> Any:
+        return self._drawn(figure, ["moments"])
+
+    def plot_histograms(self, figure: Any = None) -> Any:
+        return self._drawn(figure, ["histograms"])
+
+    def plot_profiles(self, figure: Any = None) -> Any:
+        return self._drawn(figure, ["profiles"])
+
+    def _drawn(self, figure: Any, parts: Sequence[str]) -> Any:
+        if figure is not None:
+            return fit_plots.draw(self._estimate, figure, parts, is_sized=False)
+        pyplot = optional("matplotlib.pyplot", "notebook", "Plotting")
+        return fit_plots.draw(self._estimate, pyplot.figure(layout="constrained"), parts)
+
+    def __repr__(self) -> str:
+        return f"<{fit_title(self._estimate)} {', '.join(f'{name} = {x:.4g}' for name, x in self.values.items())}>"
+
+    def __str__(self) -> str:
+        return as_text(fit_title(self._estimate), fit_sections(self._estimate))
+
+    def _repr_html_(self) -> str:
+        try:
+            figure = fit_plots.draw(self._estimate, plots.blank_figure("view.png"), ["moments"])
+            png = plots.image(figure, "view.png", overview.THUMBNAIL_DPI)
+        except ImportError:
+            png = None
+        return as_html(fit_title(self._estimate), fit_sections(self._estimate), png)
+
+
+def fit(
+    network: Network,
+    cells: Any,
+    estimate: Bounds,
+    *,
+    columns: Mapping[str, str] | None = None,
+    ignore: Iterable[str] = (),
+    efficiency: Efficiency = None,
+    replicate_cv: float | None = None,
+    starts: int | None = None,
+    seed: int = 0,
+    order: int | None = None,
+    closure: str | None = None,
+    exact: Exact = None,
+    time_budget: float | None = None,
+) -> Fit:
+    """Estimate parameters, each within its bounds, from the means and covariances of measured cells.
+
+    `cells` is a CSV file or a DataFrame with one row for each cell. Its columns are named after the time, the measured
+    species, the replicate and any parameter that a condition sets; `columns={"RNA": "RNA_nuc"}` gives other names.
+    `efficiency` is the chance that a molecule is seen; to fit it, put "efficiency" in `estimate`.
+    """
+    network, bounds = network_of(network), checked_bounds(estimate)
+    if not isinstance(columns or {}, Mapping):
+        raise ModelError("Give the columns by what they hold, as in {'RNA': 'RNA_nuc'}.")
+    if order is None and (closure or exact):
+        raise ModelError("A closure for a fit needs an order too. Give order (--order), or leave both out.")
+    truncation = (
+        None if order is None else truncation_of(closure or ("conditional" if exact else "cumulant"), order, exact)
+    )
+    settings = Settings(efficiency, replicate_cv, starts, seed, truncation, time_budget)
+    named = {str(role).strip(): str(name).strip() for role, name in (columns or {}).items()}
+    table = read_cells(network, cells, named, [ignore] if isinstance(ignore, str) else list(map(str, ignore)))
+    for note in table.notes:
+        if note.startswith("Warning: "):
+            warn(note.removeprefix("Warning: "))
+    with one_thread():
+        found = Fit(network, estimated(network, table, bounds, settings))
+    if found.problems:
+        warn(" ".join([fit_title(found._estimate), *found.problems]))
+    return found

@@ -1,0 +1,123 @@
+"""`sbml-bme fit`."""
+
+import sys
+from argparse import ArgumentParser, Namespace
+from collections.abc import Sequence
+from typing import Any
+
+from ..api.fitting import fit
+from ..display import fit_plots, plots
+from ..display.summaries import fit_title
+from ..fitting.detection import Efficiency
+from ..runtime.errors import ModelError
+from ..runtime.files import check_folder, write_file
+from .console import DONE, FAILED_CHECKS, tell
+from .files import read_with_notes, write_table
+from .options import POSITIVE, add_reading, add_table, add_truncation, flag_type
+
+PURPOSE = "estimate parameters from counts in single cells"
+
+
+def add_arguments(sub: ArgumentParser) -> None:
+    add_reading(sub)
+    sub.add_argument("cells", metavar="CELLS", help="a CSV file with one row for each cell, or - for standard input")
+    sub.add_argument(
+        "--estimate",
+        action="extend",
+        nargs="+",
+        required=True,
+        type=flag_type("ID=LOW:HIGH", _bounds),
+        metavar="ID=LOW:HIGH",
+        help="a parameter to estimate, and its bounds",
+    )
+    add_table(sub)
+    sub.add_argument("--plot", metavar="FILE", help="draw the cells against the model in a .png, .pdf or .svg file")
+    sub.add_argument("--petab", metavar="FOLDER", help="also write the problem for pyPESTO or COPASI")
+    group = sub.add_argument_group("the cells")
+    group.add_argument(
+        "--column",
+        action="append",
+        default=[],
+        type=flag_type("ID=NAME", _column),
+        metavar="ID=NAME",
+        help="the column that holds a species, a sum such as 'A + B', a parameter, time or replicate",
+    )
+    group.add_argument("--ignore", action="append", default=[], metavar="NAME", help="leave a column out")
+    group.add_argument(
+        "--efficiency",
+        action="append",
+        default=[],
+        type=flag_type("P or ID=P", _efficiency),
+        metavar="[ID=]P",
+        help="the chance that a molecule is seen, or the id under which it is estimated",
+    )
+    group.add_argument("--replicate-cv", type=float, metavar="CV", help="how much replicates' means differ (estimated)")
+    group = sub.add_argument_group("the method")
+    group.add_argument("--starts", type=int, metavar="N", help="starting points (12, and more if they disagree)")
+    group.add_argument("--seed", type=int, default=0, metavar="N", help="seed for the starts and the checks (0)")
+    add_truncation(group, "fit with exactly this order, by default of the cumulant closure; it is still checked")
+    group.add_argument("--time-budget", type=POSITIVE, metavar="SECONDS", help="for each check of the truncation (30)")
+
+
+def run(arguments: Namespace) -> int:
+    if arguments.cells == arguments.model == "-":
+        raise ModelError("Only one of the model and the cells can come from standard input. Name a file for the other.")
+    figure = plots.blank_figure(arguments.plot) if arguments.plot else None
+    if arguments.petab:
+        check_folder(arguments.petab)
+    network = read_with_notes(arguments)
+    found = fit(
+        network,
+        sys.stdin.buffer if arguments.cells == "-" else arguments.cells,
+        _once(arguments.estimate, "--estimate"),
+        columns=_once(arguments.column, "--column"),
+        ignore=arguments.ignore,
+        efficiency=_efficiencies(arguments.efficiency),
+        exact=arguments.exact and dict(arguments.exact),
+        **{
+            name: vars(arguments)[name]
+            for name in ("replicate_cv", "starts", "seed", "order", "closure", "time_budget")
+        },
+    )
+    for text, is_problem in found._estimate.findings:
+        if not is_problem and f"Warning: {text}" not in found._estimate.cells.notes:
+            tell(text)
+    if found.trusted:
+        tell(fit_title(found._estimate))
+    # Files come first, so that a closed pipe does not lose them.
+    if figure is not None:
+        fit_plots.draw(found._estimate, figure, ["moments", "histograms", "profiles"])
+        write_file(arguments.plot, plots.image(figure, arguments.plot), network.path)
+    if arguments.petab:
+        tell(f"Wrote {found.to_petab(arguments.petab)}.")
+    write_table(found.to_csv(), network, arguments)
+    return DONE if found.trusted else FAILED_CHECKS
+
+
+def _bounds(text: str) -> tuple[str, tuple[float, float]]:
+    name, values = text.split("=")
+    low, high = values.split(":")
+    return name.strip(), (float(low), float(high))
+
+
+def _column(text: str) -> tuple[str, str]:
+    role, name = text.split("=", 1)
+    return role.strip(), name
+
+
+def _efficiency(text: str) -> tuple[str, float | str]:
+    name, _, chance = (part.strip() for part in text.rpartition("="))
+    return name, chance if chance.isidentifier() else float(chance)
+
+
+def _efficiencies(given: Sequence[tuple[str, float | str]]) -> Efficiency:
+    by_species = _once(given, "--efficiency")
+    if "" in by_species and len(by_species) > 1:
+        raise ModelError("Give --efficiency once for all species, or name the species in each.")
+    return by_species.get("", by_species or None)
+
+
+def _once(pairs: Sequence[tuple[str, Any]], flag: str) -> dict[str, Any]:
+    if len(dict(pairs)) < len(pairs):
+        raise ModelError(f"{flag} names the same thing twice. Give each once.")
+    return dict(pairs)

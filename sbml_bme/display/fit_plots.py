@@ -1,0 +1,141 @@
+"""A fit's figures: the cells against the model, and the profiles. Each fills a Matplotlib figure, or a part of one."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..fitting.estimation import Estimate
+from ..fitting.statistics import factors
+from ..runtime.errors import ModelError
+from .plots import legend_above
+
+PANEL = 3.0, 2.2  # inches
+ACROSS = 4  # panels in a row
+MOST_QUANTITIES, MOST_HISTOGRAMS, MOST_BINS = 6, 12, 40
+MARKERS = "os^Dv<>"
+
+
+def _literal(text: str) -> str:
+    """Text from a table, which Matplotlib must not read as mathematics."""
+    return text.replace("$", r"\$")
+
+
+def draw(estimate: Estimate, figure: Any, parts: Sequence[str], is_sized: bool = True) -> Any:
+    """Any of "moments", "histograms" and "profiles", one above the other. `is_sized` fits the figure to them."""
+    panels = {"moments": _moment_panels, "histograms": _histogram_panels, "profiles": _profile_panels}
+    drawings = [panels[part](estimate) for part in parts]
+    columns = [2 if part == "moments" else min(len(own), ACROSS) for part, own in zip(parts, drawings, strict=True)]
+    rows = [math.ceil(len(own) / across) for own, across in zip(drawings, columns, strict=True)]
+    if is_sized:
+        figure.set_size_inches(PANEL[0] * max(*columns, 3 * ("moments" in parts)), PANEL[1] * (sum(rows) + 0.4))
+    heights = [down * (1.3 if part == "moments" else 1) for part, down in zip(parts, rows, strict=True)]
+    grid = figure.add_gridspec(len(parts), 1, height_ratios=heights)
+    for k, (own, down, across) in enumerate(zip(drawings, rows, columns, strict=True)):
+        inner = grid[k].subgridspec(down, across)
+        for n, (plot, *arguments) in enumerate(own):
+            plot(figure.add_subplot(inner[n]), estimate, *arguments)
+    if estimate.problems:
+        figure.suptitle("Not trusted", color="firebrick")
+    return figure
+
+
+def _moment_panels(estimate: Estimate) -> list[tuple[Any, ...]]:
+    size, curves = len(estimate.cells.names), _curves(estimate)
+    left, right = factors(size)
+    kinds = np.flatnonzero(left == right).reshape(2, -1).T[:MOST_QUANTITIES]
+    return [(_moments, kind, curves) for kind in kinds.ravel().tolist()]
+
+
+def _curves(estimate: Estimate) -> list[tuple[np.ndarray | None, np.ndarray]]:
+    """For each experiment: fine times, and the model's statistics at those."""
+    found = []
+    for prediction in estimate.likelihood.predictions:
+        times = prediction.experiment.times
+        try:
+            fine = times if times is None else np.union1d(np.linspace(0, times[-1], 101), times)
+            found.append((fine, (prediction if fine is None else prediction.over(fine))(estimate.best.point)[0]))
+        except ModelError:
+            found.append((times, prediction(estimate.best.point)[0]))
+    return found
+
+
+def _moments(ax: Any, estimate: Estimate, kind: int, curves: list[tuple[np.ndarray | None, np.ndarray]]) -> None:
+    likelihood, cells = estimate.likelihood, estimate.cells
+    labels = list(dict.fromkeys(experiment.label for experiment in cells.experiments))
+    replicates = sorted({sample.replicate for sample in cells.samples})
+    end = max((times[-1] for times, _ in curves if times is not None), default=None)
+    handles = {}
+    for experiment, (times, curve) in zip(cells.experiments, curves, strict=True):
+        k = labels.index(experiment.label)
+        # A steady state stands beyond the last time, or if there is none, at its condition's place.
+        place, width = (k, 0.3) if end is None else (1.15 * (end or 1), 0.04 * (end or 1))
+        x = [place - width, place + width] if times is None else times
+        handles[experiment.label] = ax.plot(x, np.broadcast_to(curve[:, kind], len(x)), color=f"C{k}")[0]
+        for entry in np.flatnonzero(likelihood.measured.places[1] == kind):
+            if (sample := cells.samples[likelihood.measured.places[0][entry]]).experiment is experiment:
+                ax.errorbar(
+                    place if times is None else sample.time,
+                    likelihood.measured.values[entry],
+                    likelihood.errors[entry],
+                    fmt=MARKERS[replicates.index(sample.replicate) % len(MARKERS)],
+                    color=f"C{k}",
+                    markersize=4,
+                    linewidth=1,
+                )
+    name = cells.names[factors(len(cells.names))[0][kind]]
+    ax.set_ylabel(f"{'mean' if kind < len(cells.names) else 'variance'} of {name}")
+    ax.update_datalim([(0, 0)], updatex=False)
+    ax.autoscale_view()
+    if end is None:
+        ax.set_xticks(range(len(labels)), labels, rotation=45 * (len(labels) > 3))
+        ax.set_xlabel("steady state")
+        return
+    ax.set_xlabel("time" + ", and then the steady state" * any(times is None for times, _ in curves))
+    if kind == 0 and len(labels) > 1:
+        legend_above(ax, list(handles.values()), list(handles))
+
+
+def _histogram_panels(estimate: Estimate) -> list[tuple[Any, ...]]:
+    cells, size = estimate.cells, min(len(estimate.cells.names), MOST_QUANTITIES)
+    groups = 1 + cells.samples[-1].group
+    shown = np.unique(np.linspace(groups - 1, 0, min(groups, MOST_HISTOGRAMS // size)).round().astype(int))
+    return [(_histogram, k, group) for k in range(size) for group in shown.tolist()]
+
+
+def _histogram(ax: Any, estimate: Estimate, k: int, group: int) -> None:
+    samples, model = [sample for sample in estimate.cells.samples if sample.group == group], estimate.simulated[group]
+    counts = np.concatenate([sample.counts[np.isfinite(sample.counts[:, k]), k] for sample in samples])
+    both = [x for x in (counts, None if model is None else model[:, k]) if x is not None and len(x)]
+    low, high = min(map(np.min, both), default=0), max((np.quantile(x, 0.998) for x in both), default=0)
+    width = math.ceil((high - low + 1) / MOST_BINS)
+    edges = np.arange(low, high + width + 1, width) - 0.5
+    ax.stairs(np.histogram(counts, edges)[0] / max(len(counts), 1), edges, fill=True, color="0.75", label="cells")
+    if model is not None:
+        ax.stairs(np.histogram(model[:, k], edges)[0] / len(model), edges, color="C3", linewidth=1.3, label="model")
+    title = samples[0].label.removesuffix(f", replicate {samples[0].replicate}").removeprefix("at ")
+    ax.set_title(_literal(title), fontsize="small")
+    ax.set(xlabel=estimate.cells.names[k], ylabel="share of cells" * ax.get_subplotspec().is_first_col())
+    if ax.get_subplotspec().num1 == 0:
+        ax.legend(frameon=False, fontsize="small")
+
+
+def _profile_panels(estimate: Estimate) -> list[tuple[Any, ...]]:
+    return [(_profile, k) for k in range(len(estimate.profiles))]
+
+
+def _profile(ax: Any, estimate: Estimate, k: int) -> None:
+    from scipy.interpolate import PchipInterpolator
+
+    profile, name, best = estimate.profiles[k], estimate.likelihood.unknowns.names[k], estimate.best
+    x, first = np.unique([optimum.point[k] for optimum in profile.points], return_index=True)
+    rise = np.maximum([profile.points[n].chi_squared - best.chi_squared for n in first], 0)
+    if len(x) > 1:  # the signed root is close to a straight line
+        fine = np.linspace(x[0], x[-1], 200)
+        ax.plot(np.exp(fine), PchipInterpolator(x, np.sign(x - best.point[k]) * np.sqrt(rise))(fine) ** 2)
+    ax.plot(np.exp(x), rise, ".", color="C0")
+    ax.axhline(profile.threshold, color="0.5", linestyle=":")
+    ax.axvspan(*estimate.intervals[name], color="C0", alpha=0.12, linewidth=0)
+    ax.set(xlabel=name, ylim=(-0.05 * profile.threshold, 1.6 * profile.threshold))
+    ax.set(ylabel="rise in χ²" * ax.get_subplotspec().is_first_col(), xscale="log" if np.ptp(x) > 2.5 else "linear")

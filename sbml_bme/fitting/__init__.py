@@ -1,0 +1,1 @@
+"""Cells to statistics, to a likelihood, to estimates with a verdict. See docs/fitting.md."""

@@ -1,0 +1,64 @@
+"""From the molecules in a cell to the counts in the table: each is seen with some chance, and then they are added."""
+
+import numbers
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..network.bare_network import BareNetwork
+from ..runtime.errors import ModelError, unknown
+from .cells import Cells
+from .statistics import packed
+
+EFFICIENCY = "efficiency"
+Efficiency = float | str | Mapping[str, float | str] | None
+
+
+@dataclass(frozen=True, eq=False)
+class Detection:
+    species: list[int]  # those that are measured, alone or in a total
+    weights: np.ndarray  # of these in each measured quantity
+    efficiencies: tuple[float | str, ...]  # for each of them a chance, or the name under which it is fitted
+
+    def _chances(self, values: Mapping[str, float]) -> np.ndarray:
+        return np.array([min(values[p], 1.0) if isinstance(p, str) else p for p in self.efficiencies])
+
+    def statistics(self, mean: np.ndarray, covariance: np.ndarray, values: Mapping[str, float]) -> np.ndarray:
+        """By time, from the species' own. Thinning multiplies each binomial moment by a power of the chance."""
+        p = np.array([values[p] if isinstance(p, str) else p for p in self.efficiencies])
+        seen = covariance * np.outer(p, p) + (p * (1 - p) * mean)[:, :, None] * np.eye(len(p))
+        return packed(p * mean @ self.weights.T, self.weights @ seen @ self.weights.T)
+
+    def counts(self, molecules: np.ndarray, values: Mapping[str, float], random: np.random.Generator) -> np.ndarray:
+        """What the table would hold for simulated cells."""
+        molecules, p = molecules[..., self.species], self._chances(values)
+        return np.asarray(
+            (random.binomial(molecules.astype(np.int64), p) if p.min() < 1 else molecules) @ self.weights.T, float
+        )
+
+
+def detection_of(model: BareNetwork, cells: Cells, efficiency: Efficiency, estimated: Collection[str]) -> Detection:
+    species = np.flatnonzero(cells.weights.any(axis=0)).tolist()
+    if efficiency is None:
+        efficiency = EFFICIENCY if EFFICIENCY in estimated and EFFICIENCY not in model.parameters else 1.0
+    given = efficiency if isinstance(efficiency, Mapping) else dict.fromkeys(cells.names, efficiency)
+    members = {model.species[i]: [i] for i in species}
+    members |= {name: np.flatnonzero(row).tolist() for name, row in zip(cells.names, cells.weights, strict=True)}
+    chances: dict[int, float | str] = {}
+    for name, chance in given.items():
+        if name not in members:
+            raise ModelError(unknown("measured species", name, members))
+        if isinstance(chance, str):
+            if chance not in estimated or chance in model.parameters or not chance.isidentifier():
+                raise ModelError(
+                    f"To fit the efficiency '{chance}', give it bounds among the estimates, and an id that the model "
+                    "does not use."
+                )
+        elif not (isinstance(chance, numbers.Real) and 0 < chance <= 1):
+            raise ModelError(
+                f"An efficiency is the chance that a molecule is seen, above 0 and up to 1, not {chance!r}."
+            )
+        if any(chances.setdefault(i, chance) != chance for i in members[name]):
+            raise ModelError(f"A species in '{name}' has two efficiencies. Give one for each species.")
+    return Detection(species, cells.weights[:, species], tuple(chances.get(i, 1.0) for i in species))

@@ -1,0 +1,167 @@
+"""A fit as a PEtab problem (version 1): the moment export, and the measured statistics as its observables."""
+
+import csv
+import io
+import itertools
+import math
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..formulas.expression import ONE, ZERO
+from ..moments import builder
+from ..moments.equations import Equations
+from ..network.bare_network import BareNetwork
+from ..network.parameters import Observable
+from ..runtime.budget import Budget
+from ..runtime.errors import ModelError, warn
+from .detection import Detection
+from .estimation import Estimate
+from .parameters import target_of
+from .statistics import factors
+
+if TYPE_CHECKING:
+    from ..sbml.writing.moment_writer import Export
+
+PROBLEM = """format_version: 1
+parameter_file: parameters.tsv
+problems:
+- sbml_files: [model.xml]
+  condition_files: [conditions.tsv]
+  observable_files: [observables.tsv]
+  measurement_files: [measurements.tsv]
+"""
+LEFT_OUT = """The measurements are the means, variances and covariances of samples of cells. Each has a normal error
+of a fixed size: its standard error at the optimum that sbml_bme found. model.xml holds their moment equations.
+
+PEtab takes these errors as independent. That leaves out the correlation between the mean and the variance of one
+sample, and what all samples of one replicate share. The optimum moves a little, and intervals are often too narrow.
+The truncation was checked at that optimum only.
+"""
+
+
+def equations_of(estimate: Estimate) -> Equations:
+    """The largest of the fit's systems, at the optimum, with a total for each pair whose covariance is needed."""
+    likelihood, point = estimate.likelihood, estimate.best.point
+    largest = max(likelihood.predictions, key=lambda prediction: len(prediction.equations))
+    equations, model = largest.equations, largest.model_at(point)
+    if any(own.equations.table is not equations.table for own in likelihood.predictions):
+        try:
+            shared = [
+                replace(own, equations=replace(equations, model=own.equations.model)) for own in likelihood.predictions
+            ]
+            gap = replace(likelihood, predictions=tuple(shared)).residuals(point) - likelihood.residuals(point)
+        except ModelError:
+            gap = np.array(math.inf)
+        if not np.sum(gap**2) < 1:
+            warn(
+                "PEtab holds one model, but the conditions need different equations, so some of its predictions are "
+                "wrong. Fit with an order and a closure that hold for all conditions, and write that fit."
+            )
+    pairs = itertools.combinations(largest.detection.species, 2)
+    totals = {_pair_id(model, i, j): Observable(ZERO, {i: ONE, j: ONE}) for i, j in pairs}
+    return replace(builder.with_model(equations, model, Budget()), model=replace(model, observables=totals))
+
+
+def _pair_id(model: BareNetwork, i: int, j: int) -> str:
+    return f"{model.species[i]} plus {model.species[j]}"
+
+
+def files_of(estimate: Estimate, model: BareNetwork, export: "Export") -> dict[str, bytes]:
+    """`export` is that of `equations_of`, and `model` its network."""
+    likelihood, cells, taken = estimate.likelihood, estimate.cells, set(re.findall(r'\bid="(\w+)"', export.text))
+
+    def claim(wanted: str) -> str:
+        id = re.sub(r"\W+", "_", wanted, flags=re.ASCII)
+        while id in taken:
+            id += "_"
+        taken.add(id)
+        return id
+
+    def exported(name: str) -> tuple[str, float]:
+        target, factor = target_of(model, name)
+        return export.ids[target], factor * (model.molecules_per_unit[target] if target in model.species else 1)
+
+    unknowns, detection = likelihood.unknowns, likelihood.predictions[0].detection
+    ids = {name: exported(name) if name in unknowns.in_model else (claim(name), 1.0) for name in unknowns.names}
+    parameters = [
+        (ids[name][0], "log10", *(ids[name][1] * x for x in (*unknowns.bounds[name], value)), 1)
+        for name, value in estimate.values.items()
+    ]
+    chances = [ids[p][0] if isinstance(p, str) else repr(float(p)) for p in detection.efficiencies]
+    formulas = list(_formulas(model, export, detection, chances, cells.names))
+    observables = [claim(f"obs_{name}") for name, _ in formulas]
+    conditions = {own.label: own.condition for own in cells.experiments}
+    condition_ids = {label: claim(f"condition{k}") for k, label in enumerate(conditions, 1)}
+    measurements = []
+    for k, kind, value, error in zip(
+        *likelihood.measured.places, likelihood.measured.values, likelihood.errors, strict=True
+    ):
+        sample = cells.samples[k]
+        time, condition = max(sample.time, 2 * export.settled), condition_ids[sample.experiment.label]
+        measurements.append((observables[kind], condition, time, value, error, _as_text(sample.replicate or "1")))
+    tables = {
+        "parameters": _table("parameterId parameterScale lowerBound upperBound nominalValue estimate", parameters),
+        "observables": _table(
+            "observableId observableFormula noiseFormula noiseDistribution",
+            (
+                (observables[kind], formulas[kind][1], f"noiseParameter1_{observables[kind]}", "normal")
+                for kind in np.unique(likelihood.measured.places[1])
+            ),
+        ),
+        "conditions": _table(
+            " ".join(["conditionId", *(exported(name)[0] for name in cells.experiments[0].condition)]),
+            ((condition_ids[k], *(x * exported(name)[1] for name, x in own.items())) for k, own in conditions.items()),
+        ),
+        "measurements": _table(
+            "observableId simulationConditionId time measurement noiseParameters replicateId", measurements
+        ),
+    }
+    verdict = "\n".join(["\nThe fit was NOT TRUSTED:", *estimate.problems, ""]) if estimate.problems else ""
+    texts = {f"{name}.tsv": text for name, text in tables.items()}
+    texts |= {"model.xml": export.text, "README.txt": LEFT_OUT + verdict, "problem.yaml": PROBLEM}
+    return {name: text.encode() for name, text in texts.items()}
+
+
+def _formulas(
+    model: BareNetwork, export: "Export", detection: Detection, chances: Sequence[str], names: Sequence[str]
+) -> Iterator[tuple[str, str]]:
+    """The name and the formula of each statistic, as `Detection.statistics` works it out."""
+    species, weights = detection.species, detection.weights.tolist()
+    means = [export.observables[f"mean_{model.species[i]}"] for i in species]
+
+    def covariance(a: int, b: int) -> str:
+        first, second = (export.variances[model.species[species[k]]] for k in (a, b))
+        if a == b:
+            return first
+        return f"({export.variances[_pair_id(model, *sorted((species[a], species[b])))]} - {first} - {second}) / 2"
+
+    def total(terms: Iterable[tuple[int, Sequence[str]]]) -> str:
+        products = ([str(n)] * (n != 1) + [x for x in rest if x != "1.0"] for n, rest in terms if n)
+        return " + ".join(map(" * ".join, products))
+
+    each = range(len(species))
+    for name, row in zip(names, weights, strict=True):
+        yield f"mean_{name}", total((row[a], [chances[a], means[a]]) for a in each)
+    for i, j in list(zip(*factors(len(names)), strict=True))[len(names) :]:
+        u, v = weights[i], weights[j]
+        terms = [(u[a] * v[b], [chances[a], chances[b], covariance(a, b)]) for a in each for b in each]
+        terms += [(u[a] * v[a], [p, f"(1 - {p})", means[a]]) for a, p in enumerate(chances) if p != "1.0"]
+        yield (f"variance_{names[i]}" if i == j else f"covariance_{names[i]}_{names[j]}"), total(terms)
+
+
+def _as_text(label: str) -> str:
+    """A label on one line, which a spreadsheet does not take for a formula."""
+    label = re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", label).strip()
+    return f"'{label}" if label.startswith(("=", "+", "-", "@")) else label
+
+
+def _table(header: str, rows: Iterable[Sequence[Any]]) -> str:
+    text = io.StringIO()
+    writer = csv.writer(text, delimiter="\t", lineterminator="\n")
+    writer.writerow(header.split())
+    writer.writerows([f"{cell:.12g}" if isinstance(cell, float) else cell for cell in row] for row in rows)
+    return text.getvalue()
