@@ -68,8 +68,8 @@ def coverage(arguments):
 def pypesto(arguments):
     """The two-state gene from 20 starts. Ours includes its profiles and checks; pyPESTO only optimises."""
     import petab.v1
-    from pypesto.objective.roadrunner import PetabImporterRR
     from pypesto.optimize import minimize
+    from pypesto.petab import PetabImporter
 
     logging.disable(logging.WARNING)
     yield "by", "time", *TWO_STATE
@@ -84,7 +84,7 @@ def pypesto(arguments):
     with tempfile.TemporaryDirectory() as folder:
         written = petab.v1.Problem.from_yaml(fit.to_petab(folder))
     assert not petab.v1.lint_problem(written)
-    problem = PetabImporterRR(written).create_problem()
+    problem = PetabImporter(written, simulator_type="roadrunner").create_problem()
     np.random.seed(arguments.seed)
     result, theirs = once(partial(minimize, problem, n_starts=STARTS, progress_bar=False))
     found = dict(zip(problem.x_names, 10 ** result.optimize_result.x[0], strict=True))

@@ -18,7 +18,7 @@ from ..network.parameters import count_id
 from ..network.timeline import Segment
 from ..network.validity import with_unchecked_values
 from ..solvers.course import Controls, time_course
-from ..solvers.problem import Gauge, Problem, Stage, problem_of, stage_of
+from ..solvers.problem import Gauge, Problem, Stage, problem_of, rates_of
 from ..solvers.steady import from_steady_start, steady_state
 
 
@@ -74,13 +74,16 @@ def _weighed(weights: np.ndarray, rows: np.ndarray) -> np.ndarray:
 
 def _rates(equations: Equations, segments: Sequence[Segment]) -> tuple[Callable[[float], np.ndarray], np.ndarray]:
     """The rates of the same segment of each timeline, as rows, and which of them change within it."""
-    stages, first = [stage_of(s, equations.rates, (), equations.derived) for s in segments], segments[0]
-    changing = np.any([stage.changing for stage in stages], axis=0)
+    first, (functions, varies) = (
+        segments[0],
+        zip(*(rates_of(s, equations.rates, equations.derived) for s in segments), strict=True),
+    )
+    changing = np.any(varies, axis=0)
     if not changing.any() or first.trajectory or equations.derived:
-        return lambda time: np.array([stage.rates(time) for stage in stages]), changing
+        return lambda time: np.array([function(time) for function in functions]), changing
     # All at once, since working formulas out takes longer than the equations do.
     merged = replace(first, held={name: np.array([s.held[name] for s in segments]) for name in first.held})
-    given, moving = np.array([stage.rates(first.start) for stage in stages]), np.flatnonzero(changing).tolist()
+    given, moving = np.array([function(first.start) for function in functions]), np.flatnonzero(changing).tolist()
 
     def rates(time: float) -> np.ndarray:
         now = given.copy()

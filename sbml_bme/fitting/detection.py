@@ -3,6 +3,7 @@
 import numbers
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -21,18 +22,20 @@ class Detection:
     weights: np.ndarray  # of these in each measured quantity
     efficiencies: tuple[float | str, ...]  # for each of them a chance, or the name under which it is fitted
 
-    def _chances(self, values: Mapping[str, float]) -> np.ndarray:
-        return np.array([min(values[p], 1.0) if isinstance(p, str) else p for p in self.efficiencies])
+    def _chances(self, values: Mapping[str, Any]) -> np.ndarray:
+        return np.column_stack(
+            np.broadcast_arrays(*(values[p] if isinstance(p, str) else p for p in self.efficiencies))
+        )
 
-    def statistics(self, mean: np.ndarray, covariance: np.ndarray, values: Mapping[str, float]) -> np.ndarray:
+    def statistics(self, mean: np.ndarray, covariance: np.ndarray, values: Mapping[str, Any]) -> np.ndarray:
         """By time, from the species' own. Thinning multiplies each binomial moment by a power of the chance."""
-        p = np.array([values[p] if isinstance(p, str) else p for p in self.efficiencies])
-        seen = covariance * np.outer(p, p) + (p * (1 - p) * mean)[:, :, None] * np.eye(len(p))
+        p = self._chances(values)
+        seen = covariance * p[:, :, None] * p[:, None, :] + (p * (1 - p) * mean)[:, :, None] * np.eye(p.shape[1])
         return packed(p * mean @ self.weights.T, self.weights @ seen @ self.weights.T)
 
     def counts(self, molecules: np.ndarray, values: Mapping[str, float], random: np.random.Generator) -> np.ndarray:
         """What the table would hold for simulated cells."""
-        molecules, p = molecules[..., self.species], self._chances(values)
+        molecules, p = molecules[..., self.species], np.minimum(self._chances(values)[0], 1)
         return np.asarray(
             (random.binomial(molecules.astype(np.int64), p) if p.min() < 1 else molecules) @ self.weights.T, float
         )

@@ -31,7 +31,7 @@ from .statistics import Measured
 
 USUAL_STARTS = 12
 ROUNDS = 5  # of new weights and a checked truncation; two are usual
-SETTLED = 1.0  # the gain in chi-squared in a round, below which its weights and checks hold for the new optimum too
+SETTLED = 2.0  # how far a round moves the predictions, as chi-squared, for its weights and checks to hold still
 TRUNCATION_GAP = 0.1  # chi-squared between two truncations; no estimate then moves by over a third of its error
 RIVALS, RIVAL_MARGIN = 6, 30  # how many ends are followed through the rounds, and within what chi-squared of the best
 RTOL = 1e-3, 1e-2  # the range for the checked answer; within it, the error of the data decides
@@ -63,6 +63,7 @@ class Round:
 
     likelihood: Likelihood
     optima: Sequence[Optimum]
+    variation: Variation
     simulated: Sequence[np.ndarray | None] = ()  # cells of the model, for each group of samples
     finding: Finding = ("", False)  # on the truncation
 
@@ -111,27 +112,37 @@ def estimated(model: BareNetwork, cells: Cells, bounds: Bounds, settings: Settin
     predictions = predictions_of(light, cells.experiments, _first(light, unknowns, settings), unknowns, detection)
     variation, random = variation_of(measured, settings.replicate_cv), np.random.default_rng(settings.seed)
     likelihood = Likelihood(measured, predictions, measured.scatter() + variation.covariance)
-    settle = partial(_settled, variation=variation, settings=settings, random=random)
+    settle = partial(_settled, settings=settings, random=random)
 
-    starts = search(likelihood, settings.starts, USUAL_STARTS, random)
-    last = settle(Round(likelihood, starts.distinct(_margin(starts))[:RIVALS]))
-    is_misfit = checks.misfit_of(last.likelihood, last.optima[0], variation).p_value < shapes.SURPRISE
+    try:
+        starts = search(likelihood, settings.starts, USUAL_STARTS, random)
+    except SolverError:
+        if settings.truncation:
+            raise
+        # The cheap truncation holds nowhere, so start from the one that `solve` picks for the model's own values.
+        predictions = tuple(
+            _with_equations_of(_checked(likelihood, own, unknowns.start, settings), own) for own in predictions
+        )
+        likelihood = replace(likelihood, predictions=predictions)
+        starts = search(likelihood, settings.starts, USUAL_STARTS, random)
+    last = settle(Round(likelihood, _rivals(starts), variation))
+    is_misfit = checks.misfit_of(last.likelihood, last.optima[0], last.variation).p_value < shapes.SURPRISE
     if last.likelihood.predictions != predictions and (is_misfit or starts.agreeing < NEEDED):
         # The first truncation may have misled the starts.
         starts = search(last.likelihood, settings.starts, USUAL_STARTS, random)
-        last = settle(replace(last, optima=[last.optima[0], *starts.distinct(_margin(starts))[:RIVALS]]))
+        last = settle(replace(last, optima=[last.optima[0], *_rivals(starts)]))
     for tries_left in reversed(range(ROUNDS)):
-        profiles = profiles_of(last.likelihood, last.optima[0], variation)
+        profiles = profiles_of(last.likelihood, last.optima[0], last.variation)
         lowest = min((point for profile in profiles for point in profile.points), key=lambda one: one.chi_squared)
         if lowest.chi_squared > last.optima[0].chi_squared * (1 - 1e-3) - SAME or not tries_left:
             break
         last = replace(last, optima=_polished(last.likelihood, [lowest, *last.optima[:RIVALS]]))
         last = settle(last) if tries_left == ROUNDS - 1 else last
-    return _judged(last, starts, profiles, variation, settings, random)
+    return _judged(last, starts, profiles, settings, random)
 
 
-def _margin(starts: Starts) -> float:
-    return RIVAL_MARGIN + starts.ends[0].chi_squared
+def _rivals(starts: Starts) -> list[Optimum]:
+    return starts.distinct(RIVAL_MARGIN + starts.ends[0].chi_squared)[:RIVALS]
 
 
 def _first(model: BareNetwork, unknowns: Unknowns, settings: Settings) -> Truncation:
@@ -148,7 +159,7 @@ def _first(model: BareNetwork, unknowns: Unknowns, settings: Settings) -> Trunca
     return Truncation("conditional", 2, genes) if genes and not unknowns.unrounded else Truncation("cumulant", 2)
 
 
-def _settled(last: Round, variation: Variation, settings: Settings, random: np.random.Generator) -> Round:
+def _settled(last: Round, settings: Settings, random: np.random.Generator) -> Round:
     """Weights from the data favour samples that lack their rare high counts, so take them from the model, in turns."""
     for _ in range(ROUNDS):
         likelihood, point = last.likelihood, last.optima[0].point
@@ -158,6 +169,8 @@ def _settled(last: Round, variation: Variation, settings: Settings, random: np.r
             return replace(last, finding=(f"The truncation could not be checked at the optimum. {error}", True))
         pairs = list(zip(likelihood.predictions, answers, strict=True))
         cells = [counts for own, checked in pairs for counts in simulated(own, checked, point, random)]
+        expected = likelihood.entries([own.seen(checked.statistics, point) for own, checked in pairs])
+        variation = last.variation.about(likelihood.measured, np.nan_to_num(expected))
         likelihood = replace(likelihood, covariance=likelihood.measured.scatter(cells) + variation.covariance)
         gap = _truncation_gap(likelihood, answers, point, settings)
         if gap > TRUNCATION_GAP and not settings.truncation:
@@ -167,9 +180,9 @@ def _settled(last: Round, variation: Variation, settings: Settings, random: np.r
         optima = _polished(likelihood, last.optima)
         if optima[0].failure:
             return replace(last, finding=(f"The fit could not be refined. {optima[0].failure}", True))
-        is_first, last = not last.simulated, Round(likelihood, optima, cells, _on_truncation(likelihood, answers, gap))
+        last = Round(likelihood, optima, variation, cells, _on_truncation(likelihood, answers, gap))
         moved = likelihood.residuals(optima[0].point)[0] - likelihood.residuals(point)[0]
-        if moved @ moved < (SETTLED / 4 if is_first else SETTLED) + 0.01 * optima[0].chi_squared:
+        if moved @ moved < SETTLED + 0.01 * optima[0].chi_squared:
             return last
     unsettled = (
         "The estimates kept moving as the weights and the truncation followed them. Look at fit.plot() (--plot)."
@@ -223,7 +236,7 @@ def _truncation_gap(
 
 
 def _on_truncation(likelihood: Likelihood, answers: Sequence[BareResult], gap: float) -> Finding:
-    used = "; ".join(dict.fromkeys(str(own.equations.truncation) for own in likelihood.predictions))
+    used = "; ".join(dict.fromkeys(own.equations.method for own in likelihood.predictions))
     for own, checked in zip(likelihood.predictions, answers, strict=True):
         if not checked.trusted:
             where = f" for {own.experiment.label}" if own.experiment.condition else ""
@@ -243,12 +256,11 @@ def _judged(
     last: Round,
     starts: Starts,
     profiles: Sequence[Profile],
-    variation: Variation,
     settings: Settings,
     random: np.random.Generator,
 ) -> Estimate:
     likelihood, best, cells = last.likelihood, last.optima[0], last.likelihood.measured.cells
-    model_cells = last.simulated or [None] * (1 + cells.samples[-1].group)
+    variation, model_cells = last.variation, last.simulated or [None] * (1 + cells.samples[-1].group)
     misfit = checks.misfit_of(likelihood, best, variation)
     by_shape = [
         shapes.third_moments(cells, model_cells, random),

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -15,6 +16,7 @@ from .statistics import Measured
 MOST_EVALUATIONS = 150  # for one descent; more follows a flat valley further
 GAIN = 1e-5  # the share of chi-squared that a step must gain, for the descent to go on
 ROUGH_GAIN = 1e-2
+LEFT = 1e-3  # chi-squared that a full step may still promise; the estimates are then within 3% of their errors
 LINEAR_WITHIN = 3  # standard errors of zero; beyond, the rough stage compares logarithms
 
 
@@ -74,38 +76,56 @@ class Likelihood:
         """The minimum that SciPy's trust-region method reaches within the bounds. One entry may be `held`."""
         from scipy.optimize import least_squares
 
-        free, limits = [k for k in range(len(start)) if k != held], self.unknowns.limits
-        point, known, failure = np.clip(start, *limits), dict[bytes, np.ndarray](), "Its moments are not finite."
-        origin = point[free] - 1  # SciPy takes the size of the start as its first radius
-
-        def evaluated(x: np.ndarray) -> np.ndarray:
-            nonlocal failure
-            if x.tobytes() not in known:
-                point[free] = origin + x
-                try:
-                    found = self.residuals(point, free, is_rough)
-                except ModelError as error:
-                    found, failure = np.array(math.inf), str(error)
-                is_sound = np.all(np.abs(found) < 1e100)
-                known.clear()
-                known[x.tobytes()] = found if is_sound else np.full((1, len(self.errors)), math.inf)
-            return known[x.tobytes()]
-
-        bounds = limits[:, free] - origin
-        x = np.clip(np.ones(len(free)), bounds[0] + 1e-6, bounds[1] - 1e-6)
-        if not math.isfinite(first := float(np.sum(evaluated(x)[0] ** 2))) or not free:
-            return Optimum(point, first, "" if math.isfinite(first) else failure)
-        with np.errstate(all="ignore"):
-            # The residual of 1 makes the gain absolute where a model meets the data exactly.
-            found = least_squares(
-                lambda x: np.append(evaluated(x)[0], 1.0),
-                x,
-                lambda x: np.vstack([evaluated(x)[1:].T, 0 * x]),
-                bounds,
+        descent = _Descent(self, start, [k for k in range(len(start)) if k != held], is_rough)
+        with np.errstate(all="ignore"), suppress(_Arrived):
+            descent.at(descent.start)
+            least_squares(
+                lambda x: descent.at(x)[0],
+                descent.start,
+                lambda x: descent.at(x)[1:].T,
+                descent.bounds,
                 ftol=ROUGH_GAIN if is_rough else GAIN,
                 xtol=1e-7,
                 gtol=1e-4,
                 max_nfev=MOST_EVALUATIONS,
             )
-        point[free] = origin + found.x
-        return Optimum(point, max(2 * float(found.cost) - 1, 0.0))
+        return descent.best
+
+
+class _Arrived(Exception):
+    """No further step is worth an evaluation."""
+
+
+class _Descent:
+    """What the optimiser sees. Its start is all ones, since SciPy takes the size of that as its first radius."""
+
+    def __init__(self, likelihood: Likelihood, start: np.ndarray, free: list[int], is_rough: bool) -> None:
+        self._likelihood, self._free, self._is_rough = likelihood, free, is_rough
+        limits = likelihood.unknowns.limits
+        self._origin, self._last = np.clip(start, *limits), (b"", np.empty((0, 0)))
+        self.bounds = limits[:, free] - self._origin[free] + 1
+        self.start = np.clip(np.ones(len(free)), self.bounds[0] + 1e-6, self.bounds[1] - 1e-6)
+        self.best = Optimum(self._origin, math.inf, "Its moments are not finite.")
+
+    def at(self, x: np.ndarray) -> np.ndarray:
+        """The residuals and their derivatives. A further one of 1 keeps the gain absolute where the rest vanish."""
+        if x.tobytes() == self._last[0] and len(x):
+            return self._last[1]
+        point, found = self._origin.copy(), np.zeros((1 + len(x), 1 + len(self._likelihood.errors)))
+        point[self._free] += x - 1
+        try:
+            found[:, 1:] = self._likelihood.residuals(point, self._free, self._is_rough)
+        except ModelError as error:
+            found[0], self.best = math.inf, replace(self.best, failure=self.best.failure and str(error))
+        if not np.all(np.abs(found) < 1e100):
+            found[0] = math.inf
+        if (chi_squared := float(found[0] @ found[0])) < self.best.chi_squared:
+            self.best = Optimum(point, chi_squared)
+            slopes = found[1:].T
+            promised = slopes @ np.linalg.lstsq(slopes, found[0], rcond=1e-8)[0]
+            if promised @ promised < (ROUGH_GAIN * (1 + chi_squared) if self._is_rough else LEFT):
+                raise _Arrived
+        if self.best.failure:
+            raise _Arrived
+        found[0, 0], self._last = 1, (x.tobytes(), found)
+        return found

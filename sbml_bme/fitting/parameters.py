@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -30,7 +31,7 @@ class Unknowns:
     def names(self) -> tuple[str, ...]:
         return tuple(self.bounds)
 
-    @property
+    @cached_property
     def limits(self) -> np.ndarray:
         """The lowest point and the highest."""
         return np.log(list(self.bounds.values())).T

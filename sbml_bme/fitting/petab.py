@@ -67,7 +67,8 @@ def equations_of(estimate: Estimate) -> Equations:
 
 
 def _pair_id(model: BareNetwork, i: int, j: int) -> str:
-    return f"{model.species[i]} plus {model.species[j]}"
+    name = f"{model.species[i]}_plus_{model.species[j]}"
+    return name + "_total" * (name in model.species)
 
 
 def files_of(estimate: Estimate, model: BareNetwork, export: "Export") -> dict[str, bytes]:
@@ -93,32 +94,23 @@ def files_of(estimate: Estimate, model: BareNetwork, export: "Export") -> dict[s
     ]
     chances = [ids[p][0] if isinstance(p, str) else repr(float(p)) for p in detection.efficiencies]
     formulas = list(_formulas(model, export, detection, chances, cells.names))
-    observables = [claim(f"obs_{name}") for name, _ in formulas]
-    conditions = {own.label: own.condition for own in cells.experiments}
-    condition_ids = {label: claim(f"condition{k}") for k, label in enumerate(conditions, 1)}
-    measurements = []
-    for k, kind, value, error in zip(
-        *likelihood.measured.places, likelihood.measured.values, likelihood.errors, strict=True
-    ):
-        sample = cells.samples[k]
-        time, condition = max(sample.time, 2 * export.settled), condition_ids[sample.experiment.label]
-        measurements.append((observables[kind], condition, time, value, error, _as_text(sample.replicate or "1")))
+    conditions = {experiment: claim(f"condition{k}") for k, experiment in enumerate(cells.experiments, 1)}
+    measured, observables, measurements = likelihood.measured, [], []
+    for k, kind, value, error in zip(*measured.places, measured.values, likelihood.errors, strict=True):
+        sample, (name, formula) = cells.samples[k], formulas[kind]
+        # Each has its own observable, since pyPESTO's RoadRunner cannot give one an error for each time.
+        id = claim(f"obs_{name}" + f"_sample{k + 1}" * (len(cells.samples) > 1))
+        time, replicate = max(sample.time, 2 * export.settled), _as_text(sample.replicate or "1")
+        observables.append((id, formula, error, "normal"))
+        measurements.append((id, conditions[sample.experiment], time, value, replicate))
     tables = {
         "parameters": _table("parameterId parameterScale lowerBound upperBound nominalValue estimate", parameters),
-        "observables": _table(
-            "observableId observableFormula noiseFormula noiseDistribution",
-            (
-                (observables[kind], formulas[kind][1], f"noiseParameter1_{observables[kind]}", "normal")
-                for kind in np.unique(likelihood.measured.places[1])
-            ),
-        ),
+        "observables": _table("observableId observableFormula noiseFormula noiseDistribution", observables),
         "conditions": _table(
             " ".join(["conditionId", *(exported(name)[0] for name in cells.experiments[0].condition)]),
-            ((condition_ids[k], *(x * exported(name)[1] for name, x in own.items())) for k, own in conditions.items()),
+            ((id, *(x * exported(name)[1] for name, x in own.condition.items())) for own, id in conditions.items()),
         ),
-        "measurements": _table(
-            "observableId simulationConditionId time measurement noiseParameters replicateId", measurements
-        ),
+        "measurements": _table("observableId simulationConditionId time measurement replicateId", measurements),
     }
     verdict = "\n".join(["\nThe fit was NOT TRUSTED:", *estimate.problems, ""]) if estimate.problems else ""
     texts = {f"{name}.tsv": text for name, text in tables.items()}

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +11,8 @@ from ..analysis.tangents import tangents
 from ..moments import builder
 from ..moments.equations import Equations, Truncation
 from ..network.bare_network import BareNetwork
+from ..network.parameters import count_id
+from ..network.timeline import same_timeline
 from ..network.validity import with_unchecked_values, with_values
 from ..runtime.budget import Budget
 from ..solvers.course import Controls
@@ -35,12 +38,13 @@ class Prediction:
     detection: Detection
 
     @cached_property
-    def _kinds(self) -> list[tuple[float, Equations, BareNetwork, np.ndarray | None]]:
-        """Of cell: the weight, the equations, their model with smooth initial counts, and the variables to read."""
-        equations, outputs = self.equations, self.outputs
+    def _kinds(self) -> list["_Kind"]:
+        equations, moved = self.equations, self.unknowns.unrounded
         kinds = builder.for_each_cell(equations, Budget()) if equations.model.draws else [(1.0, equations)]
-        smooth = [replace(own.model, unrounded=own.model.unrounded | self.unknowns.unrounded) for _, own in kinds]
-        return [(w, own, model, positions_for(own, outputs)) for (w, own), model in zip(kinds, smooth, strict=True)]
+        return [
+            _Kind(w, own, replace(own.model, unrounded=own.model.unrounded | moved), positions_for(own, self.outputs))
+            for w, own in kinds
+        ]
 
     @property
     def outputs(self) -> tuple[str, ...]:
@@ -64,45 +68,51 @@ class Prediction:
         """The statistics by time, and then their derivative by each of these entries of the point."""
         points = point + NUDGE * np.vstack([0 * point, np.eye(len(point))[list(directions)]])
         names = [self.unknowns.names[k] for k in directions]
-        weights = [weight for weight, *_ in self._kinds]
-        parts = [self._of_kind(*kind, points, names) for _, *kind in self._kinds]  # type: ignore[arg-type, call-arg]
-        found = []
-        for nudged, own in zip(points, zip(*parts, strict=True), strict=True):
-            mean, covariance = own[0]
-            if len(own) > 1:
-                mean = sum(w * m for w, (m, _) in zip(weights, own, strict=True))
-                gaps = [m - mean for m, _ in own]
-                covariance = sum(
-                    w * (c + x[:, :, None] * x[:, None, :]) for w, (_, c), x in zip(weights, own, gaps, strict=True)
-                )
-            found.append(self.detection.statistics(mean, covariance, self.unknowns.values(nudged)))
-        return np.array([found[0], *((other - found[0]) / NUDGE for other in found[1:])])
+        parts = [(kind.weight, *self._of_kind(kind, points, names)) for kind in self._kinds]
+        _, mean, covariance = parts[0]
+        if len(parts) > 1:  # by the law of total variance
+            mean = np.sum([w * m for w, m, _ in parts], axis=0)
+            covariance = np.sum(
+                [w * (c + (m - mean)[:, :, None] * (m - mean)[:, None, :]) for w, m, c in parts], axis=0
+            )
+        values = dict(zip(self.unknowns.names, np.exp(points).T.repeat(len(mean) // len(points), axis=1), strict=True))
+        found = self.detection.statistics(mean, covariance, values).reshape(len(points), len(mean) // len(points), -1)
+        found[1:] = (found[1:] - found[0]) / NUDGE
+        return found
 
-    def _of_kind(
-        self, equations: Equations, model: BareNetwork, wanted: np.ndarray | None, points: np.ndarray, names: list[str]
-    ) -> list[tuple[np.ndarray, np.ndarray]]:
-        """The species' means and covariances at each point. All but the first are reached along a tangent."""
+    def _of_kind(self, kind: "_Kind", points: np.ndarray, names: list[str]) -> tuple[np.ndarray, np.ndarray]:
+        """The species' means and covariances, by point and then time. All points but the first lie on a tangent."""
         unknowns, times = self.unknowns, self.experiment.times
         controls = Controls(TOLERANCE, max_steps=MOST_STEPS, patience=100, atol=1e-7, leaps=True)
 
         def at(point: np.ndarray) -> BareNetwork:
-            return with_unchecked_values(model, unknowns.model_values(point))
+            return with_unchecked_values(kind.model, unknowns.model_values(point))
 
-        def solved(models: list[BareNetwork]) -> np.ndarray:
-            differences = np.eye(len(models))[1:] / NUDGE
-            return tangents(equations, [segments_for(m, times) for m in models], differences, times, controls, wanted)
+        def solved(model: BareNetwork, *nudged: BareNetwork) -> np.ndarray:
+            own = segments_for(model, times)
+            timelines = [own, *(same_timeline(own, other) or segments_for(other, times) for other in nudged)]
+            return tangents(kind.equations, timelines, np.eye(len(timelines))[1:] / NUDGE, times, controls, kind.wanted)
 
         models = [at(point) for point in points]
         smooth = [k for k, name in enumerate(names, 1) if name in unknowns.in_model and name not in unknowns.timing]
-        y, *found = solved([models[k] for k in (0, *smooth)])
-        slopes = dict(zip(smooth, found, strict=True))
+        found = solved(*(models[k] for k in (0, *smooth)))
+        y = found[:1].repeat(len(points), axis=0)
+        y[smooth] += NUDGE * found[1:]
         for k in (k for k, name in enumerate(names, 1) if name in unknowns.timing):
-            early, late = (solved([at(points[0] + x / NUDGE * (points[k] - points[0]))])[0] for x in (-SHIFT, SHIFT))
-            slopes[k] = (late - early) / (2 * SHIFT)
-        return [
-            self._measured(MomentStatistics(equations.layout, y + NUDGE * slopes.get(k, 0), own.values, TOLERANCE))
-            for k, own in enumerate(models)
-        ]
+            early, late = (solved(at(points[0] + x / NUDGE * (points[k] - points[0])))[0] for x in (-SHIFT, SHIFT))
+            y[k] += NUDGE * (late - early) / (2 * SHIFT)
+        totals = map(count_id, unknowns.unrounded)
+        values = models[0].values | {x: np.repeat([m.values[x] for m in models], y.shape[1]) for x in totals}
+        return self._measured(MomentStatistics(kind.equations.layout, np.concatenate(y), values, TOLERANCE))
+
+
+class _Kind(NamedTuple):
+    """Of cell."""
+
+    weight: float
+    equations: Equations
+    model: BareNetwork  # with initial counts that follow the estimates smoothly
+    wanted: np.ndarray | None  # the variables to read
 
 
 def predictions_of(

@@ -1,7 +1,7 @@
 """How much replicates differ beyond their sampling error, from their gaps to each other and never to the model."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -23,6 +23,10 @@ class Variation:
     def covariance(self) -> np.ndarray | float:
         return np.tensordot(self.sizes, self.patterns, 1) if self.sizes.any() else 0.0
 
+    def about(self, measured: Measured, expected: np.ndarray) -> "Variation":
+        """With patterns that follow a model's statistics. Those that follow the data's own noise bias a fit low."""
+        return replace(self, patterns=_patterns(measured, expected)) if self.sizes.any() else self
+
     @property
     def cv(self) -> float:
         """Of one replicate's mean at one time."""
@@ -41,7 +45,9 @@ def variation_of(measured: Measured, cv: float | None) -> Variation:
     contrasts, sizes, doubt = _contrasts(measured), np.zeros(3), np.zeros((3, 3))
     if cv == 0 or (cv is None and not contrasts.size):
         return Variation(np.zeros((3, 0, 0)), sizes, doubt, contrasts)
-    patterns = _patterns(measured)
+    same = _same(measured)
+    pooled = np.bincount(same, measured.sizes * measured.values) / np.bincount(same, measured.sizes)
+    patterns = _patterns(measured, pooled[same])
     if cv:
         return Variation(patterns, cv**2 * np.array([0.5, 0.5, 1]), doubt, contrasts)
     from scipy.optimize import nnls
@@ -76,18 +82,17 @@ def _contrasts(measured: Measured) -> np.ndarray:
     return contrasts
 
 
-def _patterns(measured: Measured) -> np.ndarray:
+def _patterns(measured: Measured, expected: np.ndarray) -> np.ndarray:
     """Counts scaled by a factor for each replicate; by another for each sample; and a wider or narrower sample."""
-    same, (samples, kinds), size = _same(measured), measured.places, len(measured.cells.names)
-    pooled = (np.bincount(same, measured.sizes * measured.values) / np.bincount(same, measured.sizes))[same]
+    (samples, kinds), size = measured.places, len(measured.cells.names)
     left, right = (own[kinds] for own in factors(size))
     is_mean, means = kinds < size, np.zeros((samples.max() + 1, size))
-    means[samples[is_mean], kinds[is_mean]] = pooled[is_mean]
+    means[samples[is_mean], kinds[is_mean]] = expected[is_mean]
     # As with a detection efficiency, the factor scales a variance only beyond its Poisson part.
-    half = np.where(is_mean, pooled / 2, pooled - (left == right) * means[samples, left] / 2)
+    half = np.where(is_mean, expected / 2, expected - (left == right) * means[samples, left] / 2)
     slopes = half[:, None] * (np.eye(size)[left] + np.eye(size)[right])
     labels = np.unique([sample.replicate for sample in measured.cells.samples], return_inverse=True)[1][samples]
     scaled = slopes @ slopes.T
     return np.array(
-        [scaled * (labels[:, None] == labels), scaled * (samples[:, None] == samples), np.diag(~is_mean * pooled**2)]
+        [scaled * (labels[:, None] == labels), scaled * (samples[:, None] == samples), np.diag(~is_mean * expected**2)]
     )

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -15,10 +15,11 @@ POOL = 100_000  # cells of a sample from which its scatter is taken; more would 
 
 def packed(mean: np.ndarray, covariance: np.ndarray) -> np.ndarray:
     """The statistics in their order: the means, then each pair's covariance."""
-    rows, columns = np.triu_indices(mean.shape[-1])
+    rows, columns = (own[mean.shape[-1] :] for own in factors(mean.shape[-1]))
     return np.concatenate([mean, covariance[..., rows, columns]], axis=-1)
 
 
+@cache
 def factors(size: int) -> tuple[np.ndarray, np.ndarray]:
     """The two quantities that each statistic is about. A mean has the same one twice, as does a variance."""
     rows, columns = np.triu_indices(size)

@@ -55,6 +55,12 @@ class Equations:
         """Whether moments above the order are guessed. If not, only a cap can make the answer inexact."""
         return not self.is_exact and bool(self.table.tape or not self.layout.first)
 
+    @property
+    def method(self) -> str:
+        if self.layout.first and not self.layout.closed:
+            return f"master equation, {len(self.layout.states):,} states"
+        return f"{self.truncation}, {len(self):,} equations"
+
     def __len__(self) -> int:
         return self.table.size
 

@@ -5,9 +5,10 @@ Terms refer to one vector z: the constant 1 at position 0, then the variables, t
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 
@@ -15,6 +16,9 @@ from .tape import Tape, positions_of, tape_kernels
 from .terms import Terms
 
 MAX_SWEEPS = 60
+SMALL = 20_000  # terms; keeping the parts of larger tables would cost more memory than it saves time
+
+Found = TypeVar("Found")
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +45,33 @@ class Table:
     @property
     def term_count(self) -> int:
         return len(self.terms) + len(self.tape)
+
+    def needed(
+        self,
+        start: np.ndarray,
+        possible: np.ndarray,
+        live_rates: np.ndarray,
+        jumps: Sequence[Terms],
+        wanted: np.ndarray | None,
+    ) -> np.ndarray:
+        """The positions that can differ from zero, and that the `wanted` ones depend on."""
+
+        def find() -> np.ndarray:
+            keep = self.nonzero(start, possible, live_rates, jumps)
+            return keep if wanted is None else keep & self.sources(wanted, jumps)
+
+        return find() if jumps else self._recalled(find, start, possible, live_rates, wanted).copy()
+
+    def _recalled(self, work: Callable[[], Found], *key: np.ndarray | None) -> Found:
+        """A fit asks a small table the same thing at every step."""
+        if self.term_count > SMALL:
+            return work()
+        known, exact = vars(self).setdefault("known", {}), tuple(x if x is None else x.tobytes() for x in key)
+        if exact not in known:
+            if len(known) > 16:
+                known.clear()
+            known[exact] = work()
+        return known[exact]
 
     def nonzero(
         self, start: np.ndarray, possible: np.ndarray, live_rates: np.ndarray, jumps: Sequence[Terms]
@@ -101,7 +132,9 @@ class Table:
         if keep.all():
             return self
         size = int(keep[1 : 1 + self.size].sum())
-        return Table(size, self.terms.renumbered(positions_of(keep)), self.tape.restricted(keep))
+        return self._recalled(
+            lambda: Table(size, self.terms.renumbered(positions_of(keep)), self.tape.restricted(keep)), keep
+        )
 
     @property
     def trimmed(self) -> Table:

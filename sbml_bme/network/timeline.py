@@ -132,6 +132,16 @@ def timeline(model: BareNetwork, end: float, max_switches: int = MAX_SWITCHES) -
     return segments
 
 
+def same_timeline(segments: Sequence[Segment], model: BareNetwork) -> list[Segment] | None:
+    """The segments for a model with slightly other values and the same switches, unless events or rate rules act."""
+    if model.events or any(segment.moving for segment in segments):
+        return None
+    held = (
+        values_before(model) if s.start < 0 else define(s.rules, {**model.values, TIME.name: s.start}) for s in segments
+    )
+    return [Segment(model, s.start, s.end, values, s.rules) for s, values in zip(segments, held, strict=True)]
+
+
 def preview(model: BareNetwork) -> list[Segment]:
     """The first segments, as far as they come cheaply. Of all that can go wrong later, only events are refused."""
     clock, segments = _Clock(model), list[Segment]()

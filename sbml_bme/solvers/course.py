@@ -78,7 +78,7 @@ class Trajectory:
         self._marked = 0.0
         self._slowest: float | None = None
         self._methods: list[steppers.Method] = [None] if len(y) <= DENSE_UP_TO else [*preconditioners(self.problem)]
-        if len(y) <= DENSE_UP_TO and self.controls.leaps and self.dynamics.matrix is not None:
+        if len(y) <= DENSE_UP_TO and self.controls.leaps and self.dynamics.is_constant_linear:
             self._methods.insert(0, "leap")
         if len(y) > DENSE_UP_TO:
             fastest = np.abs(self.dynamics.jacobian(stage.start, y).diagonal()).max()

@@ -28,18 +28,32 @@ def _kernels() -> Any:
 
 class Dynamics:
     def __init__(self, table: Table, stage: Stage, earlier: "Dynamics | None" = None, compiled: bool = False) -> None:
-        self.table, self.rates, self.matrix = table, stage.rates, None
+        self.table, self.rates, self._start = table, stage.rates, stage.start
+        self.is_constant_linear = table.is_linear and not stage.changing.any()
         self._compiled = compiled or table.term_count >= COMPILE_FROM or bool(table.tape)
         self._threads = min(cores(), MOST_THREADS) if len(table.terms) >= SHARE_FROM else 1
         self.work = 0.0  # since it was last collected
         self._formula_work = 5 * CALL * bool(stage.changing.any())
         if earlier and "_partials" in vars(earlier):
             self._partials = earlier._partials
-        if table.is_linear and not stage.changing.any():
-            terms = table.terms
-            weights, columns = stage.rates(stage.start)[terms.rate] * terms.multiplier, terms.factors[0]
-            whole = sparse.csr_array((weights, (terms.row, columns)), shape=(table.length, table.length))
-            self.matrix, self._inflow = whole[1:, 1:], whole[1:, :1].toarray().ravel()
+
+    @cached_property
+    def matrix(self) -> sparse.csr_array | None:
+        """That of a constant linear system."""
+        if not self.is_constant_linear:
+            return None
+        terms, length = self.table.terms, self.table.length
+        whole = sparse.csr_array((self._weights(), (terms.row, terms.factors[0])), shape=(length, length))
+        self._inflow = whole[1:, :1].toarray().ravel()
+        return whole[1:, 1:]
+
+    def dense_matrix(self) -> np.ndarray:
+        """The same for all of z, so with the inflow as its first column."""
+        terms, length = self.table.terms, self.table.length
+        return np.bincount(terms.row * length + terms.factors[0], self._weights(), length**2).reshape(length, length)
+
+    def _weights(self) -> np.ndarray:
+        return np.asarray(self.rates(self._start)[self.table.terms.rate] * self.table.terms.multiplier)
 
     def slope(self, time: float, y: np.ndarray) -> np.ndarray:
         if self.matrix is not None:

@@ -100,10 +100,7 @@ def solve(
             tiny = [model.species[i] for i in itertools.compress(layout.closed, unresolved)]
             problems = _too_small(tiny, model, outputs)
     statistics = MomentStatistics(layout, y, model.values, controls.tolerance)
-    method = f"{equations.truncation}, {len(equations):,} equations"
-    if layout.first and not layout.closed:
-        method = f"master equation, {len(layout.states):,} states"
-    solution = BareResult(model, times, statistics, values_for(segments, times), method, equations, outputs)
+    solution = BareResult(model, times, statistics, values_for(segments, times), equations.method, equations, outputs)
     solution = replace(solution, settling_time=settling_time, steps=steps, problems=problems)
     if not layout.first:
         return solution

@@ -58,9 +58,7 @@ class Problem:
         jumps = list({id(terms): terms for terms in jumps}.values())
         live = np.any([stage.changing | (stage.rates(stage.start) != 0) for stage in self.stages], axis=0)
         possible = np.ones(self.table.size, dtype=bool) if self.possible is None else self.possible
-        keep = self.table.nonzero(self.initial != 0, possible, live, jumps)
-        if wanted is not None:
-            keep &= self.table.sources(wanted, jumps)
+        keep = self.table.needed(self.initial != 0, possible, live, jumps, wanted)
         if not tallies:
             keep[[1 + tally for tally in self.tallies]] = False
         return self.restricted(keep), keep[1 : 1 + self.table.size]
@@ -106,6 +104,13 @@ def widened(y: np.ndarray, kept: np.ndarray) -> np.ndarray:
 
 
 def stage_of(segment: Segment, formulas: Sequence[Expr], jumps: tuple[Jump, ...], derived: Tape | None = None) -> Stage:
+    return Stage(segment.start, segment.end, *rates_of(segment, formulas, derived), segment.turning_points, jumps)
+
+
+def rates_of(
+    segment: Segment, formulas: Sequence[Expr], derived: Tape | None
+) -> tuple[Callable[[float], np.ndarray], np.ndarray]:
+    """The rates as a function of time, and which of them change."""
     given = np.array(evaluate_all(formulas, segment.held), dtype=float)
     varies = np.array([not formula.symbols.isdisjoint(segment.changing_rates) for formula in formulas])
     moving = [formula for formula, changes in zip(formulas, varies, strict=True) if changes]
@@ -122,7 +127,7 @@ def stage_of(segment: Segment, formulas: Sequence[Expr], jumps: tuple[Jump, ...]
 
     held = extended(given)
     changing = np.append(varies, np.full(derived.end, varies[derived.terms.rate].any())) if derived else varies
-    return Stage(segment.start, segment.end, rates, changing, segment.turning_points, jumps)
+    return rates, changing
 
 
 def problem_of(equations: Equations, segments: Sequence[Segment]) -> Problem:

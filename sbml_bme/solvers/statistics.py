@@ -94,10 +94,11 @@ class MomentStatistics:
         """The offset and the matrix that give all counts from those of the exact and the closed species."""
         layout = self.layout
         column = {i: k for k, i in enumerate((*layout.states.species, *layout.closed))}
-        offset, matrix = np.zeros(len(layout.model.species)), np.zeros((len(layout.model.species), len(column)))
+        size = len(layout.model.species)
+        offset, matrix = np.zeros((len(self.y), size)), np.zeros((size, len(column)))
         matrix[list(column), list(column.values())] = 1
         for i, law in layout.substitutions.items():
-            offset[i] = evaluate(law.offset, self.values)
+            offset[:, i] = evaluate(law.offset, self.values)
             matrix[i, [column[j] for j in law.weights]] = [weight.value for weight in law.weights.values()]
         return offset, matrix
 

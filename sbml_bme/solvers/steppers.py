@@ -192,13 +192,9 @@ class Exponential:
 class Leap:
     """For small constant linear systems: straight to the aim, by the exponential of the whole matrix."""
 
-    def __init__(self, dynamics: Dynamics, time: float, y: np.ndarray, tolerances: tuple[float, np.ndarray]) -> None:
-        assert dynamics.matrix is not None
+    def __init__(self, dynamics: Dynamics, time: float, y: np.ndarray) -> None:
         self.time, self.y, self.stalled = time, y, False
-        self._scale = np.append(tolerances[1] / tolerances[1].min(), 1.0)
-        self._matrix = np.zeros((len(y) + 1, len(y) + 1))
-        self._matrix[:-1] = np.column_stack([dynamics.matrix.toarray(), dynamics.slope(0.0, 0 * y)])
-        self._matrix *= self._scale / self._scale[:, None]
+        self._matrix, self._z = dynamics.dense_matrix(), np.append(1.0, y)
         self._length, self._exponential = 0.0, np.eye(len(y) + 1)
 
     def step(self, aim: float, stop: float) -> bool:
@@ -210,7 +206,8 @@ class Leap:
         elif not math.isclose(length, self._length, rel_tol=1e-12):
             self._exponential = expm(length * self._matrix)
         self._length, self.time = length, min(aim, stop)
-        self.y = (self._scale * (self._exponential @ (np.append(self.y, 1.0) / self._scale)))[:-1]
+        self._z = self._exponential @ self._z
+        self.y = self._z[1:]
         return bool(np.isfinite(self.y).all())
 
     def at(self, time: float) -> np.ndarray:
@@ -230,7 +227,7 @@ def start(
 ) -> Stepper:
     method = methods[0]
     if method == "leap":
-        return Leap(dynamics, time, y, tolerances)
+        return Leap(dynamics, time, y)
     if isinstance(method, str):
         return (Explicit if dynamics.matrix is None else Exponential)(dynamics, origin, time, y, tolerances)
     return Implicit(dynamics, origin, time, y, tolerances, method)
