@@ -29,7 +29,7 @@ def measured(data, file, peak, half):
     rows = []
     for path, case in ensemble_cases(data, file, peak, half).items():
         read = partial(bme.read_sbml, path, case["molecules_per_unit"])
-        moments, auto = timed(read(), case), timed(read(), case, method="auto", time_budget=60)
+        moments, auto = timed(read(), case), timed(read(), case, method="auto")
         runs = runs_needed(case["runs"], case["species"].values())
         ours = seconds_per_run(compiled_loop(read(), case["times"])) / cores()
         peer, each = fastest_sampler(read(), case["times"]) if peak == 200 and moments[0] == "right" else ("", ours)
