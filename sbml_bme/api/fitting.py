@@ -10,8 +10,9 @@ from ..display.tables import as_csv, fit_columns
 from ..fitting import petab
 from ..fitting.cells import read_cells
 from ..fitting.detection import Efficiency
-from ..fitting.estimation import Estimate, Settings, estimated
+from ..fitting.estimation import Estimate, estimated
 from ..fitting.parameters import Bounds, checked_bounds
+from ..fitting.settings import Settings
 from ..moments.builder import Exact, truncation_of
 from ..runtime.errors import ModelError, optional, warn
 from ..runtime.files import Target, check_folder, write_file, write_folder

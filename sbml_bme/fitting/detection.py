@@ -1,5 +1,6 @@
 """From the molecules in a cell to the counts in the table: each is seen with some chance, and then they are added."""
 
+import math
 import numbers
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
@@ -7,8 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from ..formulas.polynomial import Polynomial
 from ..network.bare_network import BareNetwork
 from ..runtime.errors import ModelError, unknown
+from ..solvers.statistics import Statistics
 from .cells import Cells
 from .statistics import packed
 
@@ -32,6 +35,20 @@ class Detection:
         p = self._chances(values)
         seen = covariance * p[:, :, None] * p[:, None, :] + (p * (1 - p) * mean)[:, :, None] * np.eye(p.shape[1])
         return packed(p * mean @ self.weights.T, self.weights @ seen @ self.weights.T)
+
+    def skewness(self, statistics: Statistics, values: Mapping[str, float]) -> np.ndarray:
+        """By time and measured quantity, from the species' binomial moments up to order 3."""
+        chances, found = dict(zip(self.species, self._chances(values)[0], strict=True)), []
+        for row in self.weights.tolist():
+            total = Polynomial.sum(Polynomial.of(i) * float(n) for i, n in zip(self.species, row, strict=True) if n)
+            m1, m2, m3 = (
+                sum(w.value * math.prod(chances[i] for i in n) * statistics.binomial(n) for n, w in terms.items())
+                for terms in (Polynomial.product([total] * k).in_binomials().coefficients() for k in (1, 2, 3))
+            )
+            variance = m2 - m1**2
+            is_resolved = variance > 1e-8 * m1**2 + 1e-9
+            found.append((m3 - 3 * m1 * variance - m1**3) / np.where(is_resolved, variance, np.nan) ** 1.5)
+        return np.array(found).T
 
     def counts(self, molecules: np.ndarray, values: Mapping[str, float], random: np.random.Generator) -> np.ndarray:
         """What the table would hold for simulated cells."""

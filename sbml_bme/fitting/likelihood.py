@@ -52,16 +52,16 @@ class Likelihood:
         """Predictions in the order of the measured statistics."""
         return np.concatenate(by_experiment, axis=-2)[..., self.measured.groups, self.measured.places[1]]
 
-    def predicted(self, point: np.ndarray, directions: Sequence[int] = ()) -> np.ndarray:
+    def predicted(self, point: np.ndarray, directions: Sequence[int] = (), is_rough: bool = False) -> np.ndarray:
         with np.errstate(all="ignore"):
-            return self.entries([prediction(point, directions) for prediction in self.predictions])
+            return self.entries([prediction(point, directions, is_rough) for prediction in self.predictions])
 
     def residuals(self, point: np.ndarray, directions: Sequence[int] = (), is_rough: bool = False) -> np.ndarray:
         """The residuals, and then their derivatives.
 
         Far from the data, a variance that is 1e6 times too large would drown all else. Rough ones are on a log scale.
         """
-        found, values = self.predicted(point, directions), self.measured.values
+        found, values = self.predicted(point, directions, is_rough), self.measured.values
         with np.errstate(all="ignore"):
             if is_rough:
                 scale = LINEAR_WITHIN * self.errors

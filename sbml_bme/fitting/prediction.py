@@ -25,6 +25,7 @@ from .parameters import Unknowns
 NUDGE = 1e-6  # for formulas alone; the equations are differentiated exactly
 SHIFT = 1e-3  # of a switch in time, which takes two further solves; less would drown in their tolerance
 TOLERANCE = 1e-7  # of the integrator; a looser one is faster, but makes the likelihood too rough for the optimiser
+ROUGH_TOLERANCE = 1e-4  # the same while a start is still far from the data
 MOST_STEPS = 20_000  # of the integrator; more waits longer on values at which the truncation fails
 
 
@@ -64,11 +65,13 @@ class Prediction:
         species = self.detection.species
         return statistics.mean[:, species], statistics.covariance[:, species][:, :, species]
 
-    def __call__(self, point: np.ndarray, directions: Sequence[int] = ()) -> np.ndarray:
+    def __call__(self, point: np.ndarray, directions: Sequence[int] = (), is_rough: bool = False) -> np.ndarray:
         """The statistics by time, and then their derivative by each of these entries of the point."""
         points = point + NUDGE * np.vstack([0 * point, np.eye(len(point))[list(directions)]])
         names = [self.unknowns.names[k] for k in directions]
-        parts = [(kind.weight, *self._of_kind(kind, points, names)) for kind in self._kinds]
+        tolerance = ROUGH_TOLERANCE if is_rough and not self.unknowns.timing else TOLERANCE
+        controls = Controls(tolerance, max_steps=MOST_STEPS, patience=100, atol=1e-7, leaps=True)
+        parts = [(kind.weight, *self._of_kind(kind, points, names, controls)) for kind in self._kinds]
         _, mean, covariance = parts[0]
         if len(parts) > 1:  # by the law of total variance
             mean = np.sum([w * m for w, m, _ in parts], axis=0)
@@ -80,10 +83,11 @@ class Prediction:
         found[1:] = (found[1:] - found[0]) / NUDGE
         return found
 
-    def _of_kind(self, kind: "_Kind", points: np.ndarray, names: list[str]) -> tuple[np.ndarray, np.ndarray]:
+    def _of_kind(
+        self, kind: "_Kind", points: np.ndarray, names: list[str], controls: Controls
+    ) -> tuple[np.ndarray, np.ndarray]:
         """The species' means and covariances, by point and then time. All points but the first lie on a tangent."""
         unknowns, times = self.unknowns, self.experiment.times
-        controls = Controls(TOLERANCE, max_steps=MOST_STEPS, patience=100, atol=1e-7, leaps=True)
 
         def at(point: np.ndarray) -> BareNetwork:
             return with_unchecked_values(kind.model, unknowns.model_values(point))

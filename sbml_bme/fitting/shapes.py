@@ -1,11 +1,12 @@
 """What was not fitted: the third moments and the whole distributions, against cells sampled from the model."""
 
+import itertools
 import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from .cells import Cells, Sample
+from .cells import Cells
 
 SURPRISE = 1e-3  # the chance that a right model is flagged; a larger one catches more wrong ones
 FEWEST_CELLS = 30  # in a sample, for it to have a shape
@@ -19,33 +20,44 @@ REMEDY = (
 )
 
 
-def pairs(cells: Cells, simulated: Sequence[np.ndarray | None]) -> Iterator[tuple[str, Sample, np.ndarray, np.ndarray]]:
-    """For each quantity in each sample: the measured counts and the model's."""
-    for sample in cells.samples:
-        model = simulated[sample.group]
-        for k, name in enumerate(cells.names if model is not None else ()):
-            if len(counts := sample.counts[np.isfinite(sample.counts[:, k]), k]) >= FEWEST_CELLS and model is not None:
-                yield name, sample, counts, model[:, k]
+def findings(
+    cells: Cells,
+    simulated: Sequence[np.ndarray | None],
+    skews: Sequence[np.ndarray | None],
+    cv: float,
+    random: np.random.Generator,
+) -> list[tuple[str, bool]]:
+    """For each check, a line on its worst case, and whether it fails. `skews` stand in for groups without cells."""
+    skewed, compared = list[tuple[float, str]](), []
+    for sample, (k, name) in itertools.product(cells.samples, enumerate(cells.names)):
+        counts, what = sample.counts[np.isfinite(sample.counts[:, k]), k], f"'{name}' {sample.label}"
+        if len(counts) < FEWEST_CELLS:
+            continue
+        if (model := simulated[sample.group]) is not None:
+            compared.append((what, counts, model[:, k]))
+            skewed += _third_moment(what, counts, model[:, k], None, random)
+        elif (skew := skews[sample.group]) is not None and np.isfinite(skew[k]):
+            skewed += _third_moment(what, counts, counts, float(skew[k]), random)
+    found = [_worst(skewed, "third moments"), _worst(_distributions(compared, cv), "distributions")]
+    if failures := [text for text, fails in found if fails]:
+        return [(" ".join([*failures, REMEDY]), True), *(one for one in found if not one[1])]
+    return found
 
 
-def third_moments(
-    cells: Cells, simulated: Sequence[np.ndarray | None], random: np.random.Generator
-) -> tuple[str, bool]:
-    """A line on the worst case, and whether it fails."""
-    found = []
-    for name, sample, counts, model in pairs(cells, simulated):
-        size = min(len(counts), RESAMPLED)
-        skews, own = _skewness(random.choice(model, (RESAMPLES, size))), float(_skewness(counts))
-        expected = skews.mean() if size == len(counts) else float(_skewness(model))
-        error = skews.std() * math.sqrt(size / len(counts) + size / len(model))
-        # A few rare counts are all the skew there is, so those samples are left to the distributions.
-        if min(np.mean(x != np.median(x)) for x in (counts, model)) * size >= FEWEST_CELLS / 3:
-            gap = abs(own - expected)
-            badness = min(gap / (SKEW_ERRORS * error), gap / (LEAST_SKEW * max(abs(expected), 1)))
-            found.append(
-                (badness, f"'{name}' {sample.label} has a skewness of {own:.2g}, and the model {expected:.2g}")
-            )
-    return _worst(found, "third moments")
+def _third_moment(
+    what: str, counts: np.ndarray, pool: np.ndarray, expected: float | None, random: np.random.Generator
+) -> Iterator[tuple[float, str]]:
+    """Samples from the pool give the standard error, and unless it is known, the skewness to expect."""
+    size = min(len(counts), RESAMPLED)
+    # Where a few rare counts are all the skew there is, the distribution is the better test.
+    if min(np.mean(x != np.median(x)) for x in (counts, pool)) * size < FEWEST_CELLS / 3:
+        return
+    skews, own = _skewness(random.choice(pool, (RESAMPLES, size))), float(_skewness(counts))
+    if expected is None:
+        expected = skews.mean() if size == len(counts) else float(_skewness(pool))
+    error = skews.std() * math.sqrt(size / len(counts) + size / len(pool))
+    limit = max(SKEW_ERRORS * error, LEAST_SKEW * max(abs(expected), 1))
+    yield abs(own - expected) / limit, f"{what} has a skewness of {own:.2g}, and the model {expected:.2g}"
 
 
 def _skewness(counts: np.ndarray) -> np.ndarray:
@@ -54,19 +66,19 @@ def _skewness(counts: np.ndarray) -> np.ndarray:
     return np.asarray((squares * deviations).mean(axis=-1) / (squares.mean(axis=-1) ** 1.5 + 1e-100))
 
 
-def distributions(cells: Cells, simulated: Sequence[np.ndarray | None], cv: float) -> tuple[str, bool]:
+def _distributions(compared: Sequence[tuple[str, np.ndarray, np.ndarray]], cv: float) -> list[tuple[float, str]]:
     """The Kolmogorov-Smirnov test, after the scaling by which replicates with this `cv` may differ."""
-    compared, found = list(pairs(cells, simulated)), []
-    for name, sample, counts, model in compared:
+    found = []
+    for what, counts, model in compared:
         grid = np.unique(np.concatenate([counts, model]))
         grid = np.union1d(grid - 1, grid)
         own, expected = (np.sort(x).searchsorted(grid, "right") / len(x) for x in (counts, model))
         scales = np.exp(np.unique(3 * cv * np.linspace(-1, 1, 41)))
         gap = min(np.abs(own - np.interp((grid + 0.5) / s - 0.5, grid, expected)).max() for s in scales)
         limit = math.sqrt(math.log(2 * len(compared) / SURPRISE) / 2 * (1 / len(counts) + 1 / len(model)))
-        text = f"for '{name}' {sample.label}, the share of cells below some count is off by {gap:.0%}"
+        text = f"for {what}, the share of cells below some count is off by {gap:.0%}"
         found.append((gap / (max(limit, LEAST_GAP) + cv / 4), text))
-    return _worst(found, "distributions")
+    return found
 
 
 def _worst(found: list[tuple[float, str]], what: str) -> tuple[str, bool]:

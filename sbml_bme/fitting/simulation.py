@@ -1,13 +1,16 @@
-"""Cells sampled from the fitted model. They give the weights, and the shapes that the fit is checked against."""
+"""The fitted model beyond its means and covariances: cells sampled from it, or failing that its skewness."""
+
+from dataclasses import replace
 
 import numpy as np
 
 from ..network.timeline import timeline
+from ..network.validity import with_values
 from ..reference.gillespie import Sampler
 from ..runtime.budget import Budget
 from ..runtime.errors import ModelError
 from ..solvers.bare_result import BareResult
-from ..verdict.methods import WARM_UP
+from ..verdict.methods import SECONDS, WARM_UP, Request, answer
 from .prediction import Prediction
 
 RUNS, FEWEST_RUNS = 10_000, 500  # fewer make the weights noisy; below the second, the measured cells give better ones
@@ -17,10 +20,14 @@ FIRINGS = 100_000_000  # for one experiment, which is about two seconds
 def simulated(
     prediction: Prediction, checked: BareResult, point: np.ndarray, random: np.random.Generator
 ) -> list[np.ndarray | None]:
-    """For each time, the counts by cell and measured quantity. None if sampling them costs too much."""
+    """For each time, the counts by cell and measured quantity. None if sampling them costs too much.
+
+    `checked` is an answer at or near the point, and tells how long cells take to settle.
+    """
     times = checked.times if checked.times is not None else np.array([WARM_UP * (checked.settling_time or 1.0)])
-    model, seen, values = checked.model, [], prediction.unknowns.values(point)
+    seen, values = [], prediction.unknowns.values(point)
     try:
+        model = with_values(checked.model, prediction.unknowns.model_values(point))
         sampler = Sampler(model, timeline(model, float(times[-1])), times, int(random.integers(2**32)), Budget())
         for runs, share in ((FEWEST_RUNS // 50, 1 / 50), (RUNS - FEWEST_RUNS // 50, 1)):
             batches = sampler.batches(runs, share * FIRINGS)
@@ -32,3 +39,14 @@ def simulated(
     if sum(map(len, seen)) < FEWEST_RUNS:
         return [None] * len(times)
     return list(np.concatenate(seen).transpose(1, 0, 2))
+
+
+def skewness(prediction: Prediction, checked: BareResult, point: np.ndarray) -> list[np.ndarray | None]:
+    """For each time, that of the measured quantities, from the equations at order 3 or more. None if those fail."""
+    assert checked.equations
+    truncation = replace(checked.equations.truncation, order=max(checked.equations.truncation.order, 3))
+    try:
+        solution = answer(checked.model, checked.times, Request(truncation=truncation, time_budget=SECONDS["moments"]))
+        return list(prediction.detection.skewness(solution.statistics, prediction.unknowns.values(point)))
+    except ModelError:
+        return [None] * len(checked.statistics.mean)

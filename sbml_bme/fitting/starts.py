@@ -12,6 +12,7 @@ from ..runtime.errors import SolverError
 from ..runtime.workers import run_jobs
 from .likelihood import Likelihood, Optimum
 
+USUAL = 12  # starts; more find a narrow basin, and take longer
 SAME = 0.1  # chi-squared; ends that differ by less, or by under 0.1% of it, count as the same optimum
 NEAR = 0.05  # the same for the logarithms of the values
 NEEDED = 2  # starts that end at the best optimum; needing more would flag hard but honest problems
@@ -45,9 +46,9 @@ def on_all_cores(function: Callable[[Any], Any], jobs: Sequence[Any], label: str
     return outcomes
 
 
-def search(likelihood: Likelihood, count: int | None, usual: int, random: np.random.Generator) -> Starts:
+def search(likelihood: Likelihood, count: int | None, random: np.random.Generator) -> Starts:
     """From the network's own values and a Latin hypercube within the bounds. Without a `count`, more if need be."""
-    (low, high), size, ends = likelihood.unknowns.limits, count or usual, list[Optimum]()
+    (low, high), size, ends = likelihood.unknowns.limits, count or USUAL, list[Optimum]()
     for _ in range(1 if count else 1 + MORE_ROUNDS):
         shares = (np.argsort(random.random((size, len(low))), axis=0) + random.random((size, len(low)))) / size
         points = low + shares * (high - low)

@@ -134,6 +134,14 @@ def test_a_shape_that_the_moments_hide_is_flagged():
     assert fit.chi_squared < 0.01
 
 
+def test_a_model_too_large_to_sample_still_has_its_third_moments_checked():
+    random, bounds = np.random.default_rng(0), {"k": (1e5, 1e8)}
+    fit = bme.fit(poisson(), {"RNA": random.poisson(5e6, 2_000)}, bounds, efficiency=0.5)
+    assert (fit.trusted, "third moments agree" in fit.report) == (True, True)
+    skewed = np.round(5e6 + math.sqrt(5e6) * (random.exponential(size=2_000) - 1))
+    flagged("skewness of", poisson(), {"RNA": skewed}, bounds, efficiency=0.5)
+
+
 @pytest.mark.parametrize(
     ("estimate", "options", "words"),
     [

@@ -43,6 +43,14 @@ def test_the_variation_between_replicates_is_recovered(cv):
     assert variation_of(measured(**table), None).cv == pytest.approx(cv, abs=0.01 + cv / 4)
 
 
+def test_the_skewness_of_a_thinned_total_is_the_binomial_one():
+    model = bme.Network.from_reactions([("A -> B", 1), ("B -> C", 1)], {"A": 12})
+    cells = read_cells(model, {"all": [1] * 5}, {"A + B": "all"}, ())
+    p, statistics = 0.3 * 2 / np.e, bme.build(model, 3).solve([1]).statistics
+    skewness = detection_of(model, cells, 0.3, ()).skewness(statistics, {})
+    assert skewness.item() == pytest.approx((1 - 2 * p) / np.sqrt(12 * p * (1 - p)), rel=1e-4)
+
+
 def pulse():
     reactions = [("0 -> RNA", "piecewise(k, time < stop, 1)*exp(-fade*time)"), ("RNA -> 0", 1)]
     return bme.Network.from_reactions(reactions, {}, {"k": 9, "stop": 1.5, "fade": 0.2})
@@ -62,12 +70,9 @@ MODELS = {
 }
 
 
-@pytest.mark.parametrize("time", [2, np.inf])
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize(("name", "time"), [(x, t) for x in MODELS for t in (2, np.inf) if t == 2 or "time" not in x])
 def test_predictions_are_the_thinned_solution_and_their_derivatives_its_differences(name, time):
     make, names, species = MODELS[name]
-    if make is pulse and time == np.inf:
-        return
     network, bounds = make(), dict.fromkeys([*names, "efficiency"], (1e-3, 1)) | dict.fromkeys(names, (1e-3, 100))
     cells = read_cells(network, {"time": [time] * 5, species: [1] * 5}, {}, ())
     detection = detection_of(network, cells, None, bounds)
