@@ -18,10 +18,11 @@ from ..formulas.expression import (
     Expr,
     Values,
     apply,
-    evaluate,
+    evaluate_all,
     extreme,
     maximum,
     minimum,
+    nodes,
     number,
     substitute,
     symbol,
@@ -230,6 +231,7 @@ def _is_undefined_without(needs: Iterable[int], formula: Expr, names: Sequence[s
     counts = {
         name: np.array([0.0, *(i != j for j in needs)]) for i, name in enumerate(names) if name in formula.symbols
     }
-    return not np.all(
-        np.isfinite(evaluate(formula, {name: counts.get(name, values.get(name)) for name in formula.symbols}))
-    )
+    # A comparison would hide an undefined side, as in max(X*ln(K/X), 0).
+    parts = [formula, *(side for node in nodes(formula) if node.op in RELATIONS for side in node.args)]
+    found = evaluate_all(parts, {name: counts.get(name, values.get(name)) for name in formula.symbols})
+    return not all(np.all(np.isfinite(value)) for value in found)

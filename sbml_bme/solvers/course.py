@@ -55,6 +55,7 @@ class Trajectory:
         self.tolerances = problem.gauge.tolerances(self._sizes, controls.tolerance)
         self._noise = np.zeros(len(problem.initial))
         self._last_possible = 1 + self.peaks.max(initial=0)
+        self._ceiling = controls.ceiling + self._last_possible  # a variable may count the room left below a capacity
         self._possible, self.steps, self._stages = True, 0, iter(problem.stages)
         self._enter(next(self._stages), problem.initial)
 
@@ -141,7 +142,7 @@ class Trajectory:
         self._possible &= bool(lowest > -0.01 * self._last_possible)
         if self._possible:
             self._last_possible = 1 + self.peaks.max(initial=0)
-        is_finite = np.abs(stepper.y).max() < 1e280 and means.max(initial=0) < self.controls.ceiling
+        is_finite = np.abs(stepper.y).max() < 1e280 and means.max(initial=0) < self._ceiling
         if not (is_finite and lowest > -self.controls.patience * self._last_possible):
             raise self._divergence(stepper.time)
         return bool(np.any(means > 30 * self._sizes))

@@ -124,6 +124,8 @@ class Explicit:
         self._interpolant: Any = None
 
     def step(self, aim: float, stop: float) -> bool:
+        if not math.isfinite(self._solver.h_abs):  # from an undefined slope; SciPy would shrink that step for ever
+            return False
         self._solver.t_bound, self._solver.status = stop, "running"
         self._solver.step()
         self.time, self.y, self._interpolant = self._solver.t, self._solver.y, None

@@ -176,3 +176,13 @@ def test_a_switch_in_disguise_gives_the_same_conditional_equations():
         return bme.build(bme.Network.from_reactions(reactions, {"G": 1}), 4, "conditional").solve(TIMES)
 
     assert_close(gene("0.02*G*P*exp(1e-14*P)"), table(gene(0.02)), 1e-5)
+
+
+@pytest.mark.filterwarnings("ignore:.*either sign")
+def test_gompertz_growth_is_defined_in_states_that_are_still_empty():
+    network = bme.Network.from_reactions([("X -> 2 X", "X*ln(200/X)"), ("0 -> G", 0.1)], {"X": 50})
+    up, down = (lambda x, sign=sign: x and max(sign * x * math.log(200 / x), 0) for sign in (1, -1))
+    means, sds = any_law([((1,), up), ((-1,), down)], (50,), (260,), TIMES / 3)
+    result = bme.build(network, 3, "conditional", exact={"G": 5}).solve(TIMES / 3)
+    assert_allclose(result.mean["X"], means[:, 0], rtol=1e-3)
+    assert_allclose(result.sd["X"], sds[:, 0], rtol=0.01, atol=1e-3)

@@ -109,3 +109,12 @@ def test_the_lyapunov_preconditioner_gives_the_plain_answer(monkeypatch):
     monkeypatch.setattr(lyapunov, "FROM", 10**9)
     assert_allclose(fast, table(system.solve([1, 40])), rtol=1e-5)
     assert_allclose(steady, np.array(fast)[:, -1], rtol=1e-5)
+
+
+@pytest.mark.filterwarnings("ignore:.*capacity")
+def test_a_distant_capacity_is_no_divergence():
+    network = bme.Network.from_reactions([("X -> 2 X", "X*(1 - X/10000)")], {"X": 100})
+    result = bme.solve(network, TIMES / 20, closure="cumulant")
+    truth = any_law([((1,), lambda x: x * (1 - x / 10000))], (100,), (260,), TIMES / 20)
+    assert result.trusted
+    assert_allclose(table(result)[1], truth[1], atol=0.01 * truth[1].max())
