@@ -26,6 +26,7 @@ LARGEST_COUNT = 2.0**53
 BATCH_VALUES = 1_000_000
 BATCH_FIRINGS = 2_000_000
 KEPT_VALUES = 50_000_000
+MARGIN = 32  # numbers; a few cache lines
 FIRING, UPDATE = 1.2e-8, 1e-9  # seconds of counted work on two cores: for a firing, and for each term that it updates
 
 
@@ -34,6 +35,11 @@ class Batch:
     samples: np.ndarray  # by run, time and species
     highest: np.ndarray
     firings: int
+
+
+def _apart(size: int) -> np.ndarray:
+    """Zeros with room on both sides. Threads that write close to each other in memory slow each other down."""
+    return np.zeros(size + 2 * MARGIN)[MARGIN:-MARGIN]
 
 
 class Sampler:
@@ -100,8 +106,9 @@ class Sampler:
         ]
 
         def run(seeds: np.ndarray, counts: np.ndarray, allowed: int) -> Batch:
-            samples, highest = np.empty((len(seeds), *shape)), np.zeros(shape[1])
-            z, fault = np.append(1.0, np.zeros(self._arrays[2].length)), np.zeros(3)
+            samples, fault = np.empty((len(seeds), *shape)), np.zeros(3)
+            z, highest = _apart(1 + self._arrays[2].length), _apart(shape[1])
+            z[0] = 1.0
             firings = simulate(*self._arrays, seeds, counts, samples, highest, allowed, stop, z, fault, *features)
             if firings == BAD_EVENT:
                 raise event_fault(model, int(fault[0]), z)
