@@ -177,6 +177,7 @@ class Search:
         runs = max(pilot.runs * (errors.max(initial=0) / (0.7 * FINENESS * rtol)) ** 2, 2 * pilot.runs)
         needed = pilot.work_for(runs - pilot.runs)
         can_wait = self.queue and budget.meter.work < needed < 0.4 * budget.work_left
+        can_wait = can_wait or self.queue.exact_work < needed / 10
         if can_wait or needed > min(work, 0.9 * budget.work_left):
             return False
         if not pilot.grow(min(runs, 6 * pilot.runs), math.inf):

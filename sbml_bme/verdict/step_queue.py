@@ -104,6 +104,11 @@ class StepQueue:
 
         return all(map(is_spent, self._steps))
 
+    @property
+    def exact_work(self) -> float:
+        """That of the cheapest step that needs no closure."""
+        return min((step.usual_work for step in self._steps if step.is_exact), default=np.inf)
+
     def integrator_steps(self, step: Step) -> float:
         """How many the work that is left allows."""
         return self._task.budget.work_left / (WORK_PER_COST * step.cost)
