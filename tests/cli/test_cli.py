@@ -123,7 +123,7 @@ def test_the_input_is_never_overwritten(run, tmp_path):
 def test_a_failed_check_exits_with_3_and_still_gives_the_best_attempt(run):
     status, out, err = run("solve hydrogen_on_grain --t-end 10 --order 2 --closure zero --rtol 0.01")
     assert (status, len(rows(out))) == (3, 101)
-    assert "--method ssa" in err
+    assert "--method auto" in err
     assert run("steady birth_death --set k_death=0")[0] == 3
 
 

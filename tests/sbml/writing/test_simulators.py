@@ -47,9 +47,8 @@ def in_copasi(system, changes):
 def assert_agrees(course, result):
     for kind in ("mean", "sd")[: result.system.order]:
         for name, expected in getattr(result, kind).items():
-            assert_allclose(
-                course[f"{kind}_{name}"], expected, atol=1e-4 * np.abs(expected).max() + 1e-7, err_msg=f"{kind}_{name}"
-            )
+            tolerance = 1e-4 * np.nanmax(np.abs(expected)) + 1e-7  # a failed closure has no SD, in either
+            assert_allclose(course[f"{kind}_{name}"], expected, atol=tolerance, err_msg=f"{kind}_{name}")
 
 
 @pytest.mark.parametrize("run", [in_tellurium, in_copasi])
