@@ -30,7 +30,7 @@
   <annotation><bme:propensity xmlns:bme="urn:sbml-bme:annotations:1"/></annotation>
   <listOfReactants><speciesReference species="S" stoichiometry="1" constant="true"/></listOfReactants>
   <listOfProducts><speciesReference species="P" stoichiometry="1" constant="true"/></listOfProducts>
-  <kineticLaw><math xmlns="http://www.w3.org/1998/Math/MathML"><apply><times/><ci>Vmax</ci><piecewise><piece><apply><divide/><ci>S</ci><apply><plus/><ci>Km</ci><ci>S</ci></apply></apply><apply><geq/><ci>S</ci><cn>1.0</cn></apply></piece><otherwise><cn>0.0</cn></otherwise></piecewise></apply></math></kineticLaw></reaction>
+  <kineticLaw><math xmlns="http://www.w3.org/1998/Math/MathML"><apply><times/><ci>Vmax</ci><apply><divide/><ci>S</ci><apply><plus/><ci>Km</ci><ci>S</ci></apply></apply></apply></math></kineticLaw></reaction>
 <reaction id="outflow" reversible="false" fast="false">
   <listOfReactants><speciesReference species="P" stoichiometry="1" constant="true"/></listOfReactants>
   <kineticLaw><math xmlns="http://www.w3.org/1998/Math/MathML"><apply><times/><ci>k_out</ci><ci>P</ci></apply></math></kineticLaw></reaction>

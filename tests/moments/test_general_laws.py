@@ -123,7 +123,8 @@ def test_steady_states_distributions_rates_and_sweeps():
     result = bme.steady_state(network)
     assert result.mean["S"] == pytest.approx(p @ np.arange(400), rel=2e-3)
     assert result.rates["catalysis"] == pytest.approx(40)
-    assert sum(abs(result.distribution("S")[n] - p[n]) for n in range(400)) < 0.03
+    distribution = result.distribution("S")
+    assert sum(abs(distribution[n] - p[n]) for n in range(400)) < 0.03
     swept = bme.sweep(network, {"Km": [5, 15]}, outputs=["S"])
     assert swept["mean"] == pytest.approx([2 * 6, 2 * 16], rel=0.01)
 
@@ -163,6 +164,14 @@ def test_views_show_the_law():
     assert "(Protein/K)^n" in str(network)
     for closure in ("zero", "cumulant"):
         assert r"a_{\mathrm{transcription}}" in bme.build(network, 2, closure).to_latex()
+
+
+@pytest.mark.parametrize(("law", "tests"), [("3*S/(15 + S)", 0), ("3*S^2.5/(15 + S^2.5)", 0), ("3*S/(S + P)", 1)])
+def test_an_exported_law_tests_for_its_reactant_only_against_0_over_0(law, tests):
+    network = bme.Network.from_reactions([("0 -> S", 2), ("S -> P", law)])
+    text = bme.to_sbml(network)
+    assert text.count("<piecewise>") == tests
+    assert bme.read_sbml(text) == network
 
 
 def test_a_vast_inflow_is_not_taken_for_rest():

@@ -110,9 +110,23 @@ def _reaction(source: SourceSymbols, reaction: Reaction, id: str, species: list[
         )
     law = total([_propensity(source.math(rate), n, species) for n, rate in reaction.terms.items()])
     if reaction.law:
-        law = source.math(_of_species(source.model, source.model.propensity(reaction)))
+        law = source.math(_of_species(source.model, _general_propensity(source.model, reaction)))
     parts.append(element("kineticLaw", math_element(law)))
     return element("reaction", "\n  ".join(["", *parts]), id=id, reversible=False, fast=False)
+
+
+def _general_propensity(model: BareNetwork, reaction: Reaction) -> Expr:
+    """It tests for its reactants only if it is not 0 without them, as 0/0 is not. A test would read as a threshold."""
+    assert reaction.law
+    states = (
+        dict.fromkeys(model.species, others) | {model.species[i]: too_few}
+        for i, needed in reaction.needs.items()
+        for too_few in {0, needed - 1}
+        for others in (0, 1, 1_000)
+    )
+    if all(evaluate(reaction.law, model.values | state) == 0 for state in states):
+        return multiply([*reaction.terms.values(), reaction.law])
+    return model.propensity(reaction)
 
 
 def _propensity(rate: str, reactants: Combination, species: list[str]) -> str:
