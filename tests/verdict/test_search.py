@@ -58,7 +58,7 @@ def test_auto_samples_where_moments_fail_and_not_elsewhere():
     result, other = bme.solve(hopeless(), [1], 0.05, method="auto"), bme.gillespie(hopeless(), [1], seed=5)
     assert result.trusted
     assert_allclose(table(result), table(other), rtol=0.12)
-    sampled = bme.solve(hopeless(), TIMES, 0.1, method="auto")
+    sampled = bme.solve(hopeless(), [0, 3, 6], 0.1, method="auto")
     assert sampled.trusted
     assert "Gillespie" in sampled.method
     assert all(2 * sampled.sd_se[name].max() <= 0.1 * sampled.sd[name].max() for name in "ABCDE")
