@@ -56,9 +56,8 @@ class Network(BareNetwork):
             for text in rounding_warnings(changed):
                 warn(text)
                 notes.append(f"Warning: {text}")
-        if reread := [
-            r.id for r in (*changed.reactions, *self.reactions) if r not in self.reactions or r not in changed.reactions
-        ]:
+        old, new = self.reactions, changed.reactions
+        if new != old and (reread := [r.id for r in (*new, *old) if r not in old or r not in new]):
             notes.append(f"Warning: With these values the law of {listed(dict.fromkeys(reread))} is read differently.")
             warn(notes[-1].removeprefix("Warning: "))
         object.__setattr__(changed, "notes", (*self.notes, *notes))  # `replace` would drop the computed values
