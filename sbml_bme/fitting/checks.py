@@ -15,6 +15,7 @@ from .shapes import SURPRISE
 from .starts import NEEDED, Starts
 
 AT_BOUND = 0.01  # in the logarithm
+POOR = 0.05  # the p-value under which the report says so, without a flag
 WIDEST = 100  # an interval's high end over its low one, up to which a parameter counts as determined
 TOGETHER = 0.3  # how far another parameter moves along a profile, as a share of the held one, to be named
 
@@ -54,7 +55,8 @@ def fits_the_data(likelihood: Likelihood, best: Optimum, misfit: Misfit, variati
     if misfit.p_value >= SURPRISE:
         if misfit.freedom < 0.5:
             return "The parameters are as many as the means and variances, so those cannot test the model.", False
-        return f"The means and variances fit: {figures} (p = {misfit.p_value:.2g}).", False
+        how = "fit" if misfit.p_value >= POOR else "fit poorly, though not so as to rule the model out"
+        return f"The means and variances {how}: {figures} (p = {misfit.p_value:.2g}).", False
     predicted = likelihood.predicted(best.point)[0]
     k = int(np.argmax(np.abs(predicted - measured.values) / likelihood.errors))
     return (

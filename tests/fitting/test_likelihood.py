@@ -6,7 +6,9 @@ from sampled_cells import hill_gene, two_state_gene
 
 import sbml_bme as bme
 from sbml_bme.fitting.cells import read_cells
+from sbml_bme.fitting.checks import Misfit, fits_the_data
 from sbml_bme.fitting.detection import detection_of
+from sbml_bme.fitting.likelihood import Likelihood
 from sbml_bme.fitting.parameters import unknowns_of
 from sbml_bme.fitting.prediction import predictions_of
 from sbml_bme.fitting.replicates import variation_of
@@ -88,3 +90,11 @@ def test_predictions_are_the_thinned_solution_and_their_derivatives_its_differen
     for slope, step in zip(slopes, 3e-3 * np.eye(len(point)), strict=True):
         gap = (predict(point + step) - predict(point - step))[0, 0] / 6e-3
         np.testing.assert_allclose(slope, gap, rtol=2e-3, atol=1e-4 * value.max())
+
+
+@pytest.mark.parametrize(("p_value", "words"), [(0.4, "variances fit:"), (0.002, "variances fit poorly")])
+def test_a_fit_that_barely_passes_is_called_poor(p_value, words):
+    cells = measured(A=np.arange(10))
+    text, is_problem = fits_the_data(Likelihood(cells, (), cells.scatter()), None, Misfit(20, 6, p_value), None)
+    assert words in text
+    assert not is_problem
