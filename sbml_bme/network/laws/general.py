@@ -4,10 +4,10 @@ from collections.abc import Set
 
 import numpy as np
 
-from ...formulas.expression import ONE, ZERO, Expr, apply, multiply, number, substitute, symbol
+from ...formulas.expression import ONE, ZERO, Expr, apply, multiply, nodes, number, substitute, symbol
 from ...formulas.factors import factors, order_of_zero, product
 from ...formulas.polynomial import combination
-from ...runtime.errors import listed
+from ...runtime.errors import ModelError, listed
 from ..reactions import Reaction
 from .mass_action import power_note
 from .probes import Probes
@@ -57,6 +57,8 @@ def direction(law: Expr, step: Step, scope: Scope, probes: Probes) -> tuple[Reac
         law *= multiply((symbol(names[i]) - j) / symbol(names[i]) for j in range(1, step.reactants[i]))
         notes.append(power_note(step.id, [names[i]]))
     scale, above, below = factors(law, {*(names[i] for i in orders), *scope.latent})
+    if _has_infinity(scale) and not _has_infinity(law):
+        raise ModelError("its rate constant is too small for a float at this scale. Use a smaller molecules_per_unit.")
     law = product(ONE, above, below)
     if probes.sign(scale) < 0:
         scale, law = -scale, -law
@@ -71,6 +73,10 @@ def direction(law: Expr, step: Step, scope: Scope, probes: Probes) -> tuple[Reac
             "fires only when its reactants are there."
         )
     return Reaction(step.id, step.change, {combination(needs): scale}, law), notes
+
+
+def _has_infinity(expr: Expr) -> bool:
+    return any(np.isinf(part.value) for part in nodes(expr))
 
 
 def _fires(law: Expr, species: int, needed: int, probes: Probes) -> bool:

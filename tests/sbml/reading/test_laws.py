@@ -152,3 +152,21 @@ def test_a_rate_that_swings_in_time_runs_both_ways():
 def test_a_hill_exponent_stays_live():
     text = sbml([("-> A", "A^n/(4^n + A^n)")], {"A": 8}, {"n": 2})
     assert propensities(text, n=1.5) == pytest.approx({"J1": 1 / (1 + 0.5**1.5)})
+
+
+def of_eighth_order(law):
+    return sbml([("X ->", law), ("Y ->", "1e-9*Y")], {"X": 1, "Y": 1}, {"k": 1, "n": 7})
+
+
+@pytest.mark.parametrize("law", ["k*X*Y^7", "k*X*Y^n"])
+def test_a_reaction_is_not_lost_when_its_rate_constant_would_underflow(law):
+    network = bme.read_sbml(of_eighth_order(law), molecules_per_unit=1e42)
+    assert bme.build(network, 1, "cumulant").solve([1]).mean["X"] == pytest.approx([1e42 / np.e], rel=1e-5)
+
+
+def test_a_rate_constant_that_must_underflow_is_refused_with_a_remedy_that_works():
+    text = of_eighth_order("k*X*Y^3*Y^3*Y")
+    with pytest.raises(bme.ModelError, match=r"'J1'.*smaller molecules_per_unit"):
+        bme.read_sbml(text, molecules_per_unit=1e42)
+    network = bme.read_sbml(text, molecules_per_unit=1e20)
+    assert bme.build(network, 1, "cumulant").solve([1]).mean["X"] == pytest.approx([1e20 / np.e], rel=1e-5)
