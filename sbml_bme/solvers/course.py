@@ -70,7 +70,7 @@ class Trajectory:
     def _enter(self, stage: Stage, y: np.ndarray) -> None:
         for terms, rates in stage.jumps:
             y = terms.sums(rates, np.append(1.0, y), 1 + len(y))[1:]
-        self.stage, self._y = stage, y
+        self.stage, self._y, self._reached = stage, y, y
         self.dynamics: Dynamics = Dynamics(
             self.problem.table, stage, getattr(self, "dynamics", None), self.controls.compiled
         )
@@ -107,7 +107,7 @@ class Trajectory:
             elif self.steps % 8 == 0 and (self._outgrown(stepper) or self._is_in_the_noise(stepper, time)):
                 stepper = self._restart(stepper.time, stepper.y)
             before, y = stepper.time, stepper.y
-            self.steps += 1
+            self.steps, self._reached = self.steps + 1, y
             if not stepper.step(time, float(self._stops[self._stops.searchsorted(before, "right")])):
                 if len(self._methods) > 1:
                     self._methods.pop(0)
@@ -173,7 +173,11 @@ class Trajectory:
         if self._slowest is None:
             paces = self.dynamics.paces(self.stage.start, self._y)
             self._slowest = float(paces.min()) if len(paces) else 0.0
-        return time * self._slowest > 10 * LONGEST
+        if time * self._slowest <= 10 * LONGEST:
+            return False
+        # Rates in molecules pass for fast ones where counts are vast, so what relaxes by now must be that fast too.
+        relaxing = np.abs(self.dynamics.jacobian(self.stage.start, self._reached).diagonal())
+        return not 0 < time * np.nan_to_num(relaxing).max(initial=0) <= 10 * LONGEST
 
     def _divergence(self, time: float) -> ModelError:
         if self._is_late(time):  # no fault of the truncation, so a search should not try others

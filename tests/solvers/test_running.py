@@ -65,6 +65,14 @@ def test_an_end_time_beyond_the_numbers_is_no_divergence(reactions):
         bme.build(bme.Network.from_reactions(reactions, {"A": 30}), 2).solve([0, 1e300])
 
 
+@pytest.mark.parametrize("scale", [1e12, 1e15, 1e18, 6e23])
+def test_vast_rates_do_not_make_an_ordinary_end_time_too_far_off(scale):
+    text = sbml([("-> X", "a"), ("X ->", "b*X^(n + 1)/(0.5^n + X^n)")], {"X": 0}, {"a": 0.1, "b": 1, "n": 8})
+    result = bme.build(bme.read_sbml(text, scale), 1, "cumulant").solve(np.linspace(0, 10, 201))
+    truth = scipy.integrate.solve_ivp(lambda _, x: 0.1 - x**9 / (0.5**8 + x**8), (0, 10), [0], rtol=1e-9, atol=1e-12)
+    assert result.mean["X"][-1] / scale == pytest.approx(truth.y[0, -1], rel=1e-5)
+
+
 def test_a_failed_fine_pass_is_told(monkeypatch):
     network = bme.Network.from_reactions(
         [("0", 1e-12, {"A": 1}), ("A", 1, {"0": 1}), ("0", 50, {"B": 1}), ("2 B", 0.01, {"0": 1})]
