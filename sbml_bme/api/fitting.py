@@ -8,7 +8,7 @@ from ..display import fit_plots, overview, plots
 from ..display.summaries import as_html, as_text, fit_sections, fit_title
 from ..display.tables import as_csv, fit_columns
 from ..fitting import petab
-from ..fitting.cells import read_cells
+from ..fitting.data.cells import read_cells
 from ..fitting.detection import Efficiency
 from ..fitting.estimation import Estimate, estimated
 from ..fitting.parameters import Bounds, checked_bounds

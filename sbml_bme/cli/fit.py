@@ -32,7 +32,7 @@ def add_arguments(sub: ArgumentParser) -> None:
     )
     add_table(sub)
     sub.add_argument("--plot", metavar="FILE", help="draw the cells against the model in a .png, .pdf or .svg file")
-    sub.add_argument("--petab", metavar="FOLDER", help="also write the problem for pyPESTO or COPASI")
+    sub.add_argument("--petab", metavar="FOLDER", help="also write the fit as a PEtab problem")
     group = sub.add_argument_group("the cells")
     group.add_argument(
         "--column",
@@ -55,7 +55,11 @@ def add_arguments(sub: ArgumentParser) -> None:
     group = sub.add_argument_group("the method")
     group.add_argument("--starts", type=int, metavar="N", help="starting points (12, and more if they disagree)")
     group.add_argument("--seed", type=int, default=0, metavar="N", help="seed for the starts and the checks (0)")
-    add_truncation(group, "fit with exactly this order, by default of the cumulant closure; it is still checked")
+    add_truncation(
+        group,
+        "fit with exactly this order; it is still checked",
+        "the closure for --order (cumulant, or conditional with --exact)",
+    )
     group.add_argument("--time-budget", type=POSITIVE, metavar="SECONDS", help="for each check of the truncation (30)")
 
 

@@ -86,8 +86,8 @@ def add_reading(sub: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         type=flag_type("ID=whole, ID=split or ID=signed", _reading, lambda pair: pair[1] in KINDS),
-        metavar="ID=whole|split",
-        help="read a reaction's law as one propensity, or as a forward and a backward one",
+        metavar="ID=whole|split|signed",
+        help="read a reaction's law as one propensity, as a forward and a backward one, or by its sign",
     )
     group.add_argument(
         "--spread",
@@ -109,9 +109,9 @@ def add_reading(sub: argparse.ArgumentParser) -> None:
     group.add_argument("--poisson-start", action="store_true", help="start from Poisson counts instead of fixed ones")
 
 
-def add_truncation(group: Any, on_order: str) -> None:
+def add_truncation(group: Any, on_order: str, on_closure: str) -> None:
     group.add_argument("--order", type=int, metavar="C", help=on_order)
-    group.add_argument("--closure", choices=CLOSURES, help="use this closure alone (with --order the default is zero)")
+    group.add_argument("--closure", choices=CLOSURES, help=on_closure)
     group.add_argument(
         "--exact",
         action="append",
@@ -123,7 +123,11 @@ def add_truncation(group: Any, on_order: str) -> None:
 
 def add_method(sub: argparse.ArgumentParser, samples: bool) -> None:
     group = sub.add_argument_group("the method (chosen and checked for you, unless --order is given)")
-    add_truncation(group, "solve exactly this order; checked only with --rtol")
+    add_truncation(
+        group,
+        "solve exactly this order; checked only with --rtol",
+        "use this closure alone (with --order the default is zero)",
+    )
     group.add_argument(
         "--rtol", type=POSITIVE, metavar="R", help="the error allowed, as a share of each species' peak (0.01)"
     )

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..runtime.errors import listed
-from .likelihood import Likelihood, Optimum
+from .descent import Optimum
+from .likelihoods.moments import Likelihood
 from .parameters import Unknowns
 from .profiles import Profile
 from .replicates import Variation
@@ -36,11 +37,11 @@ def misfit_of(likelihood: Likelihood, best: Optimum, variation: Variation) -> Mi
 
     measured, contrasts = likelihood.measured, variation.contrasts * bool(variation.doubt.any())
     contrasts = contrasts[:, contrasts.any(axis=0)]
-    gaps, among = contrasts.T @ measured.values, contrasts.T @ likelihood.covariance @ contrasts
+    gaps, among = contrasts.T @ measured.values, contrasts.T @ (likelihood.covariance @ contrasts)
     inverse = np.linalg.inv(among)
     chi_squared = max(best.chi_squared - gaps @ inverse @ gaps, 0)
     # A statistic that cannot scatter, as at a fixed start, has only its floor and is no degree of freedom.
-    informative = len(measured.floor) - np.sum(likelihood.whitening**2 * measured.floor)
+    informative = len(measured.floor) - np.sum(likelihood.whitening**2 @ measured.floor)
     compared = len(gaps) - np.trace(inverse @ (contrasts.T * measured.floor) @ contrasts)
     slopes = likelihood.residuals(best.point, range(len(best.point)))[1:]
     freedom = max(informative - compared - np.sum(np.linalg.svd(slopes, compute_uv=False) > 0.1), 0)

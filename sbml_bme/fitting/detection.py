@@ -12,7 +12,7 @@ from ..formulas.polynomial import Polynomial
 from ..network.bare_network import BareNetwork
 from ..runtime.errors import ModelError, unknown
 from ..solvers.statistics import Statistics
-from .cells import Cells
+from .data.cells import Cells
 from .statistics import packed
 
 EFFICIENCY = "efficiency"

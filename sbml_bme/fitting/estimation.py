@@ -11,10 +11,11 @@ from ..moments import builder
 from ..network.bare_network import BareNetwork
 from ..runtime.errors import SolverError
 from . import checks, shapes
-from .cells import Cells
 from .checks import Finding, Misfit
+from .data.cells import Cells
+from .descent import Optimum
 from .detection import detection_of
-from .likelihood import Likelihood, Optimum
+from .likelihoods.moments import Likelihood
 from .parameters import Bounds, unknowns_of
 from .prediction import predictions_of
 from .profiles import Profile, profiles_of

@@ -18,7 +18,7 @@ from ..runtime.budget import Budget
 from ..solvers.course import Controls
 from ..solvers.moments import positions_for, segments_for
 from ..solvers.statistics import MomentStatistics, Statistics
-from .cells import Experiment
+from .data.cells import Experiment
 from .detection import Detection
 from .parameters import Unknowns
 

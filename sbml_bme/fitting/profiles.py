@@ -6,7 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from .likelihood import Likelihood, Optimum
+from .descent import Optimum
+from .likelihoods.moments import Likelihood
 from .replicates import Variation
 from .starts import on_all_cores
 

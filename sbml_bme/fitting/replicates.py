@@ -52,7 +52,7 @@ def variation_of(measured: Measured, cv: float | None) -> Variation:
         return Variation(patterns, cv**2 * np.array([0.5, 0.5, 1]), doubt, contrasts)
     from scipy.optimize import nnls
 
-    gaps, sampling = contrasts.T @ measured.values, contrasts.T @ measured.scatter() @ contrasts
+    gaps, sampling = contrasts.T @ measured.values, contrasts.T @ (measured.scatter() @ contrasts)
     parts = contrasts.T @ patterns @ contrasts
     for _ in range(ROUNDS):
         whiten = np.linalg.inv(np.linalg.cholesky(sampling + np.tensordot(sizes, parts, 1)))

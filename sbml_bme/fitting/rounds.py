@@ -9,7 +9,8 @@ import numpy as np
 from ..runtime.errors import ModelError
 from ..solvers.bare_result import BareResult
 from .checks import Finding
-from .likelihood import Likelihood, Optimum
+from .descent import Optimum
+from .likelihoods.moments import Likelihood
 from .replicates import Variation
 from .settings import Settings
 from .simulation import simulated

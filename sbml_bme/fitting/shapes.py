@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from .cells import Cells
+from .data.cells import Cells
 
 SURPRISE = 1e-3  # the chance that a right model is flagged; a larger one catches more wrong ones
 FEWEST_CELLS = 30  # in a sample, for it to have a shape

@@ -14,6 +14,7 @@ from ..verdict.methods import SECONDS, WARM_UP, Request, answer
 from .prediction import Prediction
 
 RUNS, FEWEST_RUNS = 10_000, 500  # fewer make the weights noisy; below the second, the measured cells give better ones
+MOST_RECORDS = 2_000_000  # cells times output times; with many times, the weights' noise averages out over them
 FIRINGS = 100_000_000  # for one experiment, which is about two seconds
 
 
@@ -26,10 +27,11 @@ def simulated(
     """
     times = checked.times if checked.times is not None else np.array([WARM_UP * (checked.settling_time or 1.0)])
     seen, values = [], prediction.unknowns.values(point)
+    total = min(RUNS, max(MOST_RECORDS // len(times), 2 * FEWEST_RUNS))
     try:
         model = with_values(checked.model, prediction.unknowns.model_values(point))
         sampler = Sampler(model, timeline(model, float(times[-1])), times, int(random.integers(2**32)), Budget())
-        for runs, share in ((FEWEST_RUNS // 50, 1 / 50), (RUNS - FEWEST_RUNS // 50, 1)):
+        for runs, share in ((FEWEST_RUNS // 50, 1 / 50), (total - FEWEST_RUNS // 50, 1)):
             batches = sampler.batches(runs, share * FIRINGS)
             seen += [prediction.detection.counts(batch.samples, values, random) for batch in batches]
             if sum(map(len, seen)) < runs:

@@ -10,7 +10,8 @@ import numpy as np
 
 from ..runtime.errors import SolverError
 from ..runtime.workers import run_jobs
-from .likelihood import Likelihood, Optimum
+from .descent import Optimum
+from .likelihoods.moments import Likelihood
 
 USUAL = 12  # starts; more find a narrow basin, and take longer
 SAME = 0.1  # chi-squared; ends that differ by less, or by under 0.1% of it, count as the same optimum

@@ -3,13 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
+from typing import Any
 
 import numpy as np
 
 from ..runtime.errors import ModelError
-from .cells import FEWEST_CELLS, Cells, Sample
+from .data.cells import FEWEST_CELLS, Cells, Sample
 
-MOST_STATISTICS = 4_000  # their covariance is one dense matrix
+MOST_STATISTICS = 4_000  # with replicates, their covariance is one dense matrix
 POOL = 100_000  # cells of a sample from which its scatter is taken; more would only cost time
 
 
@@ -107,9 +108,9 @@ class Measured:
         what = "mean of" if kind < len(names) else "variance of" if a == b else f"covariance of '{b}' and"
         return f"{what} '{a}' {self.cells.samples[sample].label}"
 
-    def scatter(self, simulated: Sequence[np.ndarray | None] = ()) -> np.ndarray:
+    def scatter(self, simulated: Sequence[np.ndarray | None] = ()) -> Any:
         """The sampling covariance of the vector: from each group's simulated cells, or else from its measured ones."""
-        from scipy.linalg import block_diag
+        from scipy.sparse import block_diag, csr_array, diags
 
         by_group: dict[int, list[Sample]] = {}
         for sample in self.cells.samples:
@@ -128,7 +129,7 @@ class Measured:
             kept = n >= FEWEST_CELLS
             block = shared / np.outer(n, n) * (single + normal / np.sqrt(np.outer(n - 1, n - 1)))
             blocks.append(_positive(block[np.ix_(kept, kept)]))
-        return np.asarray(block_diag(*blocks) + np.diag(self.floor))
+        return csr_array(block_diag(blocks) + diags(self.floor))
 
 
 def _positive(covariance: np.ndarray) -> np.ndarray:

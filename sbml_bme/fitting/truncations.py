@@ -13,7 +13,7 @@ from ..solvers.bare_result import BareResult
 from ..verdict import families
 from ..verdict.methods import Request, answer
 from .checks import Finding
-from .likelihood import Likelihood
+from .likelihoods.moments import Likelihood
 from .parameters import Unknowns
 from .prediction import Prediction
 from .settings import Settings

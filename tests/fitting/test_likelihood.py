@@ -5,10 +5,10 @@ import pytest
 from sampled_cells import hill_gene, two_state_gene
 
 import sbml_bme as bme
-from sbml_bme.fitting.cells import read_cells
 from sbml_bme.fitting.checks import Misfit, fits_the_data
+from sbml_bme.fitting.data.cells import read_cells
 from sbml_bme.fitting.detection import detection_of
-from sbml_bme.fitting.likelihood import Likelihood
+from sbml_bme.fitting.likelihoods.moments import Likelihood
 from sbml_bme.fitting.parameters import unknowns_of
 from sbml_bme.fitting.prediction import predictions_of
 from sbml_bme.fitting.replicates import variation_of
@@ -33,7 +33,7 @@ def test_the_scatter_is_that_of_repeated_samples_also_with_missing_values():
 
     truth, large = np.cov([sample(200).values for _ in range(1_500)], rowvar=False), sample(100_000)
     scale = np.sqrt(np.outer(truth.diagonal(), truth.diagonal()))
-    assert np.abs((large.scatter() * 500 - truth) / scale).max() < 0.12
+    assert np.abs((large.scatter().toarray() * 500 - truth) / scale).max() < 0.12
     np.testing.assert_allclose(large.values, [8, 16, 24, 32, 80], rtol=0.03)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import sbml_bme as bme
-from sbml_bme.fitting.cells import read_cells
+from sbml_bme.fitting.data.cells import read_cells
 
 NETWORK = bme.Network.from_reactions(
     [("0 -> RNA", "k*dose"), ("RNA -> Protein", 1)], {}, {"k": 1, "dose": 1, "cell": 1}

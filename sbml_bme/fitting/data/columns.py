@@ -9,9 +9,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ..formulas.expression import evaluate
-from ..network.bare_network import BareNetwork
-from ..runtime.errors import ModelError, listed, unknown
+from ...formulas.expression import evaluate
+from ...network.bare_network import BareNetwork
+from ...runtime.errors import ModelError, listed, unknown
 from .tables import Column, Table
 
 TIME, REPLICATE = "time", "replicate"

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..runtime.errors import ModelError
+from ...runtime.errors import ModelError
 from .tables import Column, Table
 
 MISSING = {

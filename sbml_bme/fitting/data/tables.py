@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from ..runtime.errors import ModelError
+from ...runtime.errors import ModelError
 
 MOST_BYTES, MOST_ROWS = 500_000_000, 10_000_000
 TITLE_LINES = 100  # that may come before the header

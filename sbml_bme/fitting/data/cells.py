@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ..network.bare_network import BareNetwork
-from ..runtime.errors import ModelError, listed
+from ...network.bare_network import BareNetwork
+from ...runtime.errors import ModelError, listed
 from .columns import REPLICATE, TIME, UNIT, Roles, simplified
 from .numerals import is_missing, numbers
 from .tables import Column, Table, read_table

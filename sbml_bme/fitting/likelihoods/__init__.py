@@ -1,0 +1,1 @@
+"""Ways to score a model against the cells, one to a module."""

@@ -1,0 +1,76 @@
+"""The normal likelihood of the measured statistics, as chi-squared."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from ..descent import Optimum, descend
+from ..parameters import Unknowns
+from ..prediction import Prediction
+from ..statistics import Measured
+
+LINEAR_WITHIN = 3  # standard errors of zero; beyond, the rough stage compares logarithms
+
+
+@dataclass(frozen=True, eq=False)
+class Likelihood:
+    measured: Measured
+    predictions: tuple[Prediction, ...]
+    covariance: Any  # of the measured statistics; sparse unless replicates tie the samples together
+
+    @property
+    def unknowns(self) -> Unknowns:
+        return self.predictions[0].unknowns
+
+    @cached_property
+    def whitening(self) -> Any:
+        """Makes the statistics independent, each with a variance of 1."""
+        from scipy.sparse import block_diag, csr_array, issparse
+
+        if not issparse(self.covariance):
+            return _whitening(self.covariance)
+        starts = np.unique(self.measured.places[0], return_index=True)[1]
+        blocks = (self.covariance[a:b, a:b].toarray() for a, b in pairwise([*starts, len(self.errors)]))
+        return csr_array(block_diag(list(map(_whitening, blocks))))
+
+    @cached_property
+    def errors(self) -> np.ndarray:
+        return np.asarray(np.sqrt(self.covariance.diagonal()))
+
+    def entries(self, by_experiment: Sequence[np.ndarray]) -> np.ndarray:
+        """Predictions in the order of the measured statistics."""
+        return np.concatenate(by_experiment, axis=-2)[..., self.measured.groups, self.measured.places[1]]
+
+    def predicted(self, point: np.ndarray, directions: Sequence[int] = (), is_rough: bool = False) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            return self.entries([prediction(point, directions, is_rough) for prediction in self.predictions])
+
+    def residuals(self, point: np.ndarray, directions: Sequence[int] = (), is_rough: bool = False) -> np.ndarray:
+        """The residuals, and then their derivatives.
+
+        Far from the data, a variance that is 1e6 times too large would drown all else. Rough ones are on a log scale.
+        """
+        found, values = self.predicted(point, directions, is_rough), self.measured.values
+        with np.errstate(all="ignore"):
+            if is_rough:
+                scale = LINEAR_WITHIN * self.errors
+                weight = np.hypot(values, scale) / self.errors
+                found[1:] *= weight / np.hypot(found[0], scale)
+                found[0] = weight * (np.arcsinh(found[0] / scale) - np.arcsinh(values / scale))
+                return found
+            found[0] -= values
+            return np.asarray(self.whitening @ found.T).T
+
+    def descend(self, start: np.ndarray, held: int | None = None, is_rough: bool = False) -> Optimum:
+        return descend(partial(self.residuals, is_rough=is_rough), self.unknowns.limits, start, held, is_rough)
+
+
+def _whitening(covariance: np.ndarray) -> np.ndarray:
+    from scipy.linalg.lapack import dtrtri
+
+    errors = np.sqrt(covariance.diagonal())
+    return np.asarray(dtrtri(np.linalg.cholesky(covariance / np.outer(errors, errors)), lower=True)[0] / errors)
