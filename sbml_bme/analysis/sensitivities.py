@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..network.bare_network import BareNetwork
+from ..network.cuts import shaping_parameters
 from ..runtime.errors import ModelError, unknown
 from ..solvers.bare_result import BareResult, ByName
 from ..solvers.course import Controls
@@ -34,6 +35,7 @@ def sensitivities(solution: BareResult, parameters: Sequence[str] | None, relati
         used = (
             model.ancestors([*model.rate_constants, *earlier])
             - event_inputs(model)
+            - shaping_parameters(model)
             - {*model.species, *model.variation}
         )
         parameters = [name for name, p in model.parameters.items() if name in used and not p.value.symbols]
@@ -69,6 +71,8 @@ def _in_population(solution: BareResult, parameter: str) -> tuple[np.ndarray, np
     model = solution.model
     if parameter in model.drawn:
         raise ModelError(f"'{parameter}' is drawn for each cell. Ask for the parameters of its distribution instead.")
+    if parameter in shaping_parameters(model):
+        raise ModelError(f"'{parameter}' sets how many cells are of each kind. Use bme.sweep for its effect.")
     d_mean, d_variance = np.zeros((2, *solution.raw[0].shape))
     for weight, part in solution.cells:
         mean, variance = _derivatives(part, parameter)

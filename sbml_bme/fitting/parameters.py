@@ -10,6 +10,7 @@ import numpy as np
 from ..analysis.sensitivities import event_inputs
 from ..formulas.expression import evaluate
 from ..network.bare_network import BareNetwork
+from ..network.cuts import shaping_parameters
 from ..network.parameters import overridden
 from ..network.timeline import switches
 from ..runtime.errors import ModelError
@@ -93,6 +94,10 @@ def unknowns_of(
             )
         if target in model.drawn:
             raise ModelError(f"'{name}' is drawn for each cell. Estimate the parameters of its distribution instead.")
+        if target in shaping_parameters(model):
+            raise ModelError(
+                f"'{name}' sets how many cells are of each kind, which the fit cannot vary. Fix its value."
+            )
         value = model.values.get(target, math.nan) / factor
         start.append(min(max(value, low), high) if value > 0 else math.sqrt(low * high))
     timing = event_inputs(model) | model.ancestors(name for formula in switches(model) for name in formula.symbols)

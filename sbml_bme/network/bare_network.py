@@ -163,11 +163,12 @@ class BareNetwork:
 
     @cached_property
     def draws(self) -> dict[str, Draw]:
-        """The draws that matter: a new value may have replaced one."""
+        """The draws that matter, each after those that enter it. A new value may have replaced one."""
         used = (
             self.ancestors([*self.rate_constants, *self.species, *self.count_events.latent]) if self.variation else ()
         )
-        return {name: draw for name, draw in self.variation.items() if name in used}
+        names = sorted((name for name in self.variation if name in used), key=lambda name: len(self.ancestors([name])))
+        return {name: self.variation[name] for name in names}
 
     @cached_property
     def drawn(self) -> frozenset[str]:
@@ -316,6 +317,7 @@ class BareNetwork:
             if name not in found and name in self.definitions:
                 rate = self.parameters[name].rate if name in self.parameters else None
                 pending += [*self.definitions[name].symbols, *(rate.symbols if rate else ())]
+                pending += self.variation[name].symbols if name in self.variation else ()
             found.add(name)
         return found
 

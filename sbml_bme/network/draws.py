@@ -1,5 +1,7 @@
 """Random numbers that are drawn once for each cell, and their Gauss rules."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,18 +9,26 @@ from typing import Any
 
 import numpy as np
 
+from ..formulas.expression import Expr, Values, evaluate_all
+
 TAIL = 8.0  # in SDs of a normal distribution: how far out a distribution is followed
 GRID = 1_601  # quantiles that stand in for a continuous distribution
 MOST_VALUES = 100_000  # of a discrete one, beyond which its quantiles stand in too
+UNDERFLOW = 30  # SDs; the chance of a normal number further out is too small to compute with
 
 
 @dataclass(frozen=True, eq=False)
 class Draw:
-    """A frozen SciPy distribution, cut to the values from `low` to `high`."""
+    """A frozen SciPy distribution, cut to the values from `low` to `high`.
+
+    If other draws enter it, `formulas` are those of its shapes, `low` and `high`, and the rest holds for their medians.
+    """
 
     law: Any
     low: float = -math.inf
     high: float = math.inf
+    formulas: tuple[Expr, ...] = ()
+    reach: tuple[float, float] = (-TAIL, TAIL)  # the normal scores between which it is followed
 
     @property
     def is_discrete(self) -> bool:
@@ -28,38 +38,65 @@ class Draw:
     def name(self) -> str:
         return str(getattr(self.law, "dist", self.law).name)
 
+    @cached_property
+    def symbols(self) -> frozenset[str]:
+        return frozenset(name for formula in self.formulas for name in formula.symbols)
+
+    def given(self, values: Values) -> Draw:
+        """The distribution once the draws that enter it are known. With arrays of values, only `at` applies."""
+        if not self.formulas:
+            return self
+        *shapes, low, high = evaluate_all(self.formulas, values)
+        return Draw(self.law.dist(*shapes), low, high, reach=self.reach)
+
+    @cached_property
+    def _law(self) -> Any:
+        from scipy.stats import truncnorm
+
+        is_far = self.name == "norm" and np.any(np.maximum(self.low, np.negative(self.high)) > UNDERFLOW)
+        return truncnorm(self.low, self.high) if is_far else self.law
+
+    @cached_property
+    def _chances(self) -> tuple[Any, Any, Any]:
+        """Of being under, within and over the limits. The middle one is a difference of the nearer tail's chances."""
+        law, below = self._law, np.ceil(self.low) - 1 if self.is_discrete else self.low
+        under, over = law.cdf(below), law.sf(self.high)
+        return under, np.where(under > 0.5, law.sf(below) - over, law.cdf(self.high) - under), over
+
     def at(self, score: np.ndarray) -> np.ndarray:
         """The quantiles that a standard normal number has at these values."""
         from scipy.special import ndtr
 
-        under = self.law.cdf(math.ceil(self.low) - 1 if self.is_discrete and self.low > -math.inf else self.low)
-        over = self.law.sf(self.high)
-        tail = ndtr(-np.abs(score)) * (1 - under - over)
+        (under, within, over), score = self._chances, np.clip(score, *self.reach)
+        left, right = under + within * ndtr(score), over + within * ndtr(-score)
         with np.errstate(all="ignore"):
-            return np.clip(
-                np.where(score <= 0, self.law.ppf(under + tail), self.law.isf(over + tail)), self.low, self.high
-            )
+            values = np.where(left <= right, self._law.ppf(left), self._law.isf(right))
+        return np.where(within > 0, np.clip(values, self.low, self.high), np.nan)
+
+    def part(self, low: float, high: float) -> tuple[float, Draw]:
+        """The chance of a value from `low` to `high`, and the distribution of those values."""
+        part = Draw(self._law, low, high)
+        return float(part._chances[1] / self._chances[1]), part
 
     @cached_property
     def median(self) -> float:
         return float(self.at(np.zeros(1))[0])
 
-    @cached_property
+    @property
     def ends(self) -> tuple[float, float]:
-        """Values so far out that a rate which is positive at both is taken as never negative."""
-        low, high = self.at(np.array([-37.0, TAIL if self.is_discrete else 37.0])).tolist()
-        return (low if math.isfinite(low) else self.points[0][0], high if math.isfinite(high) else self.points[0][-1])
+        """The least and the greatest value that a cell is given."""
+        return float(self.points[0][0]), float(self.points[0][-1])
 
     @cached_property
     def points(self) -> tuple[np.ndarray, np.ndarray]:
         """Many values with their probabilities, which stand in for the distribution."""
-        scores = np.linspace(-TAIL, TAIL, GRID)
+        scores = np.linspace(*self.reach, GRID)
         values, weights = self.at(scores), np.exp(-(scores**2) / 2)
+        values, weights = values[np.isfinite(values)], weights[np.isfinite(values)]
         if self.is_discrete and values[-1] - values[0] < MOST_VALUES:
             values = np.union1d(values, np.arange(values[0], values[-1]))
             weights = self.law.pmf(values)
-        kept = (weights > 0) & np.isfinite(values)
-        return values[kept], weights[kept] / weights[kept].sum()
+        return values[weights > 0], weights[weights > 0] / weights.sum()
 
     def rule(self, count: int) -> tuple[np.ndarray, np.ndarray]:
         """Nodes and weights that give the first 2 * count - 1 moments exactly, by Lanczos's method."""

@@ -1,5 +1,6 @@
 """Whether a network's values describe a random process, and giving it new ones that do."""
 
+import itertools
 import math
 from collections.abc import Mapping
 from dataclasses import replace
@@ -14,7 +15,7 @@ from .positivity import negative_propensity
 from .reactions import Reaction
 from .readings import Bare, with_best_readings
 
-MOST_DRAWS = 6  # each further one about doubles the kinds of cell that have to be solved
+REACHES = (6.5, 5.5, 4.75)  # normal scores at which a tail of impossible values may be cut; the last is 1 cell in 1e6
 
 
 def with_values(model: Bare, parameters: Mapping[str, float]) -> Bare:
@@ -36,9 +37,30 @@ def with_unchecked_values(model: Bare, parameters: Mapping[str, float]) -> Bare:
 
 
 def validated(model: Bare) -> Bare:
-    if found := obstacles(model):
+    if obstacles(model) and (found := obstacles(model := without_impossible_tails(model))):
         raise ModelError(*found)
     return model
+
+
+def without_impossible_tails(model: Bare) -> Bare:
+    """A normal draw can make a rate negative. Where hardly any cell would have such a value, none is given it."""
+    for name, side in itertools.product(model.draws, (0, 1)):
+        for score in REACHES:
+            draw = model.variation[name]
+            if score < abs(draw.reach[side]) and _flaw_at(model, name, draw.ends[side]):
+                reach = (draw.reach[0], score) if side else (-score, draw.reach[1])
+                model = replace(model, variation={**model.variation, name: replace(draw, reach=reach)})
+    return model
+
+
+def _flaw_at(model: BareNetwork, name: str, value: float) -> str | None:
+    """What is wrong with a cell in which one draw has this value, and the others their medians."""
+    try:
+        cell = with_values(replace(model, variation={}), {name: value})
+    except ModelError as error:
+        return error.obstacles[0].split(". ")[0]
+    inner = [draw for draw in model.draws.values() if math.isnan(draw.given(cell.values).median)]
+    return "The parameters of a draw that it enters make no distribution" if inner else None
 
 
 def obstacles(model: BareNetwork) -> list[str]:
@@ -77,8 +99,6 @@ def _flaws_before(model: BareNetwork) -> list[str]:
 def _flaws_of_draws(model: BareNetwork) -> list[str]:
     if not model.variation:
         return []
-    if len(model.draws) > MOST_DRAWS:
-        return [f"{len(model.draws)} values are drawn for each cell, and the limit is {MOST_DRAWS}. Fix some of them."]
     drawn = model.drawn - {*model.species}
     timing = {
         **{f"event '{e.id}'": [*e.formulas, *map(symbol, e.assignments)] for e in model.events},
@@ -93,13 +113,12 @@ def _flaws_of_draws(model: BareNetwork) -> list[str]:
         if (names := drawn & {name for part in parts for name in part.symbols})
     ]
     for name, end in ((name, end) for name, draw in model.draws.items() for end in draw.ends if not found):
-        try:
-            with_values(replace(model, variation={}), {name: end})
-        except ModelError as error:
-            users = [other for other, parameter in model.parameters.items() if name in parameter.value.symbols]
+        if flaw := _flaw_at(model, name, end):
+            sources = {other: p.value.symbols for other, p in model.parameters.items()}
+            inner = {name, *(other for other, draw in model.draws.items() if name in draw.symbols)}
             return [
-                f"The draw of {listed(users)} can give a value that the model cannot take: "
-                f"{error.obstacles[0].split('. ')[0]}. If that is negative, use a distribution of positive values, "
+                f"The draw of {listed(other for other, used in sources.items() if used & inner)} can give a value "
+                f"that the model cannot take: {flaw}. If that is negative, use a distribution of positive values, "
                 "such as a lognormal, a gamma or a normal one cut off at 0; otherwise give it a fixed value."
             ]
     return found

@@ -12,7 +12,7 @@ from ..formulas.polynomial import Combination
 from ..network.bare_network import BareNetwork
 from ..network.general_rates import improper_rate
 from ..network.parameters import count_id
-from ..network.population import drawn_values, with_latent_values
+from ..network.population import values_at_scores, with_latent_values
 from ..network.states import combinations
 from ..network.timeline import Segment, timeline
 from ..runtime.budget import Budget
@@ -87,10 +87,7 @@ class Sampler:
     def _initial_states(self, size: int) -> np.ndarray:
         model, values = self._population, self._population.values
         if model.draws:
-            scores = self._draws.standard_normal((size, len(model.draws))).T
-            values = drawn_values(
-                model, {name: draw.at(x) for (name, draw), x in zip(model.draws.items(), scores, strict=True)}
-            )
+            values = values_at_scores(model, self._draws.standard_normal((size, len(model.draws))).T)
         counts = np.column_stack([np.broadcast_to(values[count_id(name)], size) for name in model.species])
         return initial_state(self.model, self._starts.poisson(counts) if model.poisson_start else counts, values)
 

@@ -23,7 +23,7 @@ from ..network.timeline import Segment
 from ..runtime.errors import BudgetError, ModelError, listed
 from ..solvers.bare_result import BareResult
 from ..solvers.course import Controls, time_course
-from ..solvers.mixture import mixed
+from ..solvers.mixture import missed_by_kinds, mixed
 from ..solvers.moments import segments_for, values_for
 from ..solvers.problem import Jump, Problem, stage_of
 from ..solvers.statistics import in_states, state_moments
@@ -135,7 +135,7 @@ def _for_population(
     caps: Mapping[str, int | None] | None,
 ) -> BareResult:
     """With ever more kinds of cell, until the answer stops changing."""
-    earlier, change = None, math.inf
+    earlier, change, missed = None, math.inf, list[str]()
     for level in LEVELS:
         try:
             population = cells(model, level, whole=True)
@@ -148,11 +148,11 @@ def _for_population(
         if earlier:
             pairs = zip(solution.table, earlier.table, strict=True)
             change = max(np.max(np.abs(a - b) / (np.abs(a).max(axis=0) + 1e-9)) for a, b in pairs)
-        earlier = solution
-        if change <= SETTLED:
+        earlier, missed = solution, missed_by_kinds(solution, segments, level, whole=True)
+        if change <= SETTLED and not missed:
             break
     assert earlier
-    problems = [text for weight, part in earlier.cells for text in part.problems if abs(weight) > MAX_LOSS][:1]
+    problems = [text for weight, part in earlier.cells for text in part.problems if abs(weight) > MAX_LOSS][:1] + missed
     if not change <= SETTLED:
         problems.append("The answer still changes as more kinds of cell are taken. Use method='ssa' (--method ssa).")
     report = f"More kinds of cell last moved the answer by {change:.1g} of the peak."

@@ -11,7 +11,11 @@ from ..formulas.expression import Expr, Values
 from ..formulas.polynomial import Combination
 from ..moments.equations import Equations
 from ..network.bare_network import BareNetwork
+from ..network.resolution import unresolved
+from ..network.timeline import Segment
 from .bare_result import BareResult
+
+SCENES = 4  # output times, and as many stretches between switches, at which the kinds of cell are checked
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,3 +77,19 @@ def mixed(
         cells=tuple(cells),
         between=statistics.between,
     )
+
+
+def missed_by_kinds(solution: BareResult, segments: Sequence[Segment], level: int, whole: bool = False) -> list[str]:
+    """Why the kinds of cell do not stand for the population. Two levels can miss the same cells, and so agree."""
+    settled = [part.settling_time or 0.0 for _, part in solution.cells]
+    times = np.array([segments[-1].start + max(settled)]) if solution.times is None else solution.times
+    middles = np.array([(s.start + min(s.last, times[-1])) / 2 for s in segments if s.start >= 0])
+    moments = {x[k] for x in (times, middles) for k in np.linspace(len(x) - 1, 0, SCENES).astype(int)}
+    scenes = []
+    for time in sorted(moments):
+        segment = next(s for s in reversed(segments) if s.start <= time)
+        scenes.append((segment.at(time), solution.statistics.mean[np.abs(times - time).argmin()]))
+    if segments[0].start < 0:
+        scenes.append((segments[0].held, solution.statistics.mean[0]))
+    span = times[-1] + (min(-segments[0].start, 1e6 * (times[-1] + 1)) if segments[0].start < 0 else 0.0)
+    return unresolved(solution.model, level, scenes, span, whole)

@@ -21,7 +21,7 @@ from . import steady
 from .bare_result import BareResult, quantities
 from .course import DENSE_UP_TO, REMEDY, Controls, time_course
 from .dynamics import Dynamics
-from .mixture import mixed
+from .mixture import missed_by_kinds, mixed
 from .problem import problem_of
 from .statistics import MomentStatistics, variances_of
 
@@ -84,7 +84,9 @@ def solve(
         loose = replace(controls, ceiling=math.inf)  # a rare kind of cell goes beyond what a pilot has seen
         population = for_each_cell(equations, controls.budget)
         parts = [(w, solve(own, times, segments_for(own.model, times), loose, outputs)) for w, own in population]
-        return mixed(model, parts, values_for(segments, times), equations)
+        solution = mixed(model, parts, values_for(segments, times), equations)
+        missed = missed_by_kinds(solution, segments, equations.truncation.level) if layout.has_variances else []
+        return replace(solution, problems=(*solution.problems, *missed))
     problem, wanted = problem_of(equations, segments), positions_for(equations, outputs)
     settling_time, steps, problems = None, 0, tuple[str, ...]()
     is_interpolated = equations.table.tape and layout.has_variances and len(equations) > DENSE_UP_TO

@@ -151,11 +151,10 @@ def test_the_flag_gives_a_mean_and_a_coefficient_of_variation(capsys):
 @pytest.mark.parametrize(
     ("make", "words"),
     [
-        (lambda: birth_death(k=stats.norm(20, 2)), "negative.*lognormal"),
+        (lambda: birth_death(k=stats.norm(20, 6)), "negative.*lognormal"),
         (lambda: birth_death(k=stats.halfcauchy()), "no finite variance"),
         (lambda: birth_death(k=3), "SciPy distribution"),
         (lambda: birth_death(K=(1, 1)), "nearest is 'k'"),
-        (lambda: bme.example("ten_species").with_variation({f"X{i}": (9, 1) for i in range(1, 8)}), "limit is 6"),
         (lambda: bme.Network.from_reactions([("0 -> table(1: 0.5, 2: 0.4) X", 1)]), "add up to 1"),
         (lambda: bme.Network.from_reactions([("0 -> zipf(2) X", 1)]), "not a yield"),
         (lambda: bme.solve(bme.Network.from_reactions([("0 -> poisson(1 - time) X", 1)]), [2]), "no distribution"),
@@ -184,7 +183,7 @@ def test_a_draw_cannot_time_an_event():
         ("J: => n X; 1; n := normal(3, 1)", "'J'.*not known as a yield"),
         ("J: => n X; 1; n := poisson(X)", "depends on the species 'X'"),
         ("J: => X; 1; E: at time > 1: X = poisson(3)", "'E'.*poisson"),
-        ("J: => X; k; k = normal(5, 1)", "lognormal"),
+        ("J: => X; k; k = normal(5, 2)", "lognormal"),
     ],
 )
 def test_a_draw_anywhere_else_is_refused_by_name(antimony, words):

@@ -1,17 +1,17 @@
 """The draws of the `distrib` package: as yields in a stoichiometry, and as variation in an initial assignment."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
-from ...formulas.expression import ONE, ZERO, Expr, apply, evaluate, multiply, number, symbol
+from ...formulas.expression import ONE, ZERO, Expr, Values, apply, evaluate_all, maximum, multiply, number
 from ...network.draws import SCIPY_NAMES, Draw
 from ...network.yields import Yield
 from ...runtime.errors import ModelError
 
 Draws = Mapping[str, tuple[str, list[Expr]]]  # the distribution and the arguments of each symbol that is drawn
-Fixed = Callable[[Expr], float]  # the value of a formula, which has to stay as it is
 
 _ARGUMENTS = {"exponential": 1, "poisson": 1, "bernoulli": 1, "chisquare": 1, "rayleigh": 1}  # the others have 2
+_WHOLE = ("poisson", "binomial", "bernoulli")
 _YIELDS = (
     "Write poisson(b), binomial(n, q), bernoulli(q), floor(exponential(ln(1 + 1/b))) for a geometric yield, or "
     "poisson(gamma(r, b/r)) for a negative binomial one."
@@ -23,9 +23,10 @@ def yield_of(formula: Expr, draws: Draws) -> tuple[int, Yield]:
     fixed = 0.0
     if formula.op == "plus" and len(formula.args) == 2 and formula.args[1].op == "number":
         formula, fixed = formula.args[0], formula.args[1].value
-    # A ceiling is read as -floor(-x), and is one more than the floor.
+    # A ceiling is read as -floor(-x). It is one more than the floor, unless the draw is a whole number already.
     if formula.op == "times" and formula.args[0] == -ONE and formula.args[1].op == "floor" and len(formula.args) == 2:
-        formula, fixed = apply("floor", -formula.args[1].args[0]), fixed + 1
+        inner = -formula.args[1].args[0]
+        formula, fixed = apply("floor", inner), fixed + (draws.get(inner.name, ("",))[0] not in _WHOLE)
     random = _table(formula, draws) if formula.op == "piecewise" else _named(formula, draws)
     if random is None or fixed < 0 or not fixed.is_integer() or any(arg.symbols & draws.keys() for arg in random.args):
         raise ModelError(f"its stoichiometry is a draw that is not known as a yield. {_YIELDS}")
@@ -87,19 +88,21 @@ def in_standard_form(draw: Expr, kind: str, args: Sequence[Expr]) -> Expr:
     return forms.get(kind, draw)
 
 
-def standard_draw(kind: str, args: Sequence[Expr], fixed: Fixed) -> Draw:
+def standard_draw(kind: str, args: Sequence[Expr], values: Values) -> Draw:
+    """The draw of `in_standard_form`, with the formulas of its shapes and limits."""
     from scipy import stats
 
     count = _ARGUMENTS.get(kind, 2)
-    shapes = {"gamma": 1, "chisquare": 1, "poisson": 1, "bernoulli": 1, "binomial": 2}.get(kind, 0)
-    law = getattr(stats, SCIPY_NAMES.get(kind, "norm"))(*map(fixed, args[:shapes]))
-    limits = [fixed(limit) for limit in args[count:]]
-    if limits:  # from those of the drawn value to those of the standard draw
-        values = [number(fixed(arg)) for arg in args[:count]]
-        form = in_standard_form(symbol("x"), "normal" if kind == "lognormal" else kind, values)
-        offset, one = (float(evaluate(form, {"x": x})) for x in (0.0, 1.0))
-        limits = [math.log(x) if x > 0 else -math.inf for x in limits] if kind == "lognormal" else limits
-        limits = [(limit - offset) / ((one - offset) or math.nan) for limit in limits]
-    if not math.isfinite((draw := Draw(law, *limits)).median) or draw.low > draw.high:
+    shapes = args[: {"gamma": 1, "chisquare": 1, "poisson": 1, "bernoulli": 1, "binomial": 2}.get(kind, 0)]
+    limits = [number(-math.inf), number(math.inf)]
+    if args[count:]:  # from those of the drawn value to those of the standard draw
+        first, second = args[0], args[count - 1]
+        given = [apply("ln", maximum(x, ZERO)) if kind == "lognormal" else x for x in args[count:]]
+        offset = first if kind in ("normal", "lognormal", "laplace") else ZERO
+        scale = ONE / first if kind == "exponential" else ONE if len(shapes) == count else second
+        limits = [(limit - offset) / scale for limit in given]
+    *numbers, low, high = map(float, evaluate_all([*shapes, *limits], values))
+    draw = Draw(getattr(stats, SCIPY_NAMES.get(kind, "norm"))(*numbers), low, high, (*shapes, *limits))
+    if not math.isfinite(draw.median):
         raise ModelError(f"the parameters of its {kind}() make no distribution. Mend them.")
     return draw

@@ -221,7 +221,8 @@ class Formulas:
             return self._call(node.getName(), args, calls, depth)
         if kind in _DRAWS:
             self._drawn += 1
-            self.draws[name := draw_id(self._drawn)] = _DRAWS[kind], args
+            is_centred = _DRAWS[kind] == "laplace" and len(args) == 1  # then that is its scale
+            self.draws[name := draw_id(self._drawn)] = _DRAWS[kind], [ZERO] * is_centred + args
             return symbol(name)
         if kind not in _OPERATIONS:
             raise ModelError(f"it uses '{node.getName()}', which is not core SBML math. Write it without.")

@@ -9,7 +9,7 @@ import libsbml
 
 from ...network.bare_network import BareNetwork
 from ...network.readings import reading_notes, with_best_readings, with_wishes
-from ...network.validity import obstacles, rounding_warnings
+from ...network.validity import obstacles, rounding_warnings, without_impossible_tails
 from ...network.variation import without_drawn_outputs
 from ...runtime.errors import ModelError, listed
 from .annotations import annotation, read_groups, read_steady_start
@@ -109,6 +109,7 @@ def _network(
     group_names = {} if symbols.obstacles else read_groups(symbols, model, as_saved=not overrides)
     if "steadyStart" in own:
         model = read_steady_start(model, own["steadyStart"])
+    model = without_impossible_tails(model)
     found = [*symbols.obstacles, *obstacles(model)]
     if not found and not model.species:
         found = ["No species of the model changes: all are boundary species, constant or set by rules. Free one."]

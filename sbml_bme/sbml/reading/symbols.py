@@ -8,10 +8,11 @@ import math
 from collections import Counter
 from collections.abc import Iterator, Mapping, Set
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from ...formulas.expression import ONE, TIME, Expr, define, evaluate, number, substitute, symbol
+from ...formulas.expression import ONE, TIME, Expr, add, define, evaluate, number, substitute, symbol
 from ...network.draws import Draw
 from ...network.laws.scope import fixed_value
 from ...network.parameters import Assumption, Parameter, by_dependence, overridden, varying_symbols
@@ -206,22 +207,28 @@ class Symbols:
 
     def _variation(self) -> dict[str, Draw]:
         """The draws for each cell. Their medians become their values."""
-
-        def fixed(formula: Expr) -> float:
-            if formula.symbols & self.formulas.draws.keys():
-                self.undrawn(formula)
-            value = float(evaluate(formula, self.values))
-            self.assumptions += [Assumption(formula, value, "the shape or limit of a draw")] * bool(formula.symbols)
-            return value
-
-        found = {}
-        for name, (target, kind, args) in self._cell_draws.items():
+        found, drawn = {}, set(self._cell_draws)
+        for name, parameter in self.parameters.items():
+            drawn |= {name} if parameter.value.symbols & drawn else set()
+        needs = {name: parameter.value.symbols for name, parameter in self.parameters.items()}
+        needs |= {name: add(args).symbols for name, (_, _, args) in self._cell_draws.items()}
+        try:
+            order = list(graphlib.TopologicalSorter({name: sorted(x) for name, x in needs.items()}).static_order())
+        except graphlib.CycleError:
+            raise ModelError("The draws of the model depend on each other in a circle. Break it.") from None
+        for name in (name for name in order if name in self._cell_draws):
+            target, kind, args = self._cell_draws[name]
             with self.reading(f"The initial assignment for '{target}'"):
-                found[name] = standard_draw(kind, args, fixed)
-                self.parameters[name] = self.as_saved[name] = Parameter(number(found[name].median))
+                draw = standard_draw(kind, [self.undrawn(substitute(x, self.dependent)) for x in args], self.values)
+                if draw.symbols.isdisjoint(drawn):
+                    fixed = [(x, float(evaluate(x, self.values))) for x in draw.formulas if x.symbols]
+                    self.assumptions += [Assumption(*item, "the shape or limit of a draw") for item in fixed]
+                    draw = replace(draw, formulas=())
+                found[name] = draw
+                self.parameters[name] = self.as_saved[name] = Parameter(number(draw.median))
                 self.values = values_of(self.parameters)
                 self.notes.append(f"'{target}' is drawn once for each cell, by {kind}().")
-        return found
+        return {name: found[name] for name in self._cell_draws if name in found}
 
     def undrawn(self, expr: Expr) -> Expr:
         """A formula, unless it holds a draw where none has a meaning."""

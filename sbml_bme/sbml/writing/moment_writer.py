@@ -8,6 +8,7 @@ from ...formulas.expression import Values
 from ...moments.builder import for_each_cell
 from ...moments.equations import Equations
 from ...moments.layout import Layout
+from ...network.cuts import shaping_parameters
 from ...runtime.budget import Budget
 from ...runtime.errors import ModelError
 from ...runtime.version import VERSION
@@ -122,6 +123,8 @@ def _limits(equations: Equations) -> list[str]:
             f"Cells differ in {', '.join(varied)}, and the equations are written once for each kind of cell. Change "
             "the parameters of their distributions, not those values themselves."
         )
+    if shaping := sorted(shaping_parameters(equations.model) - equations.model.drawn):
+        limits.append(f"The share of each kind of cell depends on {', '.join(shaping)}: to change those, export again.")
     return [*equations.notes, *limits]
 
 

@@ -44,5 +44,6 @@ def draw_formula(draw: Draw) -> Expr:
         "rayleigh": (1,),
         "gamma": (1,),
     }
-    limits = () if (draw.low, draw.high) == (-math.inf, math.inf) else (draw.low, draw.high)
-    return _drawn(kind, *map(number, (*draw.law.args, *standard.get(kind, ()), *limits)))
+    *shapes, low, high = draw.formulas or map(number, (*draw.law.args, draw.low, draw.high))
+    limits = () if (low, high) == (number(-math.inf), number(math.inf)) else (low, high)
+    return _drawn(kind, *shapes, *map(number, standard.get(kind, ())), *limits)
