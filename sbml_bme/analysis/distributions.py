@@ -1,4 +1,4 @@
-"""The distribution of one species' count, from its moments. See docs/method.md."""
+"""The distribution of one species' count, with its error. See docs/method.md."""
 
 import contextlib
 import math
@@ -6,192 +6,147 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..network.bare_network import BareNetwork
+from ..reference.gillespie import KEPT_VALUES, Ensemble
+from ..reference.master import Probabilities
+from ..runtime.budget import Budget
 from ..runtime.errors import ModelError, warn
 from ..solvers.bare_result import BareResult
-from ..verdict.evidence import difference
-from ..verdict.methods import Request, answer
+from ..solvers.statistics import variances_of
+from ..verdict.methods import WARM_UP, Request, answer
+from .reconstruction import Shape, check_width, reconstructed
 
-MOST_MOMENTS = 8
-LONGEST = 2_000_000  # counts
-DOUBT = 0.1  # the likely total variation from the truth that passes without a warning
-FINER_LEVELS = (8, 30)  # of the kinds of cell, tried in turn for a shape
-ORDERS_TO_ADD = (6, 5, 4)
+TOLERANCE = 0.03  # in total variation; half of it would take four times the runs
+AIM = 0.01  # the same, to which a sample is grown if there is time
+SECONDS = 30.0  # by default
+MASTER_SHARE, LEAST_SHARE = 0.4, 0.2  # of that time: the most for the master equation, and the least for a sample
+MASTER_BYTES = 1e8  # a larger master equation would only run out of time
+FIRST_RUNS, MOST_RUNS = 40_000, 1_000_000  # enough to check a shape to AIM; and what memory allows
 
 
 @dataclass(frozen=True)
 class Distribution:
-    """`probabilities[k]` is the probability of exactly `counts[k]` molecules."""
+    """`probabilities[k]` is the probability of exactly `counts[k]` molecules.
+
+    `error` estimates how far off the probability of any set of counts can be. It is 1 if nothing could check that.
+    """
 
     counts: np.ndarray
     probabilities: np.ndarray
     method: str
+    error: float = 1.0
+
+    @property
+    def trusted(self) -> bool:
+        return self.error <= TOLERANCE
 
     def __getitem__(self, count: int) -> float:
         return float(self.probabilities[self.counts == count].sum())
 
 
 @dataclass(frozen=True)
-class _Lattice:
-    """The counts that the reactions' steps and the conservation laws leave possible."""
+class _Tally:
+    """The counts of one species in a sample."""
 
-    start: int
-    step: int
-    top: float
+    shape: Shape
+    runs: int
 
-    def around(self, mean: float, sd: float) -> np.ndarray:
-        if 16 * sd > LONGEST or mean > 2**53:
-            raise ModelError(f"A count of {mean:.3g} +- {sd:.3g} has too many values to list. Use its mean and SD.")
-        low, high = max(0, math.floor(mean - 7 * sd - self.step)), min(self.top, mean + 9 * sd + 3 * self.step)
-        return np.arange(low + (self.start - low) % self.step, int(high) + 1, self.step)
+    @staticmethod
+    def of(sample: BareResult, species: int, step: int = 0) -> "_Tally":
+        assert isinstance(sample.statistics, Ensemble)
+        return _Tally(_listed(sample, species, step), sample.statistics.runs)
 
-
-def distribution(solution: BareResult, species: str, time: float | None) -> Distribution:
-    model, i = solution.model, solution.model.number(species)
-    if solution.outputs:
-        raise ModelError("A distribution needs the higher moments. Solve without outputs=.")
-    step = solution.step(time)
-    solution = _with_more_cells(_sharpened(solution), i, step)
-    weights, moments = solution.statistics.mixture(i, step)
-    if moments.shape[1] == 1:
-        parts, method = [(row, np.ones(1)) for row in np.round(moments).astype(np.int64)], "probabilities of states"
-    else:
-        stride = 1 if model.poisson_start or model.uncertain.any() else max(int(np.gcd.reduce(model.moves[:, i])), 1)
-        lattice = _Lattice(int(model.counts[i] % stride), stride, model.bounds[i])
-        noise = 1e-15 if solution.equations and solution.equations.layout.logarithmic else 1e-9
-        # With a single part the solution has a variance that no subtraction has blurred.
-        variance = solution.statistics.covariance[step, i, i] if len(weights) == 1 else None
-        fits = [_from_moments(row, lattice, noise, variance) for row in moments]
-        parts = [(fit.counts, fit.probabilities) for fit, _ in fits]
-        method = " and ".join(sorted({fit.method for fit, _ in fits})) + f", mixed over {len(fits)} states" * (
-            len(fits) > 1
+    @property
+    def histogram(self) -> Distribution:
+        """Its error is the mean that chance gives, and the share of counts that no run met (Good and Turing)."""
+        p = self.shape.probabilities
+        unmet = (np.count_nonzero(np.round(p * self.runs) == 1) + 3) / self.runs
+        return Distribution(
+            *self.shape, min(1.0, float(np.sqrt(p * (1 - p) / (2 * math.pi * self.runs)).sum() + unmet))
         )
-        if np.dot(weights, [doubt for _, doubt in fits]) > DOUBT:
-            warn(
-                f"{moments.shape[1]} moments are too few to fix the distribution of '{species}'. Solve with order="
-                f"{max(4, moments.shape[1] + 2)} or more, keep the species exact, or use method='master'."
-            )
-    counts = np.concatenate([counts for counts, _ in parts])
-    shares = np.concatenate([weight * p for weight, (_, p) in zip(weights, parts, strict=True)])
-    summed = np.maximum(np.bincount(counts - counts.min(), shares), 0)
-    return Distribution(counts.min() + np.arange(len(summed)), summed / summed.sum(), method)
+
+    def checked(self, guess: Shape) -> Distribution:
+        """Half of the runs pick the counts that the guess makes too rare, and the others measure by how much.
+
+        Single counts show a comb or a spike, and wider bins show what is too thinly spread for those.
+        """
+        counts, tally = self.shape.counts, np.round(self.shape.probabilities * self.runs).astype(np.int64)
+        picking = np.random.default_rng(0).binomial(tally, 0.5)
+        halves = [half / max(half.sum(), 1) for half in (picking, tally - picking)]
+        places, gap = guess.counts - counts[0], 0.0
+        inside = (places >= 0) & (places < len(counts))
+        guessed = np.bincount(places[inside], guess.probabilities[inside], len(counts))
+        for width in 2 ** np.arange(len(counts).bit_length()):
+            first, second = (np.add.reduceat(half - guessed, np.arange(0, len(counts), width)) for half in halves)
+            gap = max(gap, (second[first > 0].sum() + first[second > 0].sum()) / 2)
+        return Distribution(*guess, min(1.0, float(gap) + 1 / math.sqrt(self.runs)))  # with two standard errors
 
 
-def _sharpened(solution: BareResult) -> BareResult:
-    """The search stops at the order that SDs need. A shape needs more, so take more if that is cheap and agrees."""
-    equations = solution.equations
-    if not (solution.trusted and equations and equations.layout.closed):
-        return solution
-    for order in (order for order in ORDERS_TO_ADD if order > equations.truncation.order):
+def distribution(solution: BareResult, name: str, time: float | None, budget: Budget) -> Distribution:
+    species, step = solution.model.number(name), solution.step(time)
+    if isinstance(solution.statistics, Ensemble) and solution.trusted is None:  # the user asked for these runs
+        return _Tally.of(solution, species, step).histogram
+    if isinstance(solution.statistics, Probabilities) and solution.trusted:
+        return _exact(solution, species, step)
+    if solution.trusted is not False and not solution.outputs:
+        sd = np.sqrt(np.abs(variances_of(solution.statistics)[step, species]))
+        check_width(solution.statistics.mean[step, species], 16 * sd)
+    times = None if solution.times is None else solution.times[[step]]
+    if not solution.model.draws:  # a few kinds of cell give the moments of a population, but as a shape they are humps
         with contextlib.suppress(ModelError):
-            request = Request(truncation=replace(equations.truncation, order=order), time_budget=10, memory_limit=1e8)
-            if difference(solution, higher := answer(solution.model, solution.times, request)).max() < 0.02:
-                return higher
-    return solution
-
-
-def _with_more_cells(solution: BareResult, species: int, step: int) -> BareResult:
-    """A few kinds of cell give the moments, but as a shape they are so many humps, unless those overlap."""
-
-    def is_lumpy(result: BareResult) -> bool:
-        parts = [part.statistics for weight, part in result.cells if abs(weight) > 1e-3]
-        means, sds = np.array(
-            sorted((s.mean[step, species], abs(s.covariance[step, species, species]) ** 0.5) for s in parts)
-        ).T
-        return bool(np.any(np.diff(means) > sds[1:] + sds[:-1] + 1))
-
-    for level in FINER_LEVELS if solution.cells else ():
-        if solution.equations and is_lumpy(solution):
-            with contextlib.suppress(ModelError):
-                request = Request(truncation=replace(solution.equations.truncation, finest=level), time_budget=10)
-                solution = answer(solution.model, solution.times, request)
-    if solution.cells and is_lumpy(solution):
-        warn("The kinds of cell are too few to give a smooth distribution. For its shape, use method='ssa'.")
-    return solution
-
-
-def _from_moments(w: np.ndarray, lattice: _Lattice, noise: float, variance: float | None) -> tuple[Distribution, float]:
-    """A distribution with the binomial moments w[0] = W_1, w[1] = W_2, ..., and how much is in doubt about it."""
-    w, order = np.append(1.0, w), len(w)
-    # P(n) = sum over k of (-1)^(k-n) C(k, n) W_k. The last moment moves that by W_k 2^k in all.
-    if abs(w[-1]) * 2.0**order < 2e-3 or order >= lattice.top:
-        p = np.array(
-            [sum((-1) ** (k - n) * math.comb(k, n) * w[k] for k in range(n, order + 1)) for n in range(order + 1)]
+            request = Request("master", time_budget=MASTER_SHARE * budget.seconds, memory_limit=MASTER_BYTES)
+            if (exact := answer(solution.model, times, request)).trusted:
+                return _exact(exact, species, 0)
+    guess = reconstructed(solution, species, step)
+    found, obstacles = _by_sampling(
+        solution.model, _settled(solution) if times is None else times, species, guess, budget
+    )
+    if found is None:
+        raise ModelError(
+            f"Neither the moments, the master equation nor runs give the distribution of '{name}'. {obstacles}"
         )
-        if p.min() > -1e-3:
-            return Distribution(np.arange(order + 1), p, "binomial inversion"), 0.0
-    mean = w[1]
-    variance = 2 * w[2] + mean - mean**2 if variance is None else variance
-    if abs(variance) < 1e-6 + noise * mean**2 * (noise > 1e-12) and abs(mean - round(mean)) < 1e-3:
-        return Distribution(np.array([round(mean)]), np.ones(1), "a certain count"), 0.0
-    sd = math.sqrt(abs(variance))
-    counts = lattice.around(max(mean, 0), sd)
-    usable = [k for k in range(3, min(order, MOST_MOMENTS, len(counts) - 1) + 1) if noise * (mean / sd) ** k < 1e-2]
-    targets = [0.0, variance / sd**2, *(_central(w, k) / sd**k for k in usable)]
-    x = (counts - mean) / sd
-    if len(targets) >= 4 and (prior := _poisson_beta(counts, w)) is not None:
-        tilted = _maximum_entropy(x, np.log(prior + 1e-300), targets[:4])
-        if tilted is not None and (doubt := np.abs(tilted - prior).sum() / 2) < DOUBT:
-            return Distribution(counts, tilted, "maximum entropy"), doubt
-    prior = _log_poisson(counts, mean) if variance <= 1.05 * mean < 1e6 else -(x**2) / 2
-    fits = [fit for k in range(2, len(targets) + 1) if (fit := _maximum_entropy(x, prior, targets[:k])) is not None]
-    if not fits:  # the moments are impossible, or nearly so
-        return Distribution(counts[[np.abs(counts - mean).argmin()]], np.ones(1), "the mean alone"), 1.0
-    # The moments that are missing are taken to matter three times as much as the last one did.
-    settled = len(counts) <= len(targets) + 1 or (order > 2 and not usable)
-    doubt = 0.0 if settled else 1.5 * np.abs(fits[-1] - fits[-2]).sum() if len(fits) > 1 else 1.0
-    return Distribution(counts, fits[-1], "maximum entropy"), doubt
+    if not found.trusted:
+        doubt = "could not be checked" if found.error == 1 else f"may be off by {found.error:.2g} in probability"
+        remedy = obstacles or "Take runs with bme.gillespie, and group their counts into bins."
+        warn(f"The distribution of '{name}' ({found.method}) is NOT TRUSTED: it {doubt}. {remedy}")
+    return found
 
 
-def _central(w: np.ndarray, order: int) -> float:
-    """E[(N - mean)^order], by Newton's series: the differences of a polynomial at 0 weigh the binomial moments."""
-    values = (np.arange(order + 1) - w[1]) ** order
-    return float(sum(np.diff(values, k)[0] * w[k] for k in range(order + 1)))
-
-
-def _log_poisson(counts: np.ndarray, mean: np.ndarray | float) -> np.ndarray:
-    from scipy.special import gammaln, xlogy
-
-    return np.asarray(xlogy(counts, mean) - mean - gammaln(counts + 1))
-
-
-def _poisson_beta(counts: np.ndarray, w: np.ndarray) -> np.ndarray | None:
-    """Poisson counts with a beta-distributed mean, as a switching source makes them, if four moments fit that."""
-    from scipy.special import betaincinv
-
-    # k! W_k are the raw moments of the Poisson mean. Pearson's formulas give the beta distribution from them.
-    mean = w[1]
-    m2, m3, m4 = (sum(math.perm(k, j) * w[j] * (-mean) ** (k - j) for j in range(k + 1)) for k in (2, 3, 4))
-    if m2 < 0.05 * mean or len(counts) > 10_000:
+def _settled(solution: BareResult) -> np.ndarray | None:
+    """A time at which runs have reached this steady state, if a verdict vouches for that."""
+    if not (solution.trusted and solution.settling_time):
         return None
-    skew, excess = m3 / m2**1.5, m4 / m2**2 - 3
-    if not skew**2 - 2 < excess < 1.5 * skew**2:
-        return None
-    size = 3 * (excess - skew**2 + 2) / (1.5 * skew**2 - excess)
-    root = math.sqrt((size + 2) ** 2 * skew**2 + 16 * (size + 1))
-    a, width = size / 2 * (1 - (size + 2) * skew / root), math.sqrt(m2) * root / 2
-    means = mean + width * (betaincinv(a, size - a, (np.arange(400) + 0.5) / 400) - a / size)
-    p = np.exp(_log_poisson(counts[:, None], np.maximum(means, 0))).sum(axis=1)
-    return np.asarray(p / p.sum())
+    slowest = max([solution.settling_time, *(part.settling_time or 0 for w, part in solution.cells if w > 1e-3)])
+    return np.array([slowest * (1 if solution.mean_se else WARM_UP)])
 
 
-def _maximum_entropy(x: np.ndarray, prior: np.ndarray, targets: list[float]) -> np.ndarray | None:
-    """The distribution of x with these moments that adds least to a prior, given as its logarithm; if there is one."""
-    from scipy.special import logsumexp, softmax
-
-    features = np.array([x**k - target for k, target in enumerate(targets, 1)])
-    weights = np.zeros(len(targets))
-    for _ in range(200):
-        exponent = prior + weights @ features
-        p = softmax(exponent)
-        gradient = features @ p
-        if np.all(np.abs(gradient) < 1e-6 * (1 + np.abs(targets))):
-            return np.asarray(p)
-        centred = features - gradient[:, None]
-        step = np.linalg.lstsq((centred * p) @ centred.T, -gradient)[0]
-        lengths = (
-            size for size in 0.5 ** np.arange(40) if logsumexp(exponent + size * step @ features) < logsumexp(exponent)
-        )
-        if not (length := next(lengths, 0.0)):
+def _by_sampling(
+    model: BareNetwork, times: np.ndarray | None, species: int, guess: Shape | None, budget: Budget
+) -> tuple[Distribution | None, str]:
+    """The guess or a histogram of runs, whichever has the smaller error, and what stood in the way of more runs."""
+    found, runs = [Distribution(*guess)] if guess else [], FIRST_RUNS
+    for _ in range(2):
+        seconds = budget.seconds * max(1 - budget.fraction_spent, LEAST_SHARE)
+        try:
+            sample = answer(model, times, Request("ssa", runs=runs, time_budget=seconds))
+            tally, obstacles = _Tally.of(sample, species), " ".join(sample.problems)
+        except ModelError as error:
+            obstacles = str(error)
             break
-        weights += length * step
-    return None
+        # Runs that are all there, yet flagged, may not have reached the steady state.
+        floor = float(sample.trusted is False and tally.runs >= runs)
+        candidates = [tally.histogram, *([tally.checked(guess)] if guess else [])]
+        found += [replace(own, error=max(own.error, floor)) for own in candidates]
+        if obstacles or min(own.error for own in found) <= 1.5 * AIM:
+            break
+        runs = min(MOST_RUNS, KEPT_VALUES // len(model.species), math.ceil(runs * (candidates[0].error / AIM) ** 2))
+    return min(found, key=lambda own: own.error, default=None), obstacles
+
+
+def _listed(solution: BareResult, species: int, step: int) -> Shape:
+    shares, counts = solution.statistics.mixture(species, step)
+    return Shape.of(counts, shares, solution.method)
+
+
+def _exact(solution: BareResult, species: int, step: int) -> Distribution:
+    return Distribution(*_listed(solution, species, step), float(np.atleast_1d(solution.lost_probability)[step]))

@@ -135,9 +135,15 @@ class Result(BareResult):
         """
         return sensitivities.sensitivities(self, parameters, relative)
 
-    def distribution(self, species: str, time: float | None = None) -> distributions.Distribution:
-        """The probability of each count of a species, at one of the result's times (the last by default)."""
-        return distributions.distribution(self, species, time)
+    def distribution(
+        self, species: str, time: float | None = None, *, time_budget: float = distributions.SECONDS
+    ) -> distributions.Distribution:
+        """The probability of each count of a species, at one of the result's times (the last by default).
+
+        It comes from the master equation if that is affordable, and is otherwise checked against Gillespie runs, in
+        about `time_budget` seconds at most. If it is not `trusted`, a warning says why.
+        """
+        return distributions.distribution(self, species, time, Budget.of(time_budget))
 
     def to_dataframe(self) -> Any:
         """A pandas table with the columns `time`, `X-mean` and `X-sd`."""
