@@ -3,7 +3,8 @@
 <model id="bursty_gene" substanceUnits="substance" extentUnits="substance" timeUnits="time" volumeUnits="dimensionless" areaUnits="dimensionless" lengthUnits="dimensionless">
 <notes><body xmlns="http://www.w3.org/1999/xhtml">
 <p>A protein that is made in bursts of geometric size. Its steady state is negative binomial, with a Fano factor of 1 + b.</p>
-<p>Amounts are molecule counts, and laws are propensities. Written by sbml_bme 0.1.0.</p></body></notes>
+<p>Amounts are molecule counts, and laws are propensities. Written by sbml_bme 0.1.0.</p>
+<p>COPASI does not draw a random yield anew at each firing, so it gets the noise of this network wrong. RoadRunner's Gillespie solver (Tellurium) runs it rightly, and the moment export runs in both.</p></body></notes>
 <annotation><bme:network xmlns:bme="urn:sbml-bme:annotations:1" poissonStart="false" description="A protein that is made in bursts of geometric size. Its steady state is negative binomial, with a Fano factor of 1 + b."/></annotation>
 <listOfUnitDefinitions>
 <unitDefinition id="substance"><listOfUnits><unit kind="item" exponent="1" scale="0" multiplier="1.0"/></listOfUnits></unitDefinition>

@@ -4,7 +4,7 @@ import gzip
 import math
 from pathlib import Path
 
-from ..runtime.errors import ModelError
+from ..runtime.errors import ModelError, warn
 from ..runtime.files import Target, check_target, write_file
 from .network import Network
 from .simulators import export
@@ -15,7 +15,7 @@ STEPS = 100
 
 def to_sbml(subject: System | Network, *, level: int = 3) -> str:
     """A system's moment equations, or a network's reactions, as SBML Level 3 Version 1 or Level 2 Version 4."""
-    from ..sbml.writing.network_writer import write_network
+    from ..sbml.writing.network_writer import caveats, write_network
 
     if isinstance(subject, System):
         return subject._export(level).text
@@ -25,7 +25,10 @@ def to_sbml(subject: System | Network, *, level: int = 3) -> str:
             if subject is None
             else f"A {type(subject).__name__} cannot be exported. Pass a network, or a system such as result.system."
         )
-    return write_network(subject, level)
+    text = write_network(subject, level)
+    for caveat in caveats(subject):
+        warn(caveat)
+    return text
 
 
 def write_sbml(subject: System | Network, path: Target, *, level: int = 3, t_end: float | None = None) -> None:
@@ -43,6 +46,7 @@ def write_sbml(subject: System | Network, path: Target, *, level: int = 3, t_end
 
 def _archive(system: System | Network, level: int, t_end: float | None) -> bytes:
     from ..sbml.writing.archive import write_archive
+    from ..sbml.writing.network_writer import write_network
 
     if not isinstance(system, System):
         raise ModelError("A COMBINE archive holds moment equations. Pass a system, or write the network as .xml.")
@@ -50,6 +54,6 @@ def _archive(system: System | Network, level: int, t_end: float | None) -> bytes
         t_end = solved.settling_time if solved.times is None else float(solved.times[-1])
     if t_end is None or not 0 < t_end < math.inf:
         raise ModelError("The time course in a COMBINE archive needs an end above 0. Give t_end (--t-end).")
-    source = system.network.source or to_sbml(system.network, level=level)
+    source = system.network.source or write_network(system.network, level)
     moments = export(system._equations, system._source, level, t_end, sets_tolerance=True)
     return write_archive(source, moments, level, t_end, STEPS)

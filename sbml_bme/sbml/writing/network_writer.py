@@ -10,11 +10,25 @@ from ...formulas.polynomial import Combination, factorial
 from ...network.bare_network import BareNetwork
 from ...network.parameters import count_id
 from ...network.reactions import Reaction
-from ...runtime.errors import ModelError, warn
+from ...runtime.errors import ModelError
 from ...runtime.version import VERSION
 from .markup import Document, applied, ci, cn, element, math_element, own_annotation, product, total
 from .random_values import draw_formula, yield_formula
 from .source_symbols import SourceSymbols
+
+RANDOM_YIELDS = (
+    "COPASI does not draw a random yield anew at each firing, so it gets the noise of this network wrong. "
+    "RoadRunner's Gillespie solver (Tellurium) runs it rightly, and the moment export runs in both."
+)
+STEADY_START = (
+    "SBML cannot state a steady start. Only sbml_bme reads it here; others start from the initial counts. "
+    "The moment export keeps it in every simulator."
+)
+
+
+def caveats(model: BareNetwork) -> list[str]:
+    """What other simulators get wrong in the export of this network."""
+    return [RANDOM_YIELDS] * bool(model.yielded) + [STEADY_START] * (model.steady_start is not None)
 
 
 def write_network(model: BareNetwork, level: int) -> str:
@@ -58,15 +72,10 @@ def write_network(model: BareNetwork, level: int) -> str:
     notes = [model.description] if model.description else []
     notes.append(f"Amounts are molecule counts, and laws are propensities. Written by sbml_bme {VERSION}.")
     earlier = None if model.steady_start is None else _steady_start(source, model.steady_start)
-    if earlier is not None:
-        notes.append(
-            "SBML cannot state a steady start. Only sbml_bme reads it here; others start from the initial counts."
-        )
-        warn(f"{notes[-1]} The moment export keeps it in every simulator.")
     marker = own_annotation(
         "network", poissonStart=model.poisson_start, description=model.description or None, steadyStart=earlier
     )
-    return document.text(model.id, model.name, notes, marker)
+    return document.text(model.id, model.name, [*notes, *caveats(model)], marker)
 
 
 def _steady_start(source: SourceSymbols, earlier: Mapping[str, Expr]) -> str:
