@@ -11,35 +11,45 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..formulas.expression import ONE, ZERO
+from ..formulas.expression import ONE, ZERO, number, symbol
 from ..moments import builder
 from ..moments.equations import Equations
 from ..network.bare_network import BareNetwork
-from ..network.parameters import Observable
+from ..network.parameters import Observable, Parameter, by_dependence
 from ..runtime.budget import Budget
 from ..runtime.errors import ModelError, warn
+from ..verdict.methods import Request, answer
 from .detection import Detection
 from .estimation import Estimate
-from .parameters import target_of
+from .prediction import Prediction
 from .statistics import factors
 
 if TYPE_CHECKING:
     from ..sbml.writing.moment_writer import Export
 
+Rows = Sequence[Sequence[Any]]
+
+LATE = 1e3  # settling times that stand for the steady state; more allows slower rates, and takes longer to integrate
 PROBLEM = """format_version: 1
 parameter_file: parameters.tsv
 problems:
 - sbml_files: [model.xml]
   condition_files: [conditions.tsv]
-  observable_files: [observables.tsv]
-  measurement_files: [measurements.tsv]
+  observable_files: [{prefix}observables.tsv]
+  measurement_files: [{prefix}measurements.tsv]
 """
 LEFT_OUT = """The measurements are the means, variances and covariances of samples of cells. Each has a normal error
 of a fixed size: its standard error at the optimum that sbml_bme found. model.xml holds their moment equations.
 
 PEtab takes these errors as independent. That leaves out the correlation between the mean and the variance of one
-sample, and what all samples of one replicate share. The optimum moves a little, and intervals are often too narrow.
+sample, and what all samples of one replicate share. The optimum moves, and intervals are often too narrow.
 The truncation was checked at that optimum only.
+
+In COPASI, import copasi.yaml and not problem.yaml. COPASI's importer takes an error for a weight, and so favours the
+worst measurements. copasi.yaml is the same problem with each statistic divided by its error, so all weights are 1.
+"""
+STEADY = """
+The steady state is written as time {:g}, which is about {:g} times what the cells need at the optimum.
 """
 
 
@@ -63,7 +73,29 @@ def equations_of(estimate: Estimate) -> Equations:
             )
     pairs = itertools.combinations(largest.detection.species, 2)
     totals = {_pair_id(model, i, j): Observable(ZERO, {i: ONE, j: ONE}) for i, j in pairs}
-    return replace(builder.with_model(equations, model, Budget()), model=replace(model, observables=totals))
+    unknowns, equations = likelihood.unknowns, builder.with_model(equations, model, Budget())
+    for name, value in {**largest.experiment.condition, **unknowns.model_values(point)}.items():
+        if name in model.aliases:
+            own, (target, factor) = _stand_in(model, name), model.aliases[name]
+            follower = replace(model.parameters[target], value=symbol(own) * factor)
+            parameters = {**model.parameters, own: Parameter(number(value)), target: follower}
+            model = replace(model, parameters=by_dependence(parameters))
+    # As in the fit, the counts that follow an estimate are not rounded: an optimiser finds no slope on a staircase.
+    return replace(equations, model=replace(model, observables=totals, unrounded=unknowns.unrounded))
+
+
+def _stand_in(model: BareNetwork, name: str) -> str:
+    """The parameter that PEtab sets for a name. A concentration needs its own, so that the count follows the volume."""
+    if name not in model.aliases:
+        return name
+    return f"concentration:{name[1:-1]}" if name.startswith("[") else f"amount:{name}"
+
+
+def _steady_time(prediction: Prediction, point: np.ndarray) -> float:
+    """A finite time for the steady state, since pyPESTO's RoadRunner cannot run to time inf."""
+    steady = answer(prediction.model_at(point), None, Request(truncation=prediction.equations.truncation))
+    slowest = max(own.settling_time or 1.0 for own in (steady, *(part for _, part in steady.cells)))
+    return float(f"{LATE * slowest:.1g}")
 
 
 def _pair_id(model: BareNetwork, i: int, j: int) -> str:
@@ -83,8 +115,9 @@ def files_of(estimate: Estimate, model: BareNetwork, export: "Export") -> dict[s
         return id
 
     def exported(name: str) -> tuple[str, float]:
-        target, factor = target_of(model, name)
-        return export.ids[target], factor * (model.molecules_per_unit[target] if target in model.species else 1)
+        """The id that sets it, and by which factor."""
+        own = _stand_in(model, name)
+        return export.ids[own], model.molecules_per_unit[own] if own in model.species else 1.0
 
     unknowns, detection = likelihood.unknowns, likelihood.predictions[0].detection
     ids = {name: exported(name) if name in unknowns.in_model else (claim(name), 1.0) for name in unknowns.names}
@@ -95,27 +128,50 @@ def files_of(estimate: Estimate, model: BareNetwork, export: "Export") -> dict[s
     chances = [ids[p][0] if isinstance(p, str) else repr(float(p)) for p in detection.efficiencies]
     formulas = list(_formulas(model, export, detection, chances, cells.names))
     conditions = {experiment: claim(f"condition{k}") for k, experiment in enumerate(cells.experiments, 1)}
+    steady = [own for own in likelihood.predictions if own.experiment.times is None]
+    late = max((_steady_time(own, estimate.best.point) for own in steady), default=0.0)
     measured, observables, measurements = likelihood.measured, [], []
     for k, kind, value, error in zip(*measured.places, measured.values, likelihood.errors, strict=True):
         sample, (name, formula) = cells.samples[k], formulas[kind]
         # Each has its own observable, since pyPESTO's RoadRunner cannot give one an error for each time.
         id = claim(f"obs_{name}" + f"_sample{k + 1}" * (len(cells.samples) > 1))
-        time, replicate = max(sample.time, 2 * export.settled), _as_text(sample.replicate or "1")
+        time = late if math.isinf(sample.time) else max(sample.time, 2 * export.settled)
         observables.append((id, formula, error, "normal"))
-        measurements.append((id, conditions[sample.experiment], time, value, replicate))
+        measurements.append((id, conditions[sample.experiment], time, value, _as_text(sample.replicate or "1")))
     tables = {
         "parameters": _table("parameterId parameterScale lowerBound upperBound nominalValue estimate", parameters),
-        "observables": _table("observableId observableFormula noiseFormula noiseDistribution", observables),
         "conditions": _table(
             " ".join(["conditionId", *(exported(name)[0] for name in cells.experiments[0].condition)]),
             ((id, *(x * exported(name)[1] for name, x in own.condition.items())) for own, id in conditions.items()),
         ),
-        "measurements": _table("observableId simulationConditionId time measurement replicateId", measurements),
     }
-    verdict = "\n".join(["\nThe fit was NOT TRUSTED:", *estimate.problems, ""]) if estimate.problems else ""
     texts = {f"{name}.tsv": text for name, text in tables.items()}
-    texts |= {"model.xml": export.text, "README.txt": LEFT_OUT + verdict, "problem.yaml": PROBLEM}
+    texts |= _problem("problem.yaml", "", observables, measurements)
+    texts |= _problem("copasi.yaml", "copasi_", *_standardised(observables, measurements))
+    verdict = "\n".join(["\nThe fit was NOT TRUSTED:", *estimate.problems, ""]) if estimate.problems else ""
+    texts |= {"model.xml": export.text, "README.txt": LEFT_OUT + STEADY.format(late, LATE) * bool(steady) + verdict}
     return {name: text.encode() for name, text in texts.items()}
+
+
+def _problem(name: str, prefix: str, observables: Rows, measurements: Rows) -> dict[str, str]:
+    return {
+        name: PROBLEM.format(prefix=prefix),
+        f"{prefix}observables.tsv": _table(
+            "observableId observableFormula noiseFormula noiseDistribution", observables
+        ),
+        f"{prefix}measurements.tsv": _table(
+            "observableId simulationConditionId time measurement replicateId", measurements
+        ),
+    }
+
+
+def _standardised(observables: Rows, measurements: Rows) -> tuple[Rows, Rows]:
+    """In units of the errors. An error of 1 means the same to a tool that takes it for a weight."""
+    errors = {id: error for id, _, error, _ in observables}
+    return (
+        [(id, f"({formula}) / {error:.12g}", 1, noise) for id, formula, error, noise in observables],
+        [(id, condition, time, value / errors[id], label) for id, condition, time, value, label in measurements],
+    )
 
 
 def _formulas(

@@ -5,6 +5,7 @@ import csv
 import numpy as np
 import pytest
 from sampled_cells import cells_of, joined
+from sbml_text import sbml
 
 import sbml_bme as bme
 from sbml_bme.cli.program import main
@@ -51,25 +52,67 @@ def test_the_views_draw_and_keep_labels_as_text(fit, tmp_path):
 
 
 @pytest.mark.extras
-def test_petab_passes_its_linter_and_roadrunner_gives_our_predictions(fit, tmp_path):
-    import petab.v1 as petab
-    import roadrunner
+def test_petab_keeps_labels_as_text_and_other_tools_give_our_misfit(fit, tmp_path):
+    assert_tools_agree(fit, tmp_path / "new/problem")
+    assert {row["replicateId"] for row in rows_of(tmp_path / "new/problem/measurements.tsv")} == {"'=1+1", "<b>$x_{$ b"}
 
-    problem = petab.Problem.from_yaml(fit.to_petab(tmp_path / "new/problem"))
+
+DECAY = sbml([("S ->", "k*S*cell")], {"S": 20}, {"k": 0.5}, concentrations=True)
+STARTS = {
+    "a count": (DECAY, {"S": (1, 100)}, {}),
+    "a count through a parameter": (
+        sbml([("S ->", "k*S")], {"S": 0}, {"k": 0.5, "S0": 10}, initially={"S": "2*S0"}),
+        {"S0": (1, 100)},
+        {},
+    ),
+    "a concentration, with the volume as a condition": (DECAY, {"[S]": (1, 100)}, {"cell": (1, 3)}),
+    "the volume, with a concentration as a condition": (DECAY, {"cell": (0.1, 10)}, {"[S]": (10, 30)}),
+    "both as conditions": (DECAY, {}, {"[S]": (10.3, 30.1), "cell": (1, 2)}),
+}
+
+
+@pytest.mark.extras
+@pytest.mark.filterwarnings("ignore::sbml_bme.ModelWarning")
+@pytest.mark.parametrize("name", STARTS)
+def test_petab_starts_from_our_initial_counts(name, tmp_path):
+    text, estimate, columns = STARTS[name]
+    model = bme.read_sbml(text)
+    conditions = [dict(zip(columns, values, strict=True)) for values in zip(*columns.values(), strict=True)] or [{}]
+    cells = joined(cells_of(model.with_parameters(own), ["S"], [0.5, 2], 200, **own) for own in conditions)
+    cells["added"] = cells.pop("[S]", cells["time"] * 0)
+    roles = {"columns": {"[S]": "added"}} if "[S]" in columns else {"ignore": ["added"]}
+    fit = bme.fit(model, cells, {"k": (0.05, 5)} | estimate, starts=2, **roles)
+    assert fit.values["k"] == pytest.approx(0.5, rel=0.05)
+    assert_tools_agree(fit, tmp_path)
+
+
+def rows_of(path):
+    return list(csv.DictReader(path.read_text().splitlines(), delimiter="\t"))
+
+
+def assert_tools_agree(fit, folder):
+    """pyPESTO and COPASI find our sum of squares, with independent errors: at the optimum, and a little off it."""
+    import basico
+    import petab.v1 as petab
+    from copasi_petab_importer.convert_petab import PEtabConverter
+    from pypesto.petab import PetabImporter
+
+    problem = petab.Problem.from_yaml(fit.to_petab(folder))
     assert not petab.lint_problem(problem)
-    assert set(problem.measurement_df["replicateId"]) == {"'=1+1", "<b>$x_{$ b"}
-    runner, found = roadrunner.RoadRunner(str(tmp_path / "new/problem/model.xml")), []
-    runner.integrator.relative_tolerance = 1e-9
-    for row in problem.measurement_df.itertuples():
-        runner["dose"] = problem.condition_df.loc[row.simulationConditionId, "dose"]
-        runner.reset()
-        runner.simulate(0, min(row.time, 100), 2)
-        values = {
-            id: runner[id] for id in (*runner.model.getGlobalParameterIds(), *runner.model.getFloatingSpeciesIds())
-        }
-        formula = problem.observable_df.loc[row.observableId, "observableFormula"]
-        found.append(eval(formula, values | problem.parameter_df["nominalValue"].to_dict()))
-    np.testing.assert_allclose(found, fit._estimate.likelihood.predicted(fit._estimate.best.point)[0], rtol=1e-4)
+    assert not petab.lint_problem(petab.Problem.from_yaml(folder / "copasi.yaml"))
+    objective = PetabImporter(problem, simulator_type="roadrunner").create_problem().objective
+    PEtabConverter.from_yaml(str(folder / "copasi.yaml"), str(folder), "imported").convert()
+    copasi = basico.load_model(str(folder / "imported.cps"))
+    likelihood, items = fit._estimate.likelihood, basico.get_fit_parameters(model=copasi)
+    errors, nominal = likelihood.errors, problem.parameter_df["nominalValue"].to_numpy()
+    for factor in (1, 1.013):
+        predicted = likelihood.predicted(fit._estimate.best.point + np.log(factor))[0]
+        ours = np.sum(((predicted - likelihood.measured.values) / errors) ** 2)
+        theirs = 2 * objective(np.log10(factor * nominal)) - np.log(2 * np.pi * errors**2).sum()
+        assert theirs == pytest.approx(ours, rel=2e-3)
+        basico.set_fit_parameters(items.assign(start=factor * nominal), model=copasi)
+        basico.run_parameter_estimation(method=basico.PE.CURRENT_SOLUTION, model=copasi)
+        assert basico.get_fit_statistic(model=copasi)["obj"] == pytest.approx(ours, rel=2e-3)
 
 
 @pytest.fixture
