@@ -9,7 +9,8 @@ from ..display.summaries import as_html, as_text, fit_sections, fit_title
 from ..display.tables import as_csv, fit_columns
 from ..fitting import petab
 from ..fitting.data.cells import read_cells
-from ..fitting.detection import Efficiency
+from ..fitting.data.labels import seconds_in
+from ..fitting.detection import Efficiency, efficiency_of
 from ..fitting.estimation import Estimate, estimated
 from ..fitting.parameters import Bounds, checked_bounds
 from ..fitting.settings import Settings
@@ -25,7 +26,7 @@ class Fit:
     """Estimates with 95% intervals. `trusted` is the verdict; `problems` and `report` give the reasons."""
 
     def __init__(self, network: Network, estimate: Estimate) -> None:
-        self._estimate, self._sources = estimate, (network.path, estimate.cells.path)
+        self._estimate, self._sources = estimate, (network.path, *estimate.cells.paths)
         self.values, self.intervals, self.problems = estimate.values, estimate.intervals, estimate.problems
         self.network = network.with_parameters({x: self.values[x] for x in estimate.likelihood.unknowns.in_model})
         self.trusted = not self.problems
@@ -96,6 +97,7 @@ def fit(
     *,
     columns: Mapping[str, str] | None = None,
     ignore: Iterable[str] = (),
+    time_unit: str | None = None,
     efficiency: Efficiency = None,
     replicate_cv: float | None = None,
     starts: int | None = None,
@@ -107,8 +109,9 @@ def fit(
 ) -> Fit:
     """Estimate parameters, each within its bounds, from the means and covariances of measured cells.
 
-    `cells` is a CSV file or a DataFrame with one row for each cell. Its columns are named after the time, the measured
+    `cells` is a CSV or Excel file, several of them, or a DataFrame. Its columns are named after the time, the measured
     species, the replicate and any parameter that a condition sets; `columns={"RNA": "RNA_nuc"}` gives other names.
+    `time_unit`, such as "min", is the model's, to which the table's times are converted.
     `efficiency` is the chance that a molecule is seen; to fit it, put "efficiency" in `estimate`.
     """
     network, bounds = network_of(network), checked_bounds(estimate)
@@ -121,7 +124,11 @@ def fit(
     )
     settings = Settings(efficiency, replicate_cv, starts, seed, truncation, time_budget)
     named = {str(role).strip(): str(name).strip() for role, name in (columns or {}).items()}
-    table = read_cells(network, cells, named, [ignore] if isinstance(ignore, str) else list(map(str, ignore)))
+    ignored = [ignore] if isinstance(ignore, str) else list(map(str, ignore))
+    seconds = seconds_in(str(time_unit or ""))
+    if time_unit is not None and not seconds:
+        raise ModelError(f"time_unit (--time-unit) is that of the model's rates: s, min, h or days, not {time_unit!r}.")
+    table = read_cells(network, cells, named, ignored, seconds, efficiency_of(network, efficiency, bounds) is not None)
     for note in table.notes:
         if note.startswith("Warning: "):
             warn(note.removeprefix("Warning: "))

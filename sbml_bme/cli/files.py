@@ -8,6 +8,7 @@ from pathlib import Path
 from ..api.exporting import to_sbml, write_sbml
 from ..api.network import Network, example_files, read_sbml
 from ..api.system import System
+from ..fitting.data.files import paths_in
 from ..runtime.errors import ModelError
 from ..runtime.files import check_target, write_file
 from .console import show, tell
@@ -25,8 +26,8 @@ def read_model(arguments: Namespace) -> Network:
     targets = [path for name in ("output", "plot", "export") if (path := vars(arguments).get(name)) not in (None, "-")]
     # Standard input may be a file too.
     protected = source if isinstance(source, Path) else Path("/dev/stdin") if os.path.isfile("/dev/stdin") else None
-    cells = Path(vars(arguments).get("cells", "-")).expanduser()
-    if len({check_target(path, protected, cells).resolve() for path in targets}) < len(targets):
+    cells = paths_in(vars(arguments).get("cells"))
+    if len({check_target(path, protected, *cells).resolve() for path in targets}) < len(targets):
         raise ModelError("Two outputs name the same file. Give each its own.")
     network = read_sbml(
         source,

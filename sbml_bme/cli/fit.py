@@ -20,7 +20,12 @@ PURPOSE = "estimate parameters from counts in single cells"
 
 def add_arguments(sub: ArgumentParser) -> None:
     add_reading(sub)
-    sub.add_argument("cells", metavar="CELLS", help="a CSV file with one row for each cell, or - for standard input")
+    sub.add_argument(
+        "cells",
+        nargs="+",
+        metavar="CELLS",
+        help="a CSV or .xlsx file of cells, one for each time, or - for standard input",
+    )
     sub.add_argument(
         "--estimate",
         action="extend",
@@ -40,9 +45,14 @@ def add_arguments(sub: ArgumentParser) -> None:
         default=[],
         type=flag_type("ID=NAME", _column),
         metavar="ID=NAME",
-        help="the column that holds a species, a sum such as 'A + B', a parameter, time or replicate",
+        help="the column that holds a species, a sum such as 'A + B', a parameter, time, replicate or cells",
     )
-    group.add_argument("--ignore", action="append", default=[], metavar="NAME", help="leave a column out")
+    group.add_argument(
+        "--ignore", action="append", default=[], metavar="NAME", help="leave a column, sheet or file out"
+    )
+    group.add_argument(
+        "--time-unit", metavar="UNIT", help="the model's, such as min, if its file states none or a wrong one"
+    )
     group.add_argument(
         "--efficiency",
         action="append",
@@ -64,7 +74,7 @@ def add_arguments(sub: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> int:
-    if arguments.cells == arguments.model == "-":
+    if "-" in arguments.cells and arguments.model == "-":
         raise ModelError("Only one of the model and the cells can come from standard input. Name a file for the other.")
     figure = plots.blank_figure(arguments.plot) if arguments.plot else None
     if arguments.petab:
@@ -72,7 +82,7 @@ def run(arguments: Namespace) -> int:
     network = read_with_notes(arguments)
     found = fit(
         network,
-        sys.stdin.buffer if arguments.cells == "-" else arguments.cells,
+        [sys.stdin.buffer if name == "-" else name for name in arguments.cells],
         _once(arguments.estimate, "--estimate"),
         columns=_once(arguments.column, "--column"),
         ignore=arguments.ignore,
@@ -80,7 +90,7 @@ def run(arguments: Namespace) -> int:
         exact=arguments.exact and dict(arguments.exact),
         **{
             name: vars(arguments)[name]
-            for name in ("replicate_cv", "starts", "seed", "order", "closure", "time_budget")
+            for name in ("time_unit", "replicate_cv", "starts", "seed", "order", "closure", "time_budget")
         },
     )
     for text, is_problem in found._estimate.findings:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..runtime.errors import listed
+from .data.cells import Cells
 from .descent import Optimum
 from .likelihoods.moments import Likelihood
 from .parameters import Unknowns
@@ -19,6 +20,8 @@ AT_BOUND = 0.01  # in the logarithm
 POOR = 0.05  # the p-value under which the report says so, without a flag
 WIDEST = 100  # an interval's high end over its low one, up to which a parameter counts as determined
 TOGETHER = 0.3  # how far another parameter moves along a profile, as a share of the held one, to be named
+FEWEST_POSITIVE = 100  # cells with a count, where most have none; fewer trusts fits that missed the long tail
+LEAST_WORTH = 20  # cells over their kurtosis, from which fewer will do, since a variance is then known to about 20%
 
 Finding = tuple[str, bool]
 
@@ -30,6 +33,7 @@ class Misfit:
     chi_squared: float
     freedom: float
     p_value: float
+    among_replicates: float = 0.0  # the degrees of freedom from which their variation is estimated
 
 
 def misfit_of(likelihood: Likelihood, best: Optimum, variation: Variation) -> Misfit:
@@ -47,26 +51,59 @@ def misfit_of(likelihood: Likelihood, best: Optimum, variation: Variation) -> Mi
     freedom = max(informative - compared - np.sum(np.linalg.svd(slopes, compute_uv=False) > 0.1), 0)
     tested = max(freedom, 1)
     p = fdtrc(tested, compared, chi_squared / tested) if compared >= 1 else chdtrc(tested, chi_squared)
-    return Misfit(float(chi_squared), float(freedom), float(p))
+    return Misfit(float(chi_squared), float(freedom), float(p), float(compared))
 
 
 def fits_the_data(likelihood: Likelihood, best: Optimum, misfit: Misfit, variation: Variation) -> Finding:
     measured = likelihood.measured
     figures = f"chi-squared is {misfit.chi_squared:.4g} on {misfit.freedom:.0f} degrees of freedom"
+    test = "the chi-squared test"
+    if misfit.among_replicates >= 1:
+        test = (
+            f"Fisher's F test, as the replicates' variation rests on {misfit.among_replicates:.0f} degrees of freedom"
+        )
+    figures += f" (p = {misfit.p_value:.2g} by {test})"
     if misfit.p_value >= SURPRISE:
         if misfit.freedom < 0.5:
             return "The parameters are as many as the means and variances, so those cannot test the model.", False
         how = "fit" if misfit.p_value >= POOR else "fit poorly, though not so as to rule the model out"
-        return f"The means and variances {how}: {figures} (p = {misfit.p_value:.2g}).", False
+        return f"The means and variances {how}: {figures}.", False
     predicted = likelihood.predicted(best.point)[0]
     k = int(np.argmax(np.abs(predicted - measured.values) / likelihood.errors))
     return (
-        f"The model does not fit the data: {figures} (p = {misfit.p_value:.1g}). The worst is the "
+        f"The model does not fit the data: {figures}. The worst is the "
         f"{measured.described(k)}: {measured.values[k]:.4g} in the cells, and {predicted[k]:.4g} in the model. Look at "
         "fit.plot() (--plot), and then change the model or free more parameters."
         + " If repeats of the experiment differ, add a replicate column or give replicate_cv (--replicate-cv)."
         * (not variation.sizes.any())
     ), True
+
+
+def enough_counts(cells: Cells, simulated: Sequence[np.ndarray | None]) -> Iterator[Finding]:
+    """Where a few cells hold all the molecules, means and variances are far from normal, and mostly too low."""
+    for k, name in enumerate(cells.names):
+        total = positive = 0
+        worth = 0.0
+        for sample in cells.samples:
+            counts, model = sample.counts[np.isfinite(sample.counts[:, k]), k], simulated[sample.group]
+            pools = [x for x in (counts, counts if model is None else model[:, k]) if len(x) and np.ptp(x)]
+            if pools:
+                total, positive = total + len(counts), positive + int(np.count_nonzero(counts))
+                worth += len(counts) / max(map(_kurtosis, pools))
+        if positive < min(FEWEST_POSITIVE, total / 2) and worth < LEAST_WORTH:
+            yield (
+                (
+                    f"Only {positive:,} of {total:,} cells have any '{name}', which is too few for a fit by means and "
+                    f"variances: rare high counts decide those. Measure more cells, so that at least {FEWEST_POSITIVE} "
+                    "have a count above 0."
+                ),
+                True,
+            )
+
+
+def _kurtosis(counts: np.ndarray) -> float:
+    squares = (counts - counts.mean()) ** 2
+    return float(np.mean(squares**2) / np.mean(squares) ** 2)
 
 
 def determined(unknowns: Unknowns, best: Optimum, profiles: Sequence[Profile]) -> Iterator[Finding]:

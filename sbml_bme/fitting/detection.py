@@ -13,9 +13,9 @@ from ..network.bare_network import BareNetwork
 from ..runtime.errors import ModelError, unknown
 from ..solvers.statistics import Statistics
 from .data.cells import Cells
+from .data.columns import EFFICIENCY
 from .statistics import packed
 
-EFFICIENCY = "efficiency"
 Efficiency = float | str | Mapping[str, float | str] | None
 
 
@@ -58,10 +58,16 @@ class Detection:
         )
 
 
+def efficiency_of(model: BareNetwork, given: Efficiency, estimated: Collection[str]) -> Efficiency:
+    """What the user has asked for, if anything."""
+    return EFFICIENCY if given is None and EFFICIENCY in estimated and EFFICIENCY not in model.parameters else given
+
+
 def detection_of(model: BareNetwork, cells: Cells, efficiency: Efficiency, estimated: Collection[str]) -> Detection:
     species = np.flatnonzero(cells.weights.any(axis=0)).tolist()
+    efficiency = efficiency_of(model, efficiency, estimated)
     if efficiency is None:
-        efficiency = EFFICIENCY if EFFICIENCY in estimated and EFFICIENCY not in model.parameters else 1.0
+        efficiency = cells.efficiency or 1.0
     given = efficiency if isinstance(efficiency, Mapping) else dict.fromkeys(cells.names, efficiency)
     members = {model.species[i]: [i] for i in species}
     members |= {name: np.flatnonzero(row).tolist() for name, row in zip(cells.names, cells.weights, strict=True)}

@@ -133,9 +133,11 @@ def _judged(
     if misfit.p_value >= shapes.SURPRISE and any(fails for _, fails in by_shape):
         by_shape = _shapes_elsewhere(last, profiles, random) or by_shape
     findings = [
+        *((doubt, True) for doubt in cells.doubts),
         *((note.removeprefix("Warning: "), False) for note in cells.notes),
         (_on_data(cells, model_cells, variation, settings), False),
         last.finding,
+        *checks.enough_counts(cells, model_cells),
         checks.fits_the_data(likelihood, best, misfit, variation),
         checks.starts_agree(likelihood.unknowns, starts, last.optima, profiles),
         *checks.determined(likelihood.unknowns, best, profiles),
@@ -156,9 +158,7 @@ def _shapes_elsewhere(last: Round, profiles: Sequence[Profile], random: np.rando
         found = shapes.findings(likelihood.measured.cells, cells, (), last.variation.cv, random)
         if not any(fails for _, fails in found):
             values = ", ".join(f"{name} = {x:.3g}" for name, x in likelihood.unknowns.values(other.point).items())
-            return [
-                (f"The cells' shapes are off at the estimates, but agree within the intervals, at {values}.", False)
-            ]
+            return [(f"The cells' shapes are off at the estimates, but not at {values}, within the intervals.", False)]
     return None
 
 

@@ -26,6 +26,7 @@ NUDGE = 1e-6  # for formulas alone; the equations are differentiated exactly
 SHIFT = 1e-3  # of a switch in time, which takes two further solves; less would drown in their tolerance
 TOLERANCE = 1e-7  # of the integrator; a looser one is faster, but makes the likelihood too rough for the optimiser
 ROUGH_TOLERANCE = 1e-4  # the same while a start is still far from the data
+MOST_LEAPS = 200  # times; each takes a matrix exponential, so for more the integrator is faster
 MOST_STEPS = 20_000  # of the integrator; more waits longer on values at which the truncation fails
 
 
@@ -70,7 +71,8 @@ class Prediction:
         points = point + NUDGE * np.vstack([0 * point, np.eye(len(point))[list(directions)]])
         names = [self.unknowns.names[k] for k in directions]
         tolerance = ROUGH_TOLERANCE if is_rough and not self.unknowns.timing else TOLERANCE
-        controls = Controls(tolerance, max_steps=MOST_STEPS, patience=100, atol=1e-7, leaps=True)
+        leaps = self.experiment.times is None or len(self.experiment.times) <= MOST_LEAPS
+        controls = Controls(tolerance, max_steps=MOST_STEPS, patience=100, atol=1e-7, leaps=leaps)
         parts = [(kind.weight, *self._of_kind(kind, points, names, controls)) for kind in self._kinds]
         _, mean, covariance = parts[0]
         if len(parts) > 1:  # by the law of total variance

@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,6 +21,12 @@ REMEDY = (
 )
 
 
+class Gap(NamedTuple):
+    badness: float  # as a share of what sampling can explain
+    is_large: bool  # to the eye, whatever the error
+    text: str
+
+
 def findings(
     cells: Cells,
     simulated: Sequence[np.ndarray | None],
@@ -28,7 +35,7 @@ def findings(
     random: np.random.Generator,
 ) -> list[tuple[str, bool]]:
     """For each check, a line on its worst case, and whether it fails. `skews` stand in for groups without cells."""
-    skewed, compared = list[tuple[float, str]](), []
+    skewed, compared = list[Gap](), []
     for sample, (k, name) in itertools.product(cells.samples, enumerate(cells.names)):
         counts, what = sample.counts[np.isfinite(sample.counts[:, k]), k], f"'{name}' {sample.label}"
         if len(counts) < FEWEST_CELLS:
@@ -40,13 +47,13 @@ def findings(
             skewed += _third_moment(what, counts, counts, float(skew[k]), random)
     found = [_worst(skewed, "third moments"), _worst(_distributions(compared, cv), "distributions")]
     if failures := [text for text, fails in found if fails]:
-        return [(" ".join([*failures, REMEDY]), True), *(one for one in found if not one[1])]
+        return [(" ".join([*failures, REMEDY]), True)]
     return found
 
 
 def _third_moment(
     what: str, counts: np.ndarray, pool: np.ndarray, expected: float | None, random: np.random.Generator
-) -> Iterator[tuple[float, str]]:
+) -> Iterator[Gap]:
     """Samples from the pool give the standard error, and unless it is known, the skewness to expect."""
     size = min(len(counts), RESAMPLED)
     # Where a few rare counts are all the skew there is, the distribution is the better test.
@@ -57,7 +64,8 @@ def _third_moment(
         expected = skews.mean() if size == len(counts) else float(_skewness(pool))
     error = skews.std() * math.sqrt(size / len(counts) + size / len(pool))
     limit = max(SKEW_ERRORS * error, LEAST_SKEW * max(abs(expected), 1))
-    yield abs(own - expected) / limit, f"{what} has a skewness of {own:.2g}, and the model {expected:.2g}"
+    gap, text = abs(own - expected), f"{what} has a skewness of {own:.2g}, and the model {expected:.2g}"
+    yield Gap(gap / limit, gap > LEAST_SKEW * max(abs(expected), 1), text)
 
 
 def _skewness(counts: np.ndarray) -> np.ndarray:
@@ -66,7 +74,7 @@ def _skewness(counts: np.ndarray) -> np.ndarray:
     return np.asarray((squares * deviations).mean(axis=-1) / (squares.mean(axis=-1) ** 1.5 + 1e-100))
 
 
-def _distributions(compared: Sequence[tuple[str, np.ndarray, np.ndarray]], cv: float) -> list[tuple[float, str]]:
+def _distributions(compared: Sequence[tuple[str, np.ndarray, np.ndarray]], cv: float) -> list[Gap]:
     """The Kolmogorov-Smirnov test, after the scaling by which replicates with this `cv` may differ."""
     found = []
     for what, counts, model in compared:
@@ -77,17 +85,19 @@ def _distributions(compared: Sequence[tuple[str, np.ndarray, np.ndarray]], cv: f
         gap = min(np.abs(own - np.interp((grid + 0.5) / s - 0.5, grid, expected)).max() for s in scales)
         limit = math.sqrt(math.log(2 * len(compared) / SURPRISE) / 2 * (1 / len(counts) + 1 / len(model)))
         text = f"for {what}, the share of cells below some count is off by {gap:.0%}"
-        found.append((gap / (max(limit, LEAST_GAP) + cv / 4), text))
+        found.append(Gap(gap / (max(limit, LEAST_GAP) + cv / 4), gap > 2 * LEAST_GAP, text))
     return found
 
 
-def _worst(found: list[tuple[float, str]], what: str) -> tuple[str, bool]:
+def _worst(found: list[Gap], what: str) -> tuple[str, bool]:
     if not found:
         return (
             f"The {what} were not checked: the samples are too small or uniform, or the model too slow to sample.",
             False,
         )
-    badness, text = max(found)
+    badness, _, text = max(found)
     if badness > 1:
         return f"The model does not give the cells' {what}, which were not fitted: {text}.", True
+    if large := [gap for gap in found if gap.is_large]:
+        return f"The cells are too few to tell whether the {what} match: {max(large).text}, which may be chance.", False
     return f"The {what} agree. At worst, {text}.", False

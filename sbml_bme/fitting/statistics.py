@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from ..runtime.errors import ModelError
-from .data.cells import FEWEST_CELLS, Cells, Sample
+from .data.cells import Cells, Sample
+from .data.tables import FEWEST_CELLS
 
 MOST_STATISTICS = 4_000  # with replicates, their covariance is one dense matrix
 POOL = 100_000  # cells of a sample from which its scatter is taken; more would only cost time

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,15 +11,18 @@ import numpy as np
 
 from ...network.bare_network import BareNetwork
 from ...runtime.errors import ModelError, listed
-from .columns import REPLICATE, TIME, UNIT, Roles, simplified
-from .numerals import is_missing, numbers
-from .tables import Column, Table, read_table
+from . import names, unused
+from .columns import EFFICIENCY, REPLICATE, TIME, Roles
+from .files import paths_in
+from .labels import label_of, unit_name
+from .numerals import MAY_BE_ZERO, is_missing, numbers
+from .sources import read_table
+from .tables import FEWEST_CELLS, Column, Table
+from .times import in_model_unit, times_of
 
-FEWEST_CELLS = 5  # in a sample; fewer would keep more of the data, but say next to nothing of a variance
 MOST_VALUES = 100  # of a condition; a column with more is likely a property of each cell, such as its number
 MOST_UNPLACED = 0.2  # the share of cells that may lack a time or a condition, before the layout itself is in doubt
-GROUPING = r"condition|treatment|dose|group|strain|genotype|gene|batch|experiment|day|time"
-SECONDS = {"s": 1, "sec": 1, "seconds": 1, "min": 60, "minutes": 60, "h": 3600, "hr": 3600, "hours": 3600, "d": 86400}
+COUNT_UNIT = re.compile(r"(?<=\d) ?(molecules?|copies|copy|spots?|transcripts?|m?RNAs?|counts?)$", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,13 +60,24 @@ class Cells:
     experiments: tuple[Experiment, ...]
     samples: tuple[Sample, ...]
     notes: tuple[str, ...]
-    path: Path | None
+    doubts: tuple[str, ...]  # on what the table means; each flags a fit
+    paths: tuple[Path, ...]
+    efficiency: float | None  # if a column gives it
+    time_unit: str  # of the samples' times, if known
 
 
-def read_cells(model: BareNetwork, source: Any, given: Mapping[str, str], ignored: Collection[str]) -> Cells:
+def read_cells(
+    model: BareNetwork,
+    source: Any,
+    given: Mapping[str, str],
+    ignored: Collection[str],
+    time_unit: float | None = None,
+    has_efficiency: bool = False,
+) -> Cells:
+    """`time_unit` is the model's in seconds, and `has_efficiency` whether the user has given one, if they have."""
     roles = Roles(model, given, ignored)
-    table = read_table(source, roles.is_wanted)
-    columns, notes = roles.of(table), list[str]()
+    table = read_table(source, roles)
+    columns, notes, doubts = roles.of(table), list(table.notes), list[str]()
     if not len(table.rows):
         raise ModelError("The table has a header but no cells. It needs one row for each cell.")
     for role in [role for role in columns if role not in (TIME, REPLICATE, *given) and not roles.is_count(role)]:
@@ -71,10 +85,14 @@ def read_cells(model: BareNetwork, source: Any, given: Mapping[str, str], ignore
             notes.append(
                 f"Warning: Column '{columns[role].name}' has too many values to be a condition, and is unused."
             )
-            notes[-1] = notes[-1].removeprefix("Warning: " if simplified(role) == "cell" else "")
+            notes[-1] = notes[-1].removeprefix("Warning: " if names.simplified(role) == "cell" else "")
             del columns[role]
     replicate = columns.pop(REPLICATE, None)
-    values = _values(table, columns, roles)
+    others = roles.unused(table.columns)
+    chosen = None if EFFICIENCY in roles.model_ids else columns.pop(EFFICIENCY, None)
+    chances = [chosen] if chosen else [column for column in others if names.may_be_efficiency(column.name)]
+    efficiency = None if has_efficiency else _efficiency(chances, bool(chosen), notes, doubts)
+    values, unit = _values(table, columns, roles, time_unit or model.seconds_per_unit, notes)
     counts = {role: values.pop(role) for role in columns if roles.is_count(role)}
     weights = _independent(counts, roles, notes)
     times = values.pop(TIME, np.full(len(table.rows), math.inf))
@@ -83,28 +101,91 @@ def read_cells(model: BareNetwork, source: Any, given: Mapping[str, str], ignore
     stacked = np.column_stack([counts[name] for name in weights])
     parts = _parts(keys, stacked, table, notes)
     experiments, samples = _sorted(list(values), labels, [(keys[rows[0]], stacked[rows]) for rows in parts])
-    used = [*columns.values(), replicate]
-    notes += _unused([c for c in table.columns if c not in used and c.name not in ignored], parts)
-    notes += _on_time(model, columns.get(TIME))
+    others = [column for column in others if column not in chances or has_efficiency]
+    on_columns = {own: unused.doubt_on(own, table, parts, stacked, TIME in columns) for own in others}
+    doubts += filter(None, on_columns.values())
+    if not any(on_columns.values()):
+        doubts += filter(None, [unused.doubt_on_histogram(others, [columns[role] for role in counts], parts)])
+    doubts += [doubt for role, x in counts.items() for doubt in _on_zeros(columns[role], x)]
+    notes += unused.notes_on([column for column in others if not on_columns[column]], parts)
+    notes += [] if TIME in columns else [_on_steady_state(table)]
     notes += [f"Column '{columns[role].name}' sets the condition '{role}'." for role in values]
-    return Cells(tuple(weights), np.array(list(weights.values())), experiments, samples, tuple(notes), table.path)
+    return Cells(
+        tuple(weights),
+        np.array(list(weights.values())),
+        experiments,
+        samples,
+        tuple(notes),
+        tuple(doubts),
+        tuple(paths_in(source)),
+        efficiency,
+        unit_name(unit) if unit else "",
+    )
 
 
-def _values(table: Table, columns: Mapping[str, Column], roles: Roles) -> dict[str, np.ndarray]:
-    counted, found = [column for role, column in columns.items() if roles.is_count(role)], {}
-    for (role, column), x in zip(columns.items(), numbers(table, list(columns.values()), counted), strict=True):
-        if column in counted:
+def _values(
+    table: Table, columns: Mapping[str, Column], roles: Roles, unit: float | None, notes: list[str]
+) -> tuple[dict[str, np.ndarray], float | None]:
+    """By role and row, and the seconds in the unit of the times."""
+    numerals, found = dict(columns), {}
+    for role in filter(roles.is_count, columns):
+        numerals[role] = replace(columns[role], texts=[COUNT_UNIT.sub("", text) for text in columns[role].texts])
+    if TIME in columns:
+        times = times_of(columns[TIME], table.title)
+        numerals[TIME] = times.numerals
+    counted = [column for role, column in numerals.items() if roles.is_count(role)]
+    for (role, column), x in zip(columns.items(), numbers(table, list(numerals.values()), counted), strict=True):
+        if roles.is_count(role):
             with np.errstate(invalid="ignore"):
                 wrong = ~np.isnan(x) & ~((x >= 0) & (x < 2**53) & (np.abs(x - np.round(x)) < 1e-6))
             cause = "no count. Give whole numbers of molecules, not normalised ones, and leave missing ones empty"
+            x = np.round(x)
         elif role == TIME:
             wrong, cause = x < 0, "before the model starts. For cells before the experiment, use 0 and a steady start"
+            x, note = in_model_unit(table, times, x, unit)
+            notes += [note] * bool(note)
+            unit = unit or next((size for size in times.seconds[(x > 0)] if size > 0), None)
         else:
             wrong, cause = np.isinf(x), "no value for a parameter. Give a finite number"
         if wrong.any():
             raise ModelError(f"{table.place(column, column.codes[wrong[column.codes].argmax()])}, which is {cause}.")
-        found[role] = (np.round(x) if column in counted else x)[column.codes] + 0.0
-    return found
+        found[role] = x[column.codes] + 0.0
+    return found, unit
+
+
+def _efficiency(columns: list[Column], is_chosen: bool, notes: list[str], doubts: list[str]) -> float | None:
+    """The chance that a molecule is seen, if a column gives one for all cells."""
+    for column in columns:
+        texts = [text.rstrip(" %").replace(",", ".") for text in column.texts if not is_missing(text)]
+        whole = 100 if "%" in "".join([column.name, column.unit, *column.texts]) else 1
+        chances = {float(text) / whole if re.fullmatch(r"\d*\.?\d+", text) else math.nan for text in texts}
+        is_plain = len(columns) == len(chances) == 1 and 0 < min(chances) <= 1
+        if is_plain and (is_chosen or names.is_efficiency(column.name)):
+            notes.append(f"Column '{column.name}' gives the chance that a molecule is seen, {min(chances):g}.")
+            return min(chances)
+        if chances:
+            doubts.append(
+                f"Column '{column.name}' may be the chance that a molecule is seen, yet all are taken as seen. A fit "
+                f"takes one such chance for all cells: give it as efficiency= (--efficiency), or {unused.IGNORE}."
+            )
+    return None
+
+
+def _on_zeros(column: Column, counts: np.ndarray) -> Iterator[str]:
+    """'n.d.' is not determined to some, and not detected to others. Spreadsheets may show zero as a dash."""
+    marks = [text for text in column.texts if MAY_BE_ZERO.fullmatch(text)]
+    if marks and not (counts == 0).any() and (counts == 1).sum() >= FEWEST_CELLS:
+        yield (
+            f"Column '{column.name}' has many counts of 1 and none of 0, so '{marks[0]}' may mean 0, yet it is taken "
+            "as missing. Write 0 there, or NA if those cells were not measured."
+        )
+
+
+def _on_steady_state(table: Table) -> str:
+    note = "There is no time column, so the cells are taken to be at the steady state."
+    if (label := label_of(" ".join(table.title.split()))).has_unit:
+        return f"Warning: {note} If they are at {label.time}, as the file's name or title says, add a time column."
+    return note
 
 
 def _independent(counts: Mapping[str, np.ndarray], roles: Roles, notes: list[str]) -> dict[str, np.ndarray]:
@@ -138,13 +219,12 @@ def _parts(keys: np.ndarray, counts: np.ndarray, table: Table, notes: list[str])
     unplaced, missing = np.isnan(keys).any(axis=1), np.isnan(counts)
     if unplaced.mean() > MOST_UNPLACED:
         raise ModelError(
-            f"Row {table.rows[unplaced.argmax()]} has no time or no condition, like {unplaced.mean():.0%} of the "
+            f"{table.where(int(unplaced.argmax()))} has no time or no condition, like {unplaced.mean():.0%} of the "
             "rows. Fill those in for every cell; the steady state is at time inf."
         )
     if (gaps := unplaced | missing.any(axis=1)).any():
-        notes.append(
-            f"Values are missing in {gaps.sum():,} rows, from row {table.rows[gaps.argmax()]}. The rest is used."
-        )
+        first = table.where(int(gaps.argmax()))
+        notes.append(f"{gaps.sum():,} rows have missing values, and the rest is used. {first} is the first.")
     rows = np.flatnonzero(~unplaced & ~missing.all(axis=1))
     rows = rows[np.lexsort(keys[rows].T[::-1])]
     starts = np.flatnonzero(np.append(True, (keys[rows[1:]] != keys[rows[:-1]]).any(axis=1)))
@@ -181,30 +261,3 @@ def _sorted(
         experiment = experiments[*values, time == math.inf]
         samples.append(Sample(experiment, time, labels[int(replicate)], groups[*values, time], counts))
     return tuple(experiments.values()), tuple(samples)
-
-
-def _unused(columns: list[Column], parts: list[np.ndarray]) -> Iterator[str]:
-    """Pooled groups look like noise, so a column that seems to tell groups apart gets a warning."""
-    if columns:
-        yield f"Columns that are not used: {listed(column.name for column in columns)}."
-    for column in columns:
-        splits = any(np.ptp(column.codes[part]) for part in parts)
-        is_in_blocks = np.count_nonzero(np.diff(column.codes)) < len(column.codes) / 30
-        is_named = re.search(rf"(^|_)({GROUPING})s?($|_)", simplified(column.name))
-        if splits and len(column.texts) <= MOST_VALUES and (is_named or is_in_blocks):
-            yield (
-                f"Warning: Column '{column.name}' seems to tell groups of cells apart, yet they are pooled. With "
-                "columns= (--column), make it the time, the replicate or a parameter; or name it in ignore= (--ignore)."
-            )
-
-
-def _on_time(model: BareNetwork, column: Column | None) -> Iterator[str]:
-    if column is None:
-        yield "There is no time column, so the cells are taken to be at the steady state."
-        return
-    unit = (re.findall(UNIT, column.name) or re.findall("[A-Za-z]+$", column.name) or [""])[0].casefold()
-    if unit in SECONDS and model.seconds_per_unit not in (None, SECONDS[unit]):
-        yield (
-            f"Warning: Column '{column.name}' is read in the model's unit of time, which its file gives as "
-            f"{model.seconds_per_unit:g} s. Convert the times if the model's values are meant in that unit."
-        )

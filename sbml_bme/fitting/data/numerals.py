@@ -10,30 +10,22 @@ import numpy as np
 from ...runtime.errors import ModelError
 from .tables import Column, Table
 
-MISSING = {
-    "",
-    "-",
-    "--",
-    "\u2013",
-    "\u2014",
-    ".",
-    "?",
-    "na",
-    "n/a",
-    "n.a.",
-    "#n/a",
-    "<na>",
-    "nan",
-    "null",
-    "none",
-    "nd",
-}
+MISSING = re.compile(
+    r"[-\u2010-\u2015\u2212.?/]*|#?n[./ ]{0,2}[adm]\.?|<na>|nan|nat|null|none|missing|#(value!|div/0!|nv)"
+    r"|not (determined|detected|measured|available|done)",
+    re.IGNORECASE,
+)
+MAY_BE_ZERO = re.compile(r"[-\u2010-\u2015\u2212]+|n[./ ]{0,2}d\.?|none|not detected", re.IGNORECASE)
 ENDLESS = {"inf", "+inf", "infinity", "\u221e", "steady", "steady state"}
 OTHER = {".": ",", ",": "."}
 
 
 def is_missing(text: str) -> bool:
-    return text.casefold() in MISSING
+    return bool(MISSING.fullmatch(text))
+
+
+def is_number(text: str) -> bool:
+    return text.isdecimal() or any(_value(_plain(text), mark) is not None for mark in OTHER)
 
 
 def _plain(text: str) -> str:

@@ -82,7 +82,10 @@ def molecules_per_unit(symbols: Symbols, scaling: Scaling) -> dict[str, float]:
 
 
 def seconds_per_unit(model: Any) -> float | None:
-    return seconds_in(model, model.getTimeUnits() if model.getLevel() > 2 else "time")
+    """None unless the file states it. Before Level 3 the default is a second, but few models that omit it mean that."""
+    if model.getLevel() > 2:
+        return seconds_in(model, model.getTimeUnits())
+    return seconds_in(model, "time") if model.getUnitDefinition("time") else None
 
 
 def seconds_in(model: Any, unit: str) -> float | None:
