@@ -164,7 +164,7 @@ class Result(BareResult):
         reference: Result | None = None,
         rate_equations: bool = False,
     ) -> Any:
-        """Means with SD bands, with a reference's means and SDs as dots and the rate equations as dashes."""
+        """Means with SD bands (bars if many), a reference's means and SDs as dots and the rate equations as dashes."""
         if hasattr(species, "plot"):  # plot(ax)
             species, ax = None, species
         rates = answer(self.model, self.times, Request(truncation=RATE_EQUATIONS)) if rate_equations else None

@@ -13,6 +13,8 @@ from ..solvers.bare_result import BareResult
 from ..solvers.moments import checked_outputs
 
 MOST_SPECIES = 10
+MOST_BANDS = 4  # more hide each other, so their SDs are drawn as bars
+BARS = 3  # for each species
 RESOLUTION = 1e-6  # smaller gaps are within the integrator's tolerance
 LEGEND_SHARE = 0.4  # of the axes' height; a taller legend goes beside them, at the cost of their width
 MEAN_AND_SD = "molecules (mean ± SD)"
@@ -65,6 +67,17 @@ def draw_band(ax: Any, solution: BareResult, name: str, colour: str) -> Any:
     return ax.plot(solution.times, mean, color=colour, label=name)[0]
 
 
+def _draw_bars(ax: Any, solution: BareResult, name: str, colour: str, shift: float) -> Any:
+    """The same with a few error bars, moved on by a share of their spacing so that each species has its own times."""
+    times, mean, sd = solution.times, solution.mean[name], solution.sd[name]
+    assert times is not None
+    x = times[0] + np.ptp(times) * (np.arange(BARS) + shift) / BARS
+    y, spread = np.interp(x, times, mean), np.interp(x, times, np.nan_to_num(sd))
+    ax.vlines(x, y - np.clip(y, 0, spread), y + spread, color=colour, alpha=0.4, linewidth=3)
+    ax.margins(x=0)
+    return ax.plot(times, mean, color=colour, label=name)[0]
+
+
 def plot_moments(
     solution: BareResult, species: Species, ax: Any, reference: BareResult | None, rate_equations: BareResult | None
 ) -> Any:
@@ -77,6 +90,8 @@ def plot_moments(
         if solution.times is None:
             whiskers = np.nan_to_num([[np.clip(mean, 0, sd)], [sd]])  # no count is below 0
             ax.bar(k, mean, yerr=whiskers, color=colour, alpha=0.6, capsize=4)
+        elif len(names) > MOST_BANDS:
+            handles.append(_draw_bars(ax, solution, name, colour, (k + 0.5) / len(names)))
         else:
             handles.append(draw_band(ax, solution, name, colour))
         if reference:

@@ -67,6 +67,15 @@ def test_the_plot_holds_the_results_numbers(ax):
 
 
 @pytest.mark.extras
+def test_many_species_get_bars_at_times_of_their_own(ax):
+    result = bme.build(bme.example("ten_species"), 2).solve(TIMES)
+    result.plot(ax=ax)
+    assert len({x for bars in ax.collections for (x, _), _ in bars.get_segments()}) == 30
+    time, top = ax.collections[1].get_segments()[-1][1]
+    assert top == pytest.approx(np.interp(time, TIMES, result.mean["X2"] + result.sd["X2"]))
+
+
+@pytest.mark.extras
 def test_a_steady_state_is_drawn_as_bars(ax):
     bme.steady_state(bme.example("gene_expression")).plot(ax=ax, rate_equations=True)
     assert [bar.get_height() for bar in ax.patches] == pytest.approx([2, 100])
