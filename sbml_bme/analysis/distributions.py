@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..network.bare_network import BareNetwork
+from ..network.upstream import upstream_of
 from ..reference.gillespie import KEPT_VALUES, Ensemble
 from ..reference.master import Probabilities
 from ..runtime.budget import Budget
@@ -92,15 +93,14 @@ def distribution(solution: BareResult, name: str, time: float | None, budget: Bu
         sd = np.sqrt(np.abs(variances_of(solution.statistics)[step, species]))
         check_width(solution.statistics.mean[step, species], 16 * sd)
     times = None if solution.times is None else solution.times[[step]]
-    if not solution.model.draws:  # a few kinds of cell give the moments of a population, but as a shape they are humps
+    model = upstream_of(solution.model, species)
+    if not model.draws:  # a few kinds of cell give the moments of a population, but as a shape they are humps
         with contextlib.suppress(ModelError):
             request = Request("master", time_budget=MASTER_SHARE * budget.seconds, memory_limit=MASTER_BYTES)
-            if (exact := answer(solution.model, times, request)).trusted:
+            if (exact := answer(model, times, request)).trusted:
                 return _exact(exact, species, 0)
     guess = reconstructed(solution, species, step)
-    found, obstacles = _by_sampling(
-        solution.model, _settled(solution) if times is None else times, species, guess, budget
-    )
+    found, obstacles = _by_sampling(model, _settled(solution) if times is None else times, species, guess, budget)
     if found is None:
         raise ModelError(
             f"Neither the moments, the master equation nor runs give the distribution of '{name}'. {obstacles}"

@@ -130,6 +130,18 @@ def test_a_low_order_or_a_low_cap_does_not_spoil_the_distribution():
         assert total_variation(result.distribution("X"), poisson.pmf(np.arange(60), 10)) < 1e-5
 
 
+@pytest.mark.parametrize("start", ["plain", "poisson", "steady"])
+def test_species_downstream_do_not_put_the_master_equation_out_of_reach(start):
+    reactions = [("0 -> M", "k"), ("M -> geometric(50) P", 1), ("P -> Q", 0.1), ("Q -> 0", 0.1)]
+    network = bme.Network.from_reactions(
+        reactions, {"M": 4 * (start == "poisson")}, {"k": 2}, poisson_start=start == "poisson"
+    )
+    network = network.with_steady_start({"k": 4}) if start == "steady" else network
+    found = bme.build(network, 2, "cumulant").solve([0, 1]).distribution("M", time_budget=AMPLE)
+    mean = 2 + (4 * (start != "plain") - 2) / np.e
+    assert total_variation(found, poisson.pmf(np.arange(40), mean)) < 1e-5
+
+
 def test_a_sample_gives_its_own_histogram_and_error():
     network = bme.Network.from_reactions([("A -> 0", 1)], {"A": 20})
     found = bme.gillespie(network, [0, 1]).distribution("A")
