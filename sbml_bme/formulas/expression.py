@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import math
 import operator
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Set
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from ..runtime.errors import ModelError
 
 MAX_DEPTH = 150
 MAX_SIZE = 200_000
+ROUNDING = 1e-15  # relative; what a few operations on floats can move a number by
 
 Values = Mapping[str, Any]  # a float for each symbol, or an array over time
 
@@ -105,6 +106,16 @@ def _factorial(x: Any) -> Any:
     return gamma(x + 1)
 
 
+def _logarithm(base: Any, x: Any) -> Any:
+    """Whole where x is a whole power of the base, as a quotient of logarithms need not be."""
+    quotient = np.log(x) / np.log(base)
+    return _snapped(quotient, np.rint(quotient))
+
+
+def _snapped(x: Any, to: Any) -> Any:
+    return np.where(np.abs(x - to) <= np.minimum(ROUNDING * np.abs(to), 0.25), to, x)[()]
+
+
 RELATIONS = {"lt": "<", "leq": "<=", "gt": ">", "geq": ">=", "eq": "==", "neq": "!="}
 FUNCTIONS = ("exp", "sin", "cos", "tan", "sinh", "cosh", "tanh", "arcsin", "arccos", "arctan", "abs", "floor")
 OPERATIONS: dict[str, Callable[..., Any]] = {
@@ -113,6 +124,7 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "divide": np.divide,
     "power": np.power,
     "ln": np.log,
+    "log": _logarithm,
     "factorial": _factorial,
     "piecewise": _piecewise,  # value, condition, ..., otherwise
     "lt": _truth(np.less),
@@ -207,6 +219,17 @@ def _evaluate(expr: Expr, values: Values) -> Any:
     if expr.args:
         return OPERATIONS[expr.op](*[_evaluate(arg, values) for arg in expr.args])
     return values[expr.name] if expr.name else expr.value
+
+
+def evaluate_in_counts(expr: Expr, values: Values, counts: Set[str]) -> Any:
+    """As `evaluate`, but rounding does not move a threshold that lies on a whole count: 3 * 0.1 is not above 0.3."""
+    if not expr.args or counts.isdisjoint(expr.symbols):
+        return evaluate(expr, values)
+    first, *rest = (evaluate_in_counts(arg, values, counts) for arg in expr.args)
+    with np.errstate(all="ignore"):
+        if expr.op in (*RELATIONS, "floor"):
+            first = _snapped(first, rest[0] if rest else np.rint(first))
+        return OPERATIONS[expr.op](first, *rest)
 
 
 def substitute(expr: Expr, replacements: Mapping[str, Expr]) -> Expr:

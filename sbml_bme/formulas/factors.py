@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Set
 
-from .expression import ZERO, Expr, Values, apply, evaluate, multiply, nodes
+from .expression import RELATIONS, ZERO, Expr, Values, apply, evaluate, extreme, maximum, minimum, multiply, nodes
 
 MOST_COPIES = 3  # of a power's base; more would cancel more, and make formulas longer
 
@@ -39,15 +39,22 @@ def product(scale: Expr, above: Iterable[Expr], below: Iterable[Expr]) -> Expr:
     return multiply([scale, *above]) / multiply(below)
 
 
-def shape(expr: Expr, variables: Set[str], name: Callable[[Expr], Expr]) -> Expr:
-    """The formula with each largest part that holds no variable replaced by what `name` makes of it."""
+def shape(expr: Expr, variables: Set[str], name: Callable[[Expr], Expr], as_written: bool = False) -> Expr:
+    """The formula with each largest part that holds no variable replaced by what `name` makes of it.
+
+    What is compared or rounded stays `as_written`: X/49 is 1 at 49, and X*(1/49) is less.
+    """
     if variables.isdisjoint(expr.symbols):
         return name(expr) if expr.symbols else expr
-    if expr.op in ("times", "divide"):
+    if expr.op in ("times", "divide") and not as_written:
         scale, *sides = factors(expr, variables)
         above, below = ([shape(part, variables, name) for part in side] for side in sides)
         return product(shape(scale, variables, name), above, below)
-    return apply(expr.op, *(shape(arg, variables, name) for arg in expr.args)) if expr.args else expr
+    as_written |= expr.op in (*RELATIONS, "floor")
+    if extreme(expr):  # it does not jump, and is known by its values being the sides of its test
+        first, last = (shape(arg, variables, name, as_written) for arg in expr.args[::2])
+        return (maximum if extreme(expr) == "max" else minimum)(first, last)
+    return apply(expr.op, *(shape(arg, variables, name, as_written) for arg in expr.args)) if expr.args else expr
 
 
 def order_of_zero(expr: Expr, variable: str, values: Values) -> float:

@@ -179,6 +179,7 @@ _REWRITTEN: dict[str, Callable[..., Expr]] = {
     "gt": lambda x, y: apply("lt", y, x),
     "geq": lambda x, y: apply("leq", y, x),
     "neq": lambda x, y: ONE - apply("eq", x, y),
+    "log": lambda base, x: apply("ln", x) / apply("ln", base),
     "not": lambda x: ONE - x,
     "and": lambda x, y: x * y,
     "or": lambda x, y: x + y - x * y,

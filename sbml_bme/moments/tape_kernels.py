@@ -4,11 +4,18 @@ import math
 
 import numpy as np
 
+from ..formulas.expression import ROUNDING
 from ..runtime.compiling import kernel
 from .operations import OPS, PARTIAL
 
 _TIMES, _DIVIDE, _POWER, _MIX, _SCALE, _LT, _LEQ, _EQ, _LN, _FACTORIAL = range(10)
 _EXP, _SIN, _COS, _TAN, _SINH, _COSH, _TANH, _ARCSIN, _ARCCOS, _ARCTAN, _ABS, _FLOOR = range(10, len(OPS))
+
+
+@kernel(inline="always")
+def _is_same(a: float, b: float) -> bool:
+    """But for rounding, as in `evaluate_in_counts`."""
+    return abs(a - b) <= min(ROUNDING * abs(b), 0.25)
 
 
 @kernel(error_model="numpy")
@@ -23,11 +30,13 @@ def operate(op: int, a: float, b: float, c: float) -> float:
     if op == _SCALE:
         return 0.0 if a == 0 else a * b
     if op <= _EQ:
-        return 1.0 if (a < b if op == _LT else a <= b if op == _LEQ else a == b) else 0.0
+        if a == b or _is_same(a, b):
+            return 0.0 if op == _LT else 1.0
+        return 1.0 if a < b and op != _EQ else 0.0
     if op == _ABS:
         return abs(a)
     if op == _FLOOR:
-        return np.floor(a)
+        return np.rint(a) if _is_same(a, np.rint(a)) else np.floor(a)
     if op == _EXP:
         return math.exp(a)
     if op == _LN:

@@ -59,7 +59,7 @@ class Draw:
     @cached_property
     def _chances(self) -> tuple[Any, Any, Any]:
         """Of being under, within and over the limits. The middle one is a difference of the nearer tail's chances."""
-        law, below = self._law, np.ceil(self.low) - 1 if self.is_discrete else self.low
+        law, below = self._law, self.low - 1e-6 if self.is_discrete else self.low
         under, over = law.cdf(below), law.sf(self.high)
         return under, np.where(under > 0.5, law.sf(below) - over, law.cdf(self.high) - under), over
 

@@ -23,6 +23,8 @@ Choice = Callable[[list[int]], int]
 class EventOrderError(ModelError):
     """Events meet in a way that has no one answer, or none that we can give."""
 
+    tied: Sequence[Event] = ()  # those whose order no priority settled
+
 
 @dataclass(frozen=True)
 class Pending:
@@ -52,11 +54,13 @@ def fired(events: Sequence[Event], rules: Sequence[tuple[str, Expr]], before: In
     for choose in orders:
         (shape, numbers), (other_shape, others) = _outcome(after), _outcome(_in_order(events, rules, before, choose))
         if shape != other_shape or not np.allclose(numbers, others, 1e-12, 0, equal_nan=True):
-            raise EventOrderError(
+            error = EventOrderError(
                 f"The events {listed(events[k].id for k in sorted(after.tied))} fire together at time "
                 f"{after.values[TIME.name]:g}, and the outcome depends on their order, which the model leaves open. "
                 "Give each a different priority, or merge them into one event."
             )
+            error.tied = [events[k] for k in sorted(after.tied)]
+            raise error
     return after
 
 

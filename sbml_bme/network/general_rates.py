@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..formulas.expression import Values, evaluate
+from ..formulas.expression import Values, evaluate_in_counts
 from ..runtime.errors import ModelError
 from .bare_network import BareNetwork
 from .reactions import Reaction
@@ -29,7 +29,7 @@ def improper_rate(model: BareNetwork, reaction: Reaction, value: float, state: V
 def checked_rates(model: BareNetwork, reaction: Reaction, state: Mapping[str, np.ndarray]) -> np.ndarray:
     """A general propensity at time zero in each of some states that can be reached."""
     length = len(next(iter(state.values())))
-    rates = np.broadcast_to(evaluate(model.propensity(reaction), model.values | dict(state)), length)
+    rates = np.broadcast_to(evaluate_in_counts(model.propensity(reaction), model.values | {**state}, {*state}), length)
     finite = np.isfinite(rates)
     for k in np.flatnonzero(~finite | (rates < -NEGLIGIBLE * (1 + rates[finite].max(initial=0))))[:1]:
         raise improper_rate(model, reaction, rates[k], model.values | {name: x[k] for name, x in state.items()})

@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..formulas.expression import evaluate
+from ..formulas.expression import evaluate, evaluate_in_counts
 from ..formulas.polynomial import Combination
 from ..runtime.errors import BudgetError, ModelError, listed
 from .bare_network import BareNetwork
@@ -83,7 +83,8 @@ class States:
             if not self.decides(model, reaction):
                 return weights[0] > 0
             # Where it has no value it is kept, for whoever evaluates it to refuse.
-            return (weights[0] > 0) & (evaluate(reaction.law, model.values | self.by_name(model)) != 0)
+            rates = evaluate_in_counts(reaction.law, model.values | self.by_name(model), {*model.species})
+            return (weights[0] > 0) & (rates != 0)
         rates = model.constants(reaction)
         others = {tuple(i for i in reactants if i not in self.columns) for reactants in reaction.terms}
         if min(rates) < 0 and len(others) == 1:

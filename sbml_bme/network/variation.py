@@ -68,7 +68,8 @@ def _drawn(name: str, spread: Spread, draw: Expr, added: Callable[[str, float], 
             raise ModelError(f"The mean and the coefficient of variation of '{name}' must be 0 or more, not {spread}.")
         mean, variance = added(f"{name}_mean", spread[0]), apply("ln", added(f"{name}_cv", spread[1]) ** 2 + 1)
         return Draw(stats.norm()), mean * apply("exp", variance**0.5 * draw - variance / 2)
-    if not all(hasattr(spread, method) for method in ("ppf", "isf", "cdf")) or getattr(spread, "numargs", False):
+    is_family = getattr(spread, "numargs", False) or getattr(stats, str(getattr(spread, "name", "")), None) is spread
+    if is_family or not all(hasattr(spread, method) for method in ("ppf", "isf", "cdf")):
         raise ModelError(
             f"The variation of '{name}' must be a SciPy distribution with its parameters, such as "
             "scipy.stats.gamma(9, scale=0.1), or a mean and a coefficient of variation, such as (1.0, 0.3)."
@@ -76,11 +77,12 @@ def _drawn(name: str, spread: Spread, draw: Expr, added: Callable[[str, float], 
     if not np.isfinite(spread.var()):
         raise ModelError(f"The distribution of '{name}' has no finite variance. Use one with lighter tails.")
     family = getattr(spread, "dist", None)
-    if family is None or hasattr(spread, "pmf"):
+    if family is None:
         return Draw(spread), draw
     keys = [*(family.shapes.replace(",", " ").split() if family.shapes else ()), "loc", "scale"]
     given = {"loc": 0.0, "scale": 1.0} | dict(zip(keys, spread.args, strict=False)) | spread.kwds
-    shapes, scale = [given[key] for key in keys[:-2]], added(f"{name}_scale", given["scale"])
+    shapes = [given[key] for key in keys[:-2]]
+    scale = ONE if hasattr(spread, "pmf") else added(f"{name}_scale", given["scale"])
     shift = added(f"{name}_loc", given["loc"]) if given["loc"] else ZERO
     if family.name == "lognorm":
         return Draw(stats.norm()), shift + scale * apply("exp", added(f"{name}_sigma", shapes[0]) * draw)

@@ -19,6 +19,8 @@ from ..network.yields import outcomes
 from ..runtime.errors import ModelError
 from .program import event_fault, initial_state, program_of
 
+Branch = tuple[np.ndarray, np.ndarray]  # what one order of tied events makes of some rows, and its chance in each
+
 
 class Chain:
     """A regime is one set of values for the constants in the count events. Each segment has one."""
@@ -53,12 +55,13 @@ class Chain:
 
         def successors(rows: np.ndarray) -> np.ndarray:
             steps = itertools.product(range(len(model.reactions)), {*self.regimes})
-            targets = [target for k, regime in steps for _, target, _ in self.fired(rows, k, regime, caps)]
-            found = np.vstack([rows[:0], *targets, *(self.entered(rows, *entry) for entry in set(self.entries[1:]))])
+            targets = [target for k, regime in steps for _, (target, _), _ in self.fired(rows, k, regime, caps)]
+            targets += [target for entry in set(self.entries[1:]) for target, _ in self.entered(rows, *entry)]
+            found = np.vstack([rows[:0], *targets])
             return found[(found[:, : self._width] <= caps).all(axis=1)]
 
         start = self._rows(initial_state(model, starts(model, everyone, caps, limit), model.values))
-        first = self.entered(start, *self.entries[0])
+        first = np.vstack([target for target, _ in self.entered(start, *self.entries[0])])
         rows = explored(np.unique(first, axis=0), successors, limit, tick, 100_000)
         return States(tuple(range(rows.shape[1])), np.unique(np.vstack([rows, start]), axis=0))
 
@@ -78,7 +81,7 @@ class Chain:
 
     def fired(
         self, rows: np.ndarray, k: int, regime: int, caps: np.ndarray
-    ) -> Iterator[tuple[np.ndarray, np.ndarray, Expr]]:
+    ) -> Iterator[tuple[np.ndarray, Branch, Expr]]:
         """For each size of a reaction's yields: the rows where it can fire, what it makes of them, and its chance."""
         model, here = self.model, States(tuple(range(self._width)), rows[:, : self._width])
         reaction = model.reactions[k]
@@ -89,25 +92,37 @@ class Chain:
             targets[:, : self._width] += model.changes[k]
             targets[:, list(sizes)] += np.array(list(sizes.values()), dtype=np.int64)
             is_known = all(size <= most[i] for i, size in sizes.items())
-            yield sources, self._settled(rows[sources], regime, targets, regime) if is_known else targets, chance
+            branches = self._settled(rows[sources], regime, targets, regime) if is_known else _only(targets)
+            yield from ((sources, branch, chance) for branch in branches)
 
     def entered(
         self, rows: np.ndarray, earlier: int | None, regime: int, doses: Iterable[tuple[int, Dose]]
-    ) -> np.ndarray:
+    ) -> list[Branch]:
         """What the start of a segment turns rows into."""
         after = States(tuple(range(rows.shape[1])), rows).after(self.model, dict(doses))
         return self._settled(rows[:, :0] if earlier is None else rows, earlier or 0, after, regime)
 
-    def _settled(self, before: np.ndarray, earlier: int, after: np.ndarray, regime: int) -> np.ndarray:
+    def _settled(self, before: np.ndarray, earlier: int, after: np.ndarray, regime: int) -> list[Branch]:
         if not self.model.count_events:
-            return after
-        from .thresholds import settle_all
+            return _only(after)
+        from .thresholds import MOST_ORDERS, SPENT, settle_all
 
-        state, z = self._values(after), np.append(1.0, np.zeros(self._program.length))
-        event = settle_all(self._program, self._rates[earlier], self._values(before), self._rates[regime], state, z)
-        if event >= 0:
-            raise event_fault(self.model, event, z)
-        return self._rows(state)
+        z, rates = np.append(1.0, np.zeros(self._program.length)), self._rates
+        branches, left, covered = list[Branch](), np.arange(len(after)), np.zeros(len(after))
+        while not branches or len(left):
+            if len(branches) == MOST_ORDERS:
+                raise NoChainError(
+                    "Events of equal priority can fire in too many orders for the master equation. Give them "
+                    "different priorities, or use method='ssa' (--method ssa)."
+                )
+            old, state, now = self._values(before[left]), self._values(after[left]), covered[left]
+            if (event := settle_all(self._program, rates[earlier], old, rates[regime], state, z, now)) >= 0:
+                raise event_fault(self.model, event, z)
+            rows, chances = (branches[0][0] if branches else after).copy(), np.zeros(len(after))
+            rows[left], chances[left], covered[left] = self._rows(state), now - covered[left], now
+            branches.append((rows, chances))
+            left = left[now < 1 - SPENT]
+        return branches
 
     def _values(self, rows: np.ndarray) -> np.ndarray:
         latent = np.ascontiguousarray(rows[:, self._width :]).view(float)
@@ -116,6 +131,10 @@ class Chain:
     def _rows(self, values: np.ndarray) -> np.ndarray:
         latent = np.ascontiguousarray(values[:, self._width :] + 0.0).view(np.int64)
         return np.hstack([np.minimum(values[:, : self._width], 2.0**53).astype(np.int64), latent])
+
+
+def _only(rows: np.ndarray) -> list[Branch]:
+    return [(rows, np.ones(len(rows)))]
 
 
 class NoChainError(ModelError):

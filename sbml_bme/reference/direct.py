@@ -90,7 +90,8 @@ def simulate(
             while True:
                 if events is not None and may_trigger:
                     update_rates(cell, time, end)
-                    outcome, may_trigger, due = settle(program, rates, z, time, held, queue), False, np.inf
+                    state, u = _uniform(state)
+                    outcome, may_trigger, due = settle(program, rates, z, time, held, queue, u)[0], False, np.inf
                     if outcome >= 0:
                         fault[0] = outcome
                         return BAD_EVENT

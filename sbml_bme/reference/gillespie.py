@@ -35,6 +35,7 @@ class Batch:
     samples: np.ndarray  # by run, time and species
     highest: np.ndarray
     firings: int
+    latent: np.ndarray  # the parameters that events set, by run, time and parameter
 
 
 def _apart(size: int) -> np.ndarray:
@@ -96,7 +97,7 @@ class Sampler:
         from .direct import BAD_EVENT, BAD_RATE, simulate
 
         model, stop, workers = self.model, np.zeros(1, dtype=np.uint8), workers or cores()
-        shape, end, limit = (len(self.times), len(model.species)), self.runs + runs, self.firings + max_firings
+        shape, end, limit = (len(self.times), len(self._population.state)), self.runs + runs, self.firings + max_firings
 
         features = [
             bool(has) or None for has in (any(r.law for r in model.reactions), model.count_events, model.yielded)
@@ -112,7 +113,8 @@ class Sampler:
             if firings == BAD_RATE:
                 state = dict(zip(model.state, z[1:], strict=False))
                 raise improper_rate(model, model.reactions[int(fault[0])], fault[2], state, f" (time {fault[1]:.3g})")
-            return Batch(samples, highest, firings)
+            counted = len(model.species)
+            return Batch(samples[..., :counted], highest[:counted], firings, samples[..., counted:])
 
         with ThreadPoolExecutor(workers) as pool:
             try:
@@ -160,6 +162,7 @@ class Ensemble:
             np.zeros((times * (not is_brief), species, species)),
         )
         self._kept: list[np.ndarray] | None = None if is_brief else []
+        self._latent: list[np.ndarray] = []
 
     def add(self, batch: Batch) -> None:
         if not self.runs:
@@ -180,6 +183,7 @@ class Ensemble:
             if self._kept is not None and self.runs * self._origin.size <= KEPT_VALUES
             else None
         )
+        self._latent = [*self._latent, batch.latent.copy()] if self._kept else []
 
     @property
     def mean(self) -> np.ndarray:
@@ -218,7 +222,9 @@ class Ensemble:
         return combinations(self.samples, {i: i for i in molecules}, molecules).mean(axis=0)
 
     def average(self, model: BareNetwork, formula: Expr, needs: Mapping[int, int], values: Values) -> np.ndarray:
-        return in_states(model, formula, needs, values, self.samples).mean(axis=0)
+        states = self.samples
+        states = np.dstack([states, np.concatenate(self._latent)]) if model.count_events.latent else states
+        return in_states(model, formula, needs, values, states).mean(axis=0)
 
     def mixture(self, species: int, step: int) -> tuple[np.ndarray, np.ndarray]:
         counts, runs = np.unique(self.samples[:, step, species], return_counts=True)

@@ -40,6 +40,7 @@ SETTLED = 1e-3  # of the peak; the last level is far closer than its change from
 class Probabilities:
     states: States
     p: np.ndarray  # by time and state
+    whole: tuple[np.ndarray, np.ndarray] | None = None  # the states with their latent parameters, and p for those
 
     @cached_property
     def _moments(self) -> tuple[np.ndarray, np.ndarray]:
@@ -61,8 +62,9 @@ class Probabilities:
         return self.p @ self.states.combinations(molecules)
 
     def average(self, model: BareNetwork, formula: Expr, needs: Mapping[int, int], values: Values) -> np.ndarray:
-        found = in_states(model, formula, needs, values, self.states.counts[:, None, :])
-        return np.where(self.p.T != 0, found * self.p.T, 0.0).sum(axis=0)
+        states, p = self.whole or (self.states.counts, self.p)
+        found = in_states(model, formula, needs, values, states[:, None, :])
+        return np.where(p.T != 0, found * p.T, 0.0).sum(axis=0)
 
     def mixture(self, species: int, step: int) -> tuple[np.ndarray, np.ndarray]:
         return self.p[step], self.states.counts[:, [species]].astype(float)
@@ -179,7 +181,7 @@ def _within(
     derived, at_edge = Recorder(0, Rates()), np.zeros((len(caps), count), dtype=bool)
     for regime, (k, reaction) in itertools.product(sorted({*chain.regimes}), enumerate(model.reactions)):
         laws = None
-        for sources, rows, chance in chain.fired(states.counts, k, regime, caps):
+        for sources, (rows, shares), chance in chain.fired(states.counts, k, regime, caps):
             controls.budget.check()
             targets = destinations(rows)
             free = targets < count
@@ -194,17 +196,21 @@ def _within(
                     laws = law_in_states(derived, model, reaction, where)
                 if laws is not None:
                     ways, rate = np.ones(len(ways)), derived_rates(derived, laws, rate)
-                rate = np.broadcast_to(rate, len(sources))
+                rate, ways = np.broadcast_to(rate, len(sources)), ways * shares
                 blocks += [
                     (1 + targets, rate, ways, [1 + sources]),
                     (1 + sources[free], rate[free], -ways[free], [1 + sources[free]]),
                 ]
     jumps: dict[object, tuple[Jump, ...]] = {}
     for entry in set(chain.entries):
-        targets, tallies = destinations(chain.entered(states.counts, *entry)), 1 + np.arange(count, size)
-        stay = 1 + here[targets >= count]
-        terms = Terms.of([(1 + targets, 0, 1.0, [1 + here]), (stay, 0, 1.0, [stay]), (tallies, 0, 1.0, [tallies])])
-        jumps[entry] = () if np.array_equal(targets, here) else ((terms, np.ones(1)),)
+        branches = [(destinations(rows), shares) for rows, shares in chain.entered(states.counts, *entry)]
+        tallies = 1 + np.arange(count, size)
+        moves: list[Block] = [(tallies, 0, 1.0, [tallies])]
+        for targets, shares in branches:
+            stay = here[targets >= count]
+            moves += [(1 + targets, 0, shares, [1 + here]), (1 + stay, 0, shares[stay], [1 + stay])]
+        is_idle = all(np.array_equal(targets, here) for targets, _ in branches)
+        jumps[entry] = () if is_idle else ((Terms.of(moves), np.ones(1)),)
     tape, stages = derived.tape, []
     for segment, entry in zip(segments, chain.entries, strict=True):
         held = segment.held | {f"regime:{regime}": float(regime == entry[1]) for regime in chain.regimes}
@@ -221,13 +227,14 @@ def _within(
     else:
         y, settling_time = time_course(problem, times, controls)[0], None
         p, losses = y[:, :count] / y[:, :count].sum(axis=1, keepdims=True), y[:, count:]
-    if model.count_events.latent:
+    whole = (np.column_stack(list(by_name.values())), p) if model.count_events.latent else None
+    if whole:
         counts, which = np.unique(states.counts[:, : len(caps)], axis=0, return_inverse=True)
         states, p = (
             States(states.species[: len(caps)], counts),
             np.array([np.bincount(which.ravel(), row) for row in p]),
         )
     solution = BareResult(
-        model, times, Probabilities(states, p), values_for(segments, times), f"master equation, {count:,} states"
+        model, times, Probabilities(states, p, whole), values_for(segments, times), f"master equation, {count:,} states"
     )
     return replace(solution.with_states(states, p, losses.sum(axis=1)), settling_time=settling_time), losses[-1]

@@ -7,7 +7,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from ..formulas.expression import Expr, Values, evaluate
+from ..formulas.expression import Expr, Values, evaluate, evaluate_in_counts
 from ..formulas.polynomial import Combination, binomial_of
 from ..moments.cumulant import partitions
 from ..moments.formula_averages import average
@@ -52,9 +52,9 @@ def variances_of(statistics: Statistics) -> np.ndarray:
 def in_states(
     model: BareNetwork, formula: Expr, needs: Mapping[int, int], values: Values, counts: np.ndarray
 ) -> np.ndarray:
-    """A formula by state and time, for counts by state, time and species."""
-    found = evaluate(formula, {**values, **dict(zip(model.species, np.moveaxis(counts, -1, 0) * 1.0, strict=True))})
-    found = np.full(counts.shape[:-1], np.nan) if formula.symbols & {*model.count_events.latent} else found
+    """A formula by state and time, for counts and then latent parameters by state, time and name."""
+    state = dict(zip(model.state, np.moveaxis(counts, -1, 0) * 1.0, strict=True))
+    found = evaluate_in_counts(formula, {**values, **state}, state.keys())
     return np.where((counts[..., list(needs)] >= list(needs.values())).all(axis=-1), found, 0.0)
 
 

@@ -3,13 +3,12 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-import numpy as np
-
-from ...formulas.expression import ONE, ZERO, Expr, apply, evaluate, number, rounded, symbol
+from ...formulas.expression import ONE, ZERO, Expr, apply, number, rounded, symbol
 from ...formulas.factors import shape
 from ...network.events import Event
 from ...network.parameters import is_stepwise
 from ...runtime.errors import ModelError
+from .fractions import warn_of_fractions
 from .symbols import Symbols, in_counts
 
 
@@ -63,11 +62,5 @@ def _assignments(event: Event, symbols: Symbols, scales: Mapping[str, float]) ->
         assignments[name] = formula = in_counts(formula, symbols, scales)
         if name in symbols.numbers:
             assignments[name] = rounded(formula * scales[name])
-            counts = dict.fromkeys(symbols.species, np.arange(1.0, 12))
-            wanted = evaluate(formula * scales[name], symbols.values | counts)
-            if np.any(np.abs(np.round(wanted) - wanted) > 0.01 * np.abs(wanted)):
-                symbols.notes.append(
-                    f"Warning: Event '{event.id}' can give '{name}' a fraction of a molecule. That is rounded to the "
-                    "nearest count, halves upward; write floor() to round down."
-                )
+            warn_of_fractions(event.id, name, formula * scales[name], symbols)
     return assignments

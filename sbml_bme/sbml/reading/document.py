@@ -10,6 +10,7 @@ from urllib.parse import unquote
 import libsbml
 
 from ...runtime.errors import ModelError, listed
+from .distrib_drafts import with_released_distrib
 from .omissions import OPTIONAL_ATTRIBUTES
 from .sources import Source, from_neighbour
 
@@ -89,21 +90,30 @@ def _hand_down(model: Any) -> None:
 
 
 def _parsed(source: Source) -> Any:
-    document = libsbml.readSBMLFromString(source.essence)
-    _refuse_errors(document, source.label)
-    if document.getModel() is None:
-        raise ModelError(f"{source.label} is SBML without a model. Give a file that has one.")
+    document = libsbml.readSBMLFromString(_without_unused_packages(source.essence))
     for k in range(document.getNumPlugins()):
-        plugin = document.getPlugin(k)
-        name = plugin.getPackageName()
-        # Some tools declare a package that they do not use.
-        used = rf"""{plugin.getPrefix() or name}:(?!required)|xmlns=["'][^"']*/{name}/"""
-        if name not in _HARMLESS_PACKAGES and document.getLevel() > 2 and re.search(used, source.essence):
+        name = document.getPlugin(k).getPackageName()
+        if name not in _HARMLESS_PACKAGES and document.getLevel() > 2:
             raise ModelError(
                 f"{source.label} uses the SBML package '{name}', which has no meaning as a reaction network. Save it "
                 "as core SBML."
             )
+    _refuse_errors(document, source.label)
+    if document.getModel() is None:
+        raise ModelError(f"{source.label} is SBML without a model. Give a file that has one.")
     return document
+
+
+def _without_unused_packages(text: str) -> str:
+    """Some tools declare every package that they know, as required."""
+    for found in list(
+        re.finditer(r"""xmlns:(\w+)\s*=\s*["']([^"']*/sbml/level3/version\d/(\w+)/version\d)["']""", text)
+    ):
+        prefix, uri, name = found.groups()
+        is_used = re.search(rf"[<\s]{prefix}:(?!required\b)", text) or text.count(uri) > 1
+        if name not in _HARMLESS_PACKAGES and not is_used:
+            text = re.sub(rf"""\b{prefix}:required\s*=\s*["']\w*["']""", "", text.replace(found[0], ""))
+    return text
 
 
 def _refuse_errors(document: Any, label: str) -> None:
@@ -136,7 +146,7 @@ def _copy_externals(document: Any, name: str, source: Source, folder: Path, docu
         if copy not in documents:
             if len(documents) > MAX_EXTERNAL_FILES:
                 raise ModelError(f"The model includes over {MAX_EXTERNAL_FILES} files. Save it as a flat model.")
-            documents[copy] = _parsed(from_neighbour(source.neighbour(path), path))
+            documents[copy] = _parsed(with_released_distrib(from_neighbour(source.neighbour(path), path)))
             _copy_externals(documents[copy], path, source, folder, documents)
             inner = documents[copy].getPlugin("comp")
             for model in (documents[copy].getModel(), *(inner.getListOfModelDefinitions() if inner else ())):

@@ -10,6 +10,7 @@ from ...network.laws.expansion import Expansion, NotMassActionError
 from ...runtime.errors import ModelError, listed
 from .count_events import at_a_known_time, at_a_random_time
 from .formulas import written
+from .fractions import warn_of_fractions
 from .symbols import Symbols
 from .units import seconds_in
 
@@ -25,6 +26,7 @@ def read_events(symbols: Symbols, molecules_per_unit: Mapping[str, float]) -> tu
             written_events[name] = _event(name, element, symbols), trigger.getMath()
     # Doses at one instant keep their order only if they are all given in the same way.
     are_doses = all(_has_random_time(e, symbols) or _only_doses(e, symbols) for e, _ in written_events.values())
+    are_doses &= not symbols.contested
     timed, random = [], list[Event]()
     for name, (event, trigger) in written_events.items():
         symbols.notes.append(f"Event '{name}' fires when {written(trigger)}.")
@@ -39,8 +41,8 @@ def read_events(symbols: Symbols, molecules_per_unit: Mapping[str, float]) -> tu
                 random += effects
     if random:
         symbols.notes.append(
-            f"Event {listed(dict.fromkeys(event.id for event in random))} depends on the counts, so the model has no "
-            "moment equations. It is solved by the master equation or by sampling."
+            f"Event {listed(dict.fromkeys(event.id for event in random))} depends on the counts or on chance, so the "
+            "model has no moment equations. It is solved by the master equation or by sampling."
         )
     return tuple(timed), CountEvents(tuple(random), symbols.latent)
 
@@ -171,4 +173,6 @@ def _dose(event: str, species: str, amount: Expr, symbols: Symbols, scale: float
                 f"Warning: Event '{event}' gives '{species}' {wanted:.4g} molecules, rounded to {count:g}. A larger "
                 "molecules_per_unit avoids this."
             )
+    else:
+        warn_of_fractions(event, species, amount * scale, symbols)
     return Dose(rounded(amount * scale), adds)

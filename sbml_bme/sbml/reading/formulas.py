@@ -3,6 +3,7 @@
 import functools
 import itertools
 import math
+import re
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -137,9 +138,7 @@ _FUNCTIONS: dict[str, Callable[..., Expr]] = {
     "ceiling": _ceiling,
     "power": Expr.__pow__,
     "root": lambda first, x=None: first**0.5 if x is None else x ** (ONE / first),
-    "log": lambda first, x=None: (
-        apply("ln", first) / math.log(10) if x is None else apply("ln", x) / apply("ln", first)
-    ),
+    "log": lambda first, x=None: apply("log", number(10), first) if x is None else apply("log", first, x),
     "piecewise": _piecewise,
     "max": lambda *args: functools.reduce(maximum, args),
     "min": lambda *args: functools.reduce(minimum, args),
@@ -171,6 +170,10 @@ _DRAWS = {
     for name in dir(libsbml)
     if name.startswith("AST_DISTRIB_FUN")
 }
+# COPASI marks a function that draws. Tools differ in the arguments of other distributions.
+_ANNOTATED = re.compile(
+    r'definition="[^"]*/(uniform|normal|gamma|poisson)(_distribution(_\(continuous\))?)?"', re.IGNORECASE
+)
 _REFUSED = {
     libsbml.AST_FUNCTION_DELAY: (
         "it uses delay(), and moment equations have no memory. Use a chain of intermediate species."
@@ -220,10 +223,7 @@ class Formulas:
         if kind == libsbml.AST_FUNCTION:
             return self._call(node.getName(), args, calls, depth)
         if kind in _DRAWS:
-            self._drawn += 1
-            is_centred = _DRAWS[kind] == "laplace" and len(args) == 1  # then that is its scale
-            self.draws[name := draw_id(self._drawn)] = _DRAWS[kind], [ZERO] * is_centred + args
-            return symbol(name)
+            return self._draw(_DRAWS[kind], args)
         if kind not in _OPERATIONS:
             raise ModelError(f"it uses '{node.getName()}', which is not core SBML math. Write it without.")
         try:
@@ -233,19 +233,30 @@ class Formulas:
                 f"'{node.getName() or node.getOperatorName()}' has the wrong number of operands. Mend it."
             ) from None
 
+    def _draw(self, kind: str, args: Sequence[Expr]) -> Expr:
+        self._drawn += 1
+        is_centred = kind == "laplace" and len(args) == 1  # then that is its scale
+        self.draws[name := draw_id(self._drawn)] = kind, [ZERO] * is_centred + list(args)
+        return symbol(name)
+
     def _call(self, name: str, args: Sequence[Expr], calls: tuple[str, ...], depth: int) -> Expr:
         function = self._functions.get(name)
         if function is None or function.getBody() is None:
             raise ModelError(f"it calls the function '{name}', which is not defined. Define it.")
         if name in calls:
             raise ModelError(f"the function '{name}' calls itself. Write it without recursion.")
-        if "annotations/distribution" in function.getAnnotationString():
-            raise ModelError(f"the function '{name}' draws a random number by an annotation. Use the distrib package.")
         names = [own(function.getArgument(k), libsbml.ASTNode).getName() for k in range(function.getNumArguments())]
         if len(names) != len(args):
             raise ModelError(
                 f"the function '{name}' takes {len(names)} arguments and is given {len(args)}. Mend the call."
             )
+        if "annotations/distribution" in (annotation := function.getAnnotationString()):
+            if not (found := _ANNOTATED.search(annotation)) or len(args) != 2 - (found[1].lower() == "poisson"):
+                raise ModelError(
+                    f"the function '{name}' draws a random number by an annotation, and only uniform, normal, gamma "
+                    "and Poisson draws are read in that form. Use the distrib package."
+                )
+            return self._draw(found[1].lower(), args)
 
         def argument(id: str) -> Expr:
             if id not in names:

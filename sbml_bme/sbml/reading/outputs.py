@@ -11,15 +11,16 @@ from .symbols import Symbols, in_counts
 
 
 def read_outputs(symbols: Symbols, scales: Mapping[str, float]) -> tuple[dict[str, Observable], dict[str, Expr]]:
-    """Fixed species and linear combinations of the changing ones; and what rules make other formulas of the counts."""
+    """Fixed species and linear combinations of the changing ones; and other formulas, or what events set."""
     observables, formulas = {}, {}
+    assigned = {a.getVariable() for e in symbols.model.getListOfEvents() for a in e.getListOfEventAssignments()}
     for name in [*symbols.all_species, *(p.getId() for p in symbols.model.getListOfParameters())]:
         scale = scales.get(name, 1.0)
         used = symbols.dependent.get(name, symbol(name)).symbols
         if used & symbols.formulas.draws.keys():
             continue
-        if not used.isdisjoint(symbols.latent):
-            symbols.notes.append(f"'{name}' follows an event at a random time, and is not reported.")
+        if not used.isdisjoint(symbols.latent) or (name in assigned and name not in scales):
+            formulas[name] = in_counts(symbols.dependent.get(name, symbol(name)), symbols, scales) * scale
         elif name in symbols.dependent:
             assumed = len(symbols.assumptions)
             try:
@@ -45,6 +46,6 @@ def read_outputs(symbols: Symbols, scales: Mapping[str, float]) -> tuple[dict[st
         symbols.notes.append(f"{listed(undefined)} has no value at the start, so it is not reported.")
     if formulas:
         symbols.notes.append(
-            f"Not linear in the species, and so reported only if named in outputs: {listed(formulas)}."
+            f"Set by an event or not linear in the species, so reported only if named in outputs: {listed(formulas)}."
         )
     return defined, formulas

@@ -8,11 +8,13 @@ from typing import Any
 import libsbml
 
 from ...network.bare_network import BareNetwork
+from ...network.meetings import contested
 from ...network.readings import reading_notes, with_best_readings, with_wishes
 from ...network.validity import obstacles, rounding_warnings, without_impossible_tails
 from ...network.variation import without_drawn_outputs
 from ...runtime.errors import ModelError, listed
 from .annotations import annotation, read_groups, read_steady_start
+from .distrib_drafts import with_released_distrib
 from .document import flat_document
 from .events import read_events
 from .formulas import written
@@ -28,7 +30,7 @@ from .units import Scaling, molecules_per_unit, seconds_per_unit
 def read(source: Any, scaling: Scaling, overrides: Mapping[str, float], wishes: Mapping[str, str]) -> BareNetwork:
     if not isinstance(wishes, Mapping):
         raise ModelError("Give readings by reaction, as in readings={'growth': 'split'}.")
-    loaded = load(source)
+    loaded = with_released_distrib(load(source))
     document, notes = flat_document(loaded)
     if annotation(document.getModel(), "moments") is not None:
         raise ModelError(
@@ -51,8 +53,11 @@ def _read(
     model, refusal = None, None
     try:
         model = _network(symbols, scaling, overrides, wishes, held)
+        while more := contested(model) - symbols.contested:
+            symbols = Symbols(sbml, overrides, held, symbols.contested | more)
+            model = _network(symbols, scaling, overrides, wishes, held)
     except ModelError as error:
-        refusal = error
+        model, refusal = None, error
     idle = symbols.offenders.intersection(symbols.species) - _changed_by_reactions(symbols)
     if idle and (model is None or not _are_rounded(model, idle)):
         try:

@@ -26,8 +26,11 @@ UNSET = number(math.nan)
 class Symbols:
     """The symbols of a model, and the notes and obstacles that reading it has turned up so far."""
 
-    def __init__(self, model: Any, overrides: Mapping[str, float], held: Set[str]) -> None:
-        self.model, self.formulas = model, Formulas(model)
+    def __init__(
+        self, model: Any, overrides: Mapping[str, float], held: Set[str], contested: Set[str] = frozenset()
+    ) -> None:
+        """What is `contested` is set by events whose order is not known in advance."""
+        self.model, self.formulas, self.contested = model, Formulas(model), contested
         self.notes: list[str] = []
         self.obstacles: list[str] = []
         self.assumptions: list[Assumption] = []
@@ -124,7 +127,7 @@ class Symbols:
         return fixed_value(self, self.species_free(expr, "Make it a constant."), role)
 
     def _newly_random(self) -> tuple[str, ...]:
-        found = []
+        found = sorted(self.contested)
         for event in self.model.getListOfEvents():
             with suppress(ModelError):  # the event's own reading reports it
                 timing = [event.getTrigger(), event.getDelay(), event.getPriority()]

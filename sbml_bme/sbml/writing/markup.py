@@ -105,6 +105,8 @@ def mathml(expr: Expr, symbols: Mapping[str, str]) -> str:
         return piecewise(cn(1), condition(expr, symbols), cn(0))
     if expr.op == "piecewise":
         return piecewise(*((condition if k % 2 else mathml)(arg, symbols) for k, arg in enumerate(expr.args)))
+    if expr.op == "log":
+        return applied("log", element("logbase", mathml(expr.args[0], symbols)), mathml(expr.args[1], symbols))
     return applied(expr.op, *(mathml(arg, symbols) for arg in expr.args))
 
 

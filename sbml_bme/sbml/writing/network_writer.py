@@ -48,7 +48,7 @@ def write_network(model: BareNetwork, level: int) -> str:
         shares = [product([source.math(weight), ci(species[i])]) for i, weight in quantity.weights.items()]
         document.parameter(id)
         document.always(id, total([*shares, source.math(quantity.offset)]))
-    for name, formula in model.formula_outputs.items():
+    for name, formula in (item for item in model.formula_outputs.items() if item[0] not in model.parameters):
         document.parameter(id := document.claim(name))
         document.always(id, source.math(_of_species(model, formula)))
     document.lists["Reactions"] = [

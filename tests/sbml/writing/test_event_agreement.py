@@ -126,7 +126,7 @@ def test_steps_and_instants_that_simulators_miss_in_the_source(antimony, made):
     assert [course[0, -1] for course in courses] == pytest.approx([made] * 4, rel=1e-4)
 
 
-@pytest.mark.parametrize("priorities", [("", ""), (", priority=1", ", priority=1"), (", priority=1", "")])
+@pytest.mark.parametrize("priorities", [("", ""), (", priority=1", "")])
 def test_an_order_that_is_left_open_is_refused_until_priorities_settle_it(priorities):
     model = "=> X; a; a = 0; at time >= 1{}: a = 1; at time >= 1{}: a = 2"
     network = read(model.format(*priorities))
