@@ -66,35 +66,49 @@ def _moments(ax: Any, estimate: Estimate, kind: int, curves: list[tuple[np.ndarr
     labels = list(dict.fromkeys(experiment.label for experiment in cells.experiments))
     replicates = sorted({sample.replicate for sample in cells.samples})
     end = max((times[-1] for times, _ in curves if times is not None), default=None)
-    handles = {}
     for experiment, (times, curve) in zip(cells.experiments, curves, strict=True):
         k = labels.index(experiment.label)
         # A steady state stands beyond the last time, or if there is none, at its condition's place.
         place, width = (k, 0.3) if end is None else (1.15 * (end or 1), 0.04 * (end or 1))
         x = [place - width, place + width] if times is None else times
-        handles[experiment.label] = ax.plot(x, np.broadcast_to(curve[:, kind], len(x)), color=f"C{k}")[0]
-        for entry in np.flatnonzero(likelihood.measured.places[1] == kind):
-            if (sample := cells.samples[likelihood.measured.places[0][entry]]).experiment is experiment:
-                ax.errorbar(
-                    place if times is None else sample.time,
-                    likelihood.measured.values[entry],
-                    likelihood.errors[entry],
-                    fmt=MARKERS[replicates.index(sample.replicate) % len(MARKERS)],
-                    color=f"C{k}",
-                    markersize=4,
-                    linewidth=1,
-                )
+        ax.plot(x, np.broadcast_to(curve[:, kind], len(x)), color=f"C{k}", zorder=3)
+        entries = np.flatnonzero(likelihood.measured.places[1] == kind)
+        samples = [cells.samples[n] for n in likelihood.measured.places[0][entries]]
+        for n, replicate in enumerate(replicates):
+            is_own = np.array([own.experiment is experiment and own.replicate == replicate for own in samples], bool)
+            ax.errorbar(
+                np.array([place if times is None else own.time for own in samples])[is_own],
+                likelihood.measured.values[entries[is_own]],
+                likelihood.errors[entries[is_own]],
+                fmt=MARKERS[n % len(MARKERS)],
+                color=f"C{k}",
+                markersize=4,
+                linewidth=1,
+            )
     name = cells.names[factors(len(cells.names))[0][kind]]
-    ax.set_ylabel(f"{'mean' if kind < len(cells.names) else 'variance'} of {name}")
+    ax.set_ylabel(f"mean of {name} (molecules)" if kind < len(cells.names) else f"variance of {name} (molecules²)")
+    if kind == 0:
+        _key(ax, replicates, labels if end is not None and len(labels) > 1 else [])
     ax.update_datalim([(0, 0)], updatex=False)
     ax.autoscale_view()
     if end is None:
         ax.set_xticks(range(len(labels)), labels, rotation=45 * (len(labels) > 3))
         ax.set_xlabel("steady state")
         return
-    ax.set_xlabel("time" + ", and then the steady state" * any(times is None for times, _ in curves))
-    if kind == 0 and len(labels) > 1:
-        legend_above(ax, list(handles.values()), list(handles))
+    name = f"time ({cells.time_unit})" if cells.time_unit else "time"
+    ax.set_xlabel(name + ", and then the steady state" * any(times is None for times, _ in curves))
+
+
+def _key(ax: Any, replicates: Sequence[str], conditions: Sequence[str]) -> None:
+    from matplotlib.lines import Line2D
+
+    color = "0.3" if conditions else "C0"
+    key = {"model": Line2D([], [], color=color)}
+    for marker, replicate in zip(MARKERS, replicates, strict=False):
+        label = f"replicate {replicate}" if len(replicates) > 1 else "cells"
+        key[f"{label} ± SE"] = Line2D([], [], color=color, marker=marker, markersize=4, linestyle="")
+    key |= {label: Line2D([], [], color=f"C{k}", linewidth=5) for k, label in enumerate(conditions)}
+    legend_above(ax, list(key.values()), list(map(_literal, key)))
 
 
 def _histogram_panels(estimate: Estimate) -> list[tuple[Any, ...]]:
@@ -109,16 +123,34 @@ def _histogram(ax: Any, estimate: Estimate, k: int, group: int) -> None:
     counts = np.concatenate([sample.counts[np.isfinite(sample.counts[:, k]), k] for sample in samples])
     both = [x for x in (counts, None if model is None else model[:, k]) if x is not None and len(x)]
     low, high = min(map(np.min, both), default=0), max((np.quantile(x, 0.998) for x in both), default=0)
+    high = max(high, low + 4)
     width = math.ceil((high - low + 1) / MOST_BINS)
     edges = np.arange(low, high + width + 1, width) - 0.5
     ax.stairs(np.histogram(counts, edges)[0] / max(len(counts), 1), edges, fill=True, color="0.75", label="cells")
     if model is not None:
-        ax.stairs(np.histogram(model[:, k], edges)[0] / len(model), edges, color="C3", linewidth=1.3, label="model")
-    title = samples[0].label.removesuffix(f", replicate {samples[0].replicate}").removeprefix("at ")
+        shares = _smoothed(np.histogram(model[:, k], edges)[0]) / len(model)
+        ax.plot(edges[:-1] + width / 2, shares, color="C3", marker="." * (len(shares) < 8), label="model")
+    first = samples[0]
+    when = "steady state" if first.time == math.inf else f"time {first.time:g} {estimate.cells.time_unit}".strip()
+    title = ", ".join(filter(None, [when, first.experiment.label]))
     ax.set_title(_literal(title), fontsize="small")
-    ax.set(xlabel=estimate.cells.names[k], ylabel="share of cells" * ax.get_subplotspec().is_first_col())
+    ax.set(
+        xlabel=f"{estimate.cells.names[k]} (molecules)", ylabel="share of cells" * ax.get_subplotspec().is_first_col()
+    )
     if ax.get_subplotspec().num1 == 0:
         ax.legend(frameon=False, fontsize="small")
+
+
+def _smoothed(bars: np.ndarray) -> np.ndarray:
+    """The smoothest curve that stays within the bars' sampling noise. The first bar, often a spike at 0, is kept."""
+    from scipy.signal import savgol_filter
+
+    roots = np.sqrt(bars[1:])  # each has an error of 1/2
+    for window in range(min(len(roots) - 1, 19) | 1, 4, -2):
+        smooth = np.maximum(savgol_filter(roots, window, 3), 0)
+        if np.mean((smooth - roots) ** 2) < 0.3 and np.abs(smooth - roots).max() < 1.5:
+            return np.append(bars[0], smooth**2)
+    return bars
 
 
 def _profile_panels(estimate: Estimate) -> list[tuple[Any, ...]]:
@@ -136,6 +168,8 @@ def _profile(ax: Any, estimate: Estimate, k: int) -> None:
         ax.plot(np.exp(fine), PchipInterpolator(x, np.sign(x - best.point[k]) * np.sqrt(rise))(fine) ** 2)
     ax.plot(np.exp(x), rise, ".", color="C0")
     ax.axhline(profile.threshold, color="0.5", linestyle=":")
-    ax.axvspan(*estimate.intervals[name], color="C0", alpha=0.12, linewidth=0)
+    ax.axvspan(*estimate.intervals[name], color="C0", alpha=0.12, linewidth=0, label="95% interval")
+    if k == 0:
+        ax.legend(frameon=False, fontsize="small", loc="upper center")
     ax.set(xlabel=name, ylim=(-0.05 * profile.threshold, 1.6 * profile.threshold))
     ax.set(ylabel="rise in χ²" * ax.get_subplotspec().is_first_col(), xscale="log" if np.ptp(x) > 2.5 else "linear")

@@ -1,5 +1,6 @@
 """The command line."""
 
+import contextlib
 import csv
 import io
 import json
@@ -168,3 +169,11 @@ def test_many_species_get_a_panel_each(run, tmp_path, count, panels):
     species = "".join(f" --species {name}" for name in bme.example("ten_species").species[:count])
     assert run(f"solve ten_species --t-end 1 --order 2 --closure cumulant --plot a.svg{species}")[0] == 0
     assert (tmp_path / "a.svg").read_text().count('id="axes_') == panels
+
+
+def test_the_help_of_fit_agrees_with_the_reference(capsys):
+    with contextlib.suppress(SystemExit):
+        main(["fit", "--help"])
+    text = " ".join(capsys.readouterr().out.split())
+    assert "--reading ID=whole|split|signed" in text
+    assert "default is zero" not in text

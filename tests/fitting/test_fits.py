@@ -43,6 +43,7 @@ def test_a_poisson_rate_gets_the_mean_and_the_textbook_interval():
     assert fit.intervals["k"] == pytest.approx(counts.mean() + 1.96 * error * np.array([-1, 1]), abs=0.15 * error)
     assert bme.steady_state(fit.network).mean["RNA"] == pytest.approx(fit.values["k"])
     assert fit.degrees_of_freedom == pytest.approx(1, abs=0.01)
+    assert "by the chi-squared test" in fit.report
 
 
 def test_a_two_state_gene_is_found_from_afar_and_the_same_each_time():
@@ -94,6 +95,7 @@ def test_replicates_that_differ_widen_the_interval():
     cells = joined(cells_of(poisson(k), ["RNA"], [1, 2, 5], seed=k, replicate=k) for k in (17, 19, 20, 22, 23))
     fit = bme.fit(poisson(), cells, {"k": WIDE})
     assert fit.trusted
+    assert "by Fisher's F test" in fit.report
     assert fit.intervals["k"] == pytest.approx((20.2 - 2.96, 20.2 + 2.96), abs=0.7)  # Student's, for the five rates
     flagged("does not fit", poisson(), cells, {"k": WIDE}, replicate_cv=0)
 
@@ -161,3 +163,21 @@ def test_a_model_too_large_to_sample_still_has_its_third_moments_checked():
 def test_a_bad_request_is_refused(estimate, options, words):
     with pytest.raises(bme.ModelError, match=words):
         bme.fit(poisson(), {"time": [1] * 6, "RNA": range(6)}, estimate, **options)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_too_few_cells_with_any_count_are_flagged(seed):
+    counts = np.random.default_rng(seed).negative_binomial(0.05, 1 / 51, 200)
+    model, bounds = bme.example("bursty_gene", {"k_decay": 1}), {"k_burst": (1e-3, 10), "b": (0.1, 1e4)}
+    flagged(f"Only {np.count_nonzero(counts)} of 200 cells", model, {"Protein": counts}, bounds, starts=2)
+
+
+def test_mostly_empty_cells_without_a_long_tail_are_enough():
+    assert_finds(bme.fit(poisson(), {"RNA": np.random.default_rng(0).poisson(0.4, 200)}, {"k": WIDE}), {"k": 0.4})
+
+
+def test_many_times_give_the_textbook_estimate():
+    times = np.linspace(0.01, 8, 300).repeat(5)
+    counts = np.random.default_rng(0).poisson(20 * -np.expm1(-times))
+    fit = bme.fit(poisson(20), {"time": times, "RNA": counts}, {"k": WIDE}, starts=2)
+    assert fit.values["k"] == pytest.approx(counts.sum() / -np.expm1(-times).sum(), rel=3e-3)

@@ -24,6 +24,7 @@ BY_TIME = {t: [x for own, x in ROWS if own == t] for t, _ in ROWS}
 CLEAN = {float(t): sorted(counts) for t, counts in BY_TIME.items()}
 HISTOGRAM = [(t, x, n) for (t, x), n in sorted(Counter(ROWS).items())]
 WIDE = list(zip(*BY_TIME.values(), strict=True))
+PAIRED = [sum(zip(a, b, strict=True), ()) for a, b in zip(WIDE[:20], WIDE[20:], strict=True)]
 TIMES, COUNTS = zip(*ROWS, strict=True)
 CELLS = [f"cell{k}" for k in range(len(ROWS))]
 SPELLED = {"0.5": "30 min", "1": "1h", "2": "2 hours", "4": "240'"}
@@ -67,6 +68,9 @@ def test_a_saved_table_gives_the_clean_fit(path, clean):
 WIDE_HEADERS = [
     "0.5,1,2,4",
     "0.5 h,1 h,2 h,4 h",
+    "5.0e-01,1.0e+00,2.0e+00,4.0e+00",
+    "X(t=0.5),X(t=1),X(t=2),X(t=4)",
+    "0.5h (n=40),1h (n=40),2h (n=40),4h (n=40)",
     "t=0.5,t=1,t=2,t=4",
     "T0.5,T1,T2,T4",
     "X0.5h,X1h,X2h,X4h",
@@ -99,6 +103,11 @@ LAYOUTS = {
     **{name: text(f"time,X,{name}", HISTOGRAM) for name in SIZE_NAMES},
     "wide with numbered cells": text("cell,0.5h,1h,2h,4h", [(k, *row) for k, row in enumerate(WIDE, 1)]),
     "wide from pandas": text(",0.5,1.0,2.0,4.0", [(k, *row) for k, row in enumerate(WIDE)]),
+    "wide under merged cells": text("0.5h,,1h,,2h,,4h,", PAIRED),
+    "wide under two lines": text("0.5h,,1h,,2h,,4h,\n" + ",".join(["rep1", "rep2"] * 4), PAIRED),
+    "wide with repeated names": text("0.5h,0.5h.1,1h,1h.1,2h,2h.1,4h,4h.1", PAIRED),
+    "wide with the time in the corner": text("Time (h),0.5,1,2,4", [("", *row) for row in WIDE]),
+    "row for each time without a header": text("", [(f"{t} h", *own) for t, own in BY_TIME.items()]),
     "wide in Europe": text("0,5 h;1 h;2 h;4 h", WIDE, ";"),
     "wide and ragged": text("0.5h,1h,2h,4h", [*WIDE[1:], WIDE[0][:2], ("", "", *WIDE[0][2:])]),
     "wide with replicates": text(
@@ -114,6 +123,7 @@ LAYOUTS = {
     "numbered cells": text("n,time,X", [(k, *row) for k, row in enumerate(ROWS)]),
     "row for each time": text("time," + ",".join(CELLS[:40]), [(t, *own) for t, own in BY_TIME.items()]),
     "R with tabs": text("time\tX", [(k, *row) for k, row in enumerate(ROWS, 1)], "\t"),
+    "R after sorting": text("time X", [(37 * k % 161, *row) for k, row in enumerate(ROWS, 1)], " "),
     "R with names": text("time X", [(name, *row) for name, row in zip(CELLS, ROWS, strict=True)], " "),
     "R wide": text('"X0.5h" "X1h" "X2h" "X4h"', [(f'"{k}"', *row) for k, row in enumerate(WIDE)], " "),
     "units in brackets": text("time,X\n[h],[-]", ROWS),
@@ -123,6 +133,7 @@ LAYOUTS = {
     "gaps": text("time,X", [*ROWS, *((1, mark) for mark in ("n.d.", "N.D.", "-", "\u2013", "n/a", "#N/A"))]),
     "time written once": text("time,X", [(t * (k % 40 == 0), x) for k, (t, x) in enumerate(ROWS)]),
     "genes in rows": text("", [("gene", *CELLS), ("Y", *TIMES), ("X", *COUNTS), ("time", *TIMES)]),
+    "genes in rows, named last": text("", [(*CELLS, "gene"), (*COUNTS, "X"), (*TIMES, "time")]),
     "genes in rows without names": text("", [("time", *TIMES), ("X", *COUNTS)]),
     "genes in rows with the time last": text("", [("X", *COUNTS), ("time", *TIMES)]),
     "genes in rows under times": text("", [("", *(f"{t}h_cell{k}" for k, t in enumerate(TIMES))), ("X", *COUNTS)]),
@@ -136,6 +147,16 @@ LAYOUTS = {
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_a_layout_gives_the_same_cells(layout):
     assert found(LAYOUTS[layout]) == CLEAN
+
+
+def test_a_short_histogram_is_told_from_a_few_cells():
+    sizes = [500, 300, 120, 50, 20, 3]
+    assert found({"X": range(6), "n": sizes}) == {math.inf: np.arange(6).repeat(sizes).tolist()}
+    assert "number of cells" in read({"X": range(6), "hits": sizes}).doubts[0]
+    assert (
+        "number of cells"
+        in read({"X": [9120, 4411, 7005, 5230, 8800, 6100], "cell_count": [4, 4, 4, 4, 2, 2]}).doubts[0]
+    )
 
 
 def test_a_parameter_named_n_does_not_hide_a_histogram():
@@ -210,12 +231,17 @@ def test_harmless_columns_leave_a_steady_state_alone():
     [
         (text("1,2,3,4", WIDE), "--column time=header"),
         (text("X_1,X_2,X_3,X_4", WIDE), "may just number the columns"),
-        (text("", ROWS), "seems to be a cell"),
-        (text("", WIDE), "seems to be a cell"),
+        (text("", ROWS), "may be a cell"),
+        (text("2,5,9,12", WIDE), "may be a cell"),
+        (text("", [(2, 9), (1, 4), (4, 12)] * 9), "may be a cell"),
+        (text("", WIDE), "may be a cell"),
         (text("copies,1h,2h", [(x, 9, 7) for x in range(9)]), "counts of a histogram"),
         (text("time,0,1,2,3,4,5", [(1, 9, 7, 5, 3, 2, 1), (2, 5, 7, 5, 3, 2, 1)]), "counts of a histogram"),
         (text("time,X,frequency", [(t, x, n / 40) for t, x, n in HISTOGRAM]), "not shares"),
-        (text("time,X,n_cells", [(1, 1, 10**9), (1, 2, 3)]), "10,000,000 cells"),
+        (text("time,X,n_cells", [(1, x, 10**9 + x) for x in (1, 2, 3)]), "10,000,000 cells"),
+        (text(",0.5h,1h,2h,4h", [(x, *(own.count(x) for own in BY_TIME.values())) for x in range(22)]), "histogram"),
+        (text("1/2 h,1 h,2 h,4 h", WIDE), "'1/2 h' is unclear"),
+        (text("X_t0_5,X_t1,X_t2,X_t4", WIDE), "'X_t0_5' is unclear"),
         (text("-1h,1h,2h,4h", WIDE), "before the model starts"),
         (spelled(SPELLED.get), "--time-unit"),
         (spelled((SPELLED | {"2": "2"}).get), "Give it a unit"),
@@ -231,6 +257,13 @@ def test_the_numbers_in_a_header_may_be_given_a_meaning():
     assert list(found(text("1,2,3,4", WIDE), {"time": "header"})) == [1, 2, 3, 4]
     cells = read(text("0,10,100,1000", WIDE), {"dose": "header", "RNA": "value"}, model=PAIR)
     assert [own.condition["dose"] for own in cells.experiments] == [0, 10, 100, 1000]
+
+
+def test_a_condition_may_have_one_unit():
+    doses = {"RNA": [3, 1] * 6, "dose": ["0", "10 nM"] * 6}
+    assert [own.condition["dose"] for own in read(doses, model=PAIR).experiments] == [0, 10]
+    with pytest.raises(bme.ModelError, match="no number"):
+        read(doses | {"dose": ["1 uM", "10 nM"] * 6}, model=PAIR)
 
 
 def test_a_mark_that_may_mean_zero_is_a_doubt():
@@ -263,6 +296,7 @@ def in_minutes(level=3):
         spelled(SPELLED.get),
         spelled(lambda t: datetime.timedelta(hours=float(t))),
         spelled(lambda t: 60 * float(t)),
+        spelled(lambda t: 60 * float(t)).replace("time", "Times"),
     ],
 )
 def test_times_are_converted_to_the_unit_of_the_model(data):

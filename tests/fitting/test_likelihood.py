@@ -5,6 +5,7 @@ import pytest
 from sampled_cells import hill_gene, two_state_gene
 
 import sbml_bme as bme
+from sbml_bme.fitting import shapes
 from sbml_bme.fitting.checks import Misfit, fits_the_data
 from sbml_bme.fitting.data.cells import read_cells
 from sbml_bme.fitting.detection import detection_of
@@ -98,3 +99,10 @@ def test_a_fit_that_barely_passes_is_called_poor(p_value, words):
     text, is_problem = fits_the_data(Likelihood(cells, (), cells.scatter()), None, Misfit(20, 6, p_value), None)
     assert words in text
     assert not is_problem
+
+
+def test_skewnesses_far_apart_are_not_said_to_agree():
+    random = np.random.default_rng(0)
+    counts, model = np.minimum(random.geometric(0.1, 60), 15), random.geometric(0.1, (10_000, 1)) * 1.0
+    (text, fails), _ = shapes.findings(measured(A=counts).cells, [model], [None], 0, random)
+    assert ("too few to tell" in text, "agree" in text, fails) == (True, False, False)

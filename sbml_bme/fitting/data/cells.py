@@ -22,6 +22,7 @@ from .times import in_model_unit, times_of
 
 MOST_VALUES = 100  # of a condition; a column with more is likely a property of each cell, such as its number
 MOST_UNPLACED = 0.2  # the share of cells that may lack a time or a condition, before the layout itself is in doubt
+DOSE_UNIT = re.compile(r"(?<=\d) ?([pnuµμm]M|[pnuµμm]?g/[mµμu]?[lL])$")
 COUNT_UNIT = re.compile(r"(?<=\d) ?(molecules?|copies|copy|spots?|transcripts?|m?RNAs?|counts?)$", re.IGNORECASE)
 
 
@@ -130,6 +131,8 @@ def _values(
     numerals, found = dict(columns), {}
     for role in filter(roles.is_count, columns):
         numerals[role] = replace(columns[role], texts=[COUNT_UNIT.sub("", text) for text in columns[role].texts])
+    for role in (role for role in columns if role != TIME and not roles.is_count(role)):
+        numerals[role] = _without_unit(columns[role])
     if TIME in columns:
         times = times_of(columns[TIME], table.title)
         numerals[TIME] = times.numerals
@@ -151,6 +154,12 @@ def _values(
             raise ModelError(f"{table.place(column, column.codes[wrong[column.codes].argmax()])}, which is {cause}.")
         found[role] = x[column.codes] + 0.0
     return found, unit
+
+
+def _without_unit(column: Column) -> Column:
+    """The values of a condition, if all have the same unit. That is taken to be the parameter's."""
+    units = {found[1] for text in column.texts if (found := DOSE_UNIT.search(text))}
+    return replace(column, texts=[DOSE_UNIT.sub("", text) for text in column.texts]) if len(units) == 1 else column
 
 
 def _efficiency(columns: list[Column], is_chosen: bool, notes: list[str], doubts: list[str]) -> float | None:
@@ -235,7 +244,7 @@ def _parts(keys: np.ndarray, counts: np.ndarray, table: Table, notes: list[str])
     if not parts or lost > len(rows) / 2:
         raise ModelError(
             f"Most times and conditions have under {FEWEST_CELLS} cells. Give one row for each cell, not averages, "
-            "and round the times so that cells share them."
+            "and round the times so that cells share them. For a histogram, name its numbers of cells 'n_cells'."
         )
     if lost:
         notes.append(

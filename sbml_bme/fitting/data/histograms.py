@@ -10,9 +10,10 @@ from ...runtime.errors import ModelError
 from . import names
 from .columns import CELLS, Roles
 from .numerals import is_missing, is_number, numbers
-from .tables import FEWEST_CELLS, MOST_ROWS, TOO_LARGE, Column, Table
+from .tables import MOST_ROWS, TOO_LARGE, Column, Table
 
 UNLIKELY = 7.0  # the surprise from which counts that never repeat are no accident; less would doubt small tables
+UNUSUAL = 1.0  # the same where a column's name leaves little doubt
 
 
 def histogram(table: Table, roles: Roles) -> Table:
@@ -50,14 +51,22 @@ def _sizes(table: Table, roles: Roles) -> Column | None:
         keys = [own for own in table.columns if own is not column and own not in free and own not in counts]
         samples = samples_of(keys, len(table.rows))
         is_varied = any(np.ptp(column.codes[rows]) for rows in samples)
-        is_list = max(map(len, samples), default=0) >= FEWEST_CELLS and all(
-            len(np.unique(column.codes[rows])) == len(rows) for rows in samples
-        )
-        if not is_varied or (is_list and not names.is_cells(column.name)):
+        if not is_varied or (numbers_the_rows(column, samples) and not names.is_cells(column.name)):
             continue
-        if surprise(counts, samples) > (-1 if names.is_cells(column.name) else UNLIKELY):
+        if surprise(counts, samples) > (UNUSUAL if names.is_cells(column.name) else UNLIKELY):
             return column
     return None
+
+
+def numbers_the_rows(column: Column, samples: Sequence[np.ndarray]) -> bool:
+    """Whether its whole numbers differ on all rows of a sample, and rise or leave few gaps."""
+    if not all(text.isdecimal() for text in column.texts):
+        return False
+    values = np.array(column.texts, dtype=float)[column.codes]
+    if len(values) > 1 and np.mean(np.diff(values) == 1) > 0.7:
+        return True
+    is_close = np.ptp(values) < 2 * len(values)
+    return all(len(set(x := values[rows])) == len(rows) and (is_close or np.all(np.diff(x) > 0)) for rows in samples)
 
 
 def samples_of(keys: Sequence[Column], size: int) -> list[np.ndarray]:
@@ -70,13 +79,22 @@ def samples_of(keys: Sequence[Column], size: int) -> list[np.ndarray]:
 def surprise(counts: Sequence[Column], samples: Sequence[np.ndarray]) -> float:
     """Minus the logarithm of the chance that no two cells of a sample have the same counts; -1 if some do.
 
-    Counts that are spread evenly over their range are the least likely to repeat, so this is a lower bound.
+    Counts that are spread evenly over their range are the least likely to repeat, so they are taken to be. Rows
+    that step from each count to the next add to the surprise.
     """
     values = [np.array([float(x) if re.fullmatch(r"\d+(\.0*)?", x) else 0 for x in own.texts]) for own in counts]
     total = 0.0
     for rows in samples:
-        if len(np.unique(np.column_stack([own.codes[rows] for own in counts]), axis=0)) < len(rows):
+        if len(rows) > math.prod(len(own.texts) for own in counts) or len(
+            set(zip(*(own.codes[rows].tolist() for own in counts), strict=True))
+        ) < len(rows):
             return -1.0
         room = math.prod(float(np.ptp(x[own.codes[rows]])) + 1 for x, own in zip(values, counts, strict=True))
         total -= np.log1p(-np.arange(len(rows)) / max(room, len(rows))).sum()
+        if len(rows) > 2 and any(
+            np.mean(abs(np.diff(x[own.codes[rows]])) <= 1) > 0.7
+            for x, own in zip(values, counts, strict=True)
+            if len(own.texts) > 2
+        ):
+            total += len(rows)
     return total

@@ -41,8 +41,9 @@ def unit_name(seconds: float) -> str:
 def unit_in(name: str) -> float | None:
     """The seconds in the unit that a name such as 'Time (h)', 'time_min' or 'hours after dex' states."""
     name = re.sub("(?<=[a-z])(?=[A-Z])", " ", name)
-    words = [*re.findall(r"[(\[]([^()\[\]]*)", name), *reversed(re.findall(r"[^\W\d_]+", name))]
-    return next(filter(None, (seconds_in(re.sub("(?i)^time", "", word)) for word in words)), None)
+    words = re.findall(r"[^\W\d_]+", name)[::-1]
+    words = [*re.findall(r"[(\[]([^()\[\]]*)", name), *words[:1], *(word for word in words if len(word) > 1)]
+    return next(filter(None, (seconds_in(re.sub("(?i)^time(?=..)", "", word)) for word in words)), None)
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,10 @@ class Label:
 
 def label_of(name: str) -> Label:
     name, replicate = unicodedata.normalize("NFKC", name).strip(), ""
+    if re.fullmatch(r"\d+([.,]\d*)?[eE][-+]?\d\d?", name):
+        return Label("", f"{float(name.replace(',', '.')):.12g}")
+    # The number of cells, or what pandas and R add to a name that repeats.
+    name = re.sub(rf" ?\(n ?= ?\d+\)|(?<=\d)( ?{UNIT})\.\d+$", r"\1", name, flags=re.I)
     if found := REPEAT.search(name):
         name, replicate = _without(name, found), found[1] or found[2]
     for pattern in (*SURE, MARKED, BARE):

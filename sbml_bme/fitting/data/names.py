@@ -53,7 +53,8 @@ is_no_time = _has(
 )
 
 is_cells = _is(
-    rf"{_NUMBER}_?(of_)?{_CELLS}(_.*)?|cells?_?counts?|(freq|frequency|frequencies|occurrences?|multiplicity|häufigkeit)"
+    rf"{_NUMBER}_?(of_)?{_CELLS}(_.*)?|cells?_?counts?|cells_n"
+    r"|(freq|frequency|frequencies|occurrences?|multiplicity|häufigkeit)(_cells|_n)?"
     rf"|(percent|percentage|fraction|share|proportion)_(of_)?{_CELLS}"
 )
 _may_be_cells = _is(

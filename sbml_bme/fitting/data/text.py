@@ -61,9 +61,10 @@ def _header(lines: list[str], roles: Roles) -> tuple[int, str, list[str]]:
         rows = [row for _, row in numbered]
         for n, (k, names) in enumerate(numbered[:TITLE_LINES]):
             below = rows[n + 1 : n + 6]
-            is_shifted = _has_row_names(names, below, "".join(lines[k + 1 : k + 2]))
+            is_shifted = _has_row_names(names, below, "".join(lines[k + 1 : k + 2]), delimiter)
             names = [""] * is_shifted + names
-            is_alike = bool(below) and len(below[0]) == len(names) > 1 and _filled(names) >= _filled(below[0]) - 1
+            is_full = bool(below) and (_filled(names) >= _filled(below[0]) - 1 or _is_merged(names, below[0]))
+            is_alike = is_full and len(below[0]) == len(names) > 1
             # Spaces also part the words of a title, so they count only where the next line is parted alike.
             if is_alike or delimiter != " ":
                 is_header = not (_is_title(names, below) or (n and _is_data(names, rows[n - 1])))
@@ -89,27 +90,40 @@ def _is_data(names: list[str], above: list[str]) -> bool:
     return _filled(above) >= max(0.8 * _filled(names) - 1, 2) and any(name[:1].isdigit() for name in names)
 
 
-def _has_row_names(names: list[str], below: list[list[str]], first: str) -> bool:
+def _has_row_names(names: list[str], below: list[list[str]], first: str, delimiter: str) -> bool:
     """R names each row, and leaves that column out of the header. A decimal comma also adds a value to a row."""
     if len(below) < 2 or any(len(row) != len(names) + 1 for row in below) or not any(row[-1] for row in below):
         return False
     firsts = [row[0] for row in below]
     if all(name.isdecimal() for name in firsts) and not first.startswith('"'):
-        return all(int(a) < int(b) for a, b in itertools.pairwise(firsts))
+        is_rising = all(int(a) < int(b) for a, b in itertools.pairwise(firsts))
+        return is_rising or (delimiter != "," and len(names) > 1 and len(set(firsts)) == len(firsts))
     return len(set(firsts)) == len(firsts) and (first.startswith('"') or all(x[:1].isalpha() for x in firsts))
 
 
 def _under_times(names: list[str], above: list[str]) -> list[str]:
-    """A header of two lines: times, each over the names that it holds for."""
+    """A time holds for the blank names after it, as in merged cells, and for the names on a second line below it."""
     given = [name for name in names if name]
-    if len(set(given)) == len(given) or sum(label_of(name).is_sure for name in above) < 2:
-        return names
-    times = [name.strip() for name in above] + [""] * len(names)
-    for k in range(1, len(names)):
-        times[k] = times[k] or times[k - 1]
-    return [
-        f"{name} {time}" if name and label_of(time).is_sure else name for name, time in zip(names, times, strict=False)
-    ]
+    if len(set(given)) == len(given) or not _has_times(above):
+        return _spread(names) if _has_times(names) else names
+    times = _spread([name.strip() for name in above] + [""] * len(names))
+    return [f"{x} {time}" if x and label_of(time).is_sure else x for x, time in zip(names, times, strict=False)]
+
+
+def _is_merged(names: list[str], below: list[str]) -> bool:
+    """Times that each stand over several columns of numbers."""
+    return any(name[:1].isdigit() for name in below) and _has_times(names)
+
+
+def _has_times(names: list[str]) -> bool:
+    return sum(label_of(name).is_sure for name in names[:WIDE]) > 1
+
+
+def _spread(names: list[str]) -> list[str]:
+    spread = names[:1]
+    for name in names[1:]:
+        spread.append(name or spread[-1] * label_of(spread[-1]).is_sure)
+    return spread
 
 
 def _without_other_genes(lines: list[str], delimiter: str, roles: Roles) -> Any:
@@ -126,7 +140,7 @@ def _rows(lines: Iterator[str], skipped: int, delimiter: str, names: list[str]) 
     for row in reader:
         first, last = last + 1, skipped + reader.line_num
         joined = "".join(row).strip()
-        if not joined or row[0].startswith(("# ", "##")) or (row == names and is_worded):
+        if not joined or row[0].startswith(("# ", "##", "```")) or (row == names and is_worded):
             continue
         if last - first > TITLE_LINES or (last > first and len(row) < width):
             raise ModelError(f"Row {first} opens a quote that runs over the next rows. Close it.")

@@ -51,7 +51,7 @@ def _parted(text: str) -> tuple[str, float | None] | None:
 
 def stated_unit(column: Column, title: str) -> float | None:
     """For all of a column: in the row of units, in its name, or in a title such as 'Time (h)'."""
-    in_title = re.search(rf"\btimes?\W+(?:in )?({UNIT})", title, re.I)
+    in_title = re.search(rf"\btimes?[ (\[,:]+(?:in )?({UNIT})", title, re.I)
     return unit_in(column.unit) or unit_in(column.name) or (seconds_in(in_title[1]) if in_title else None)
 
 

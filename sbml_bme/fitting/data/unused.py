@@ -6,7 +6,8 @@ import numpy as np
 
 from ...runtime.errors import listed
 from . import names
-from .histograms import UNLIKELY, surprise
+from .columns import HEADER
+from .histograms import UNLIKELY, numbers_the_rows, surprise
 from .labels import label_of
 from .numerals import is_missing, is_number
 from .sources import SOURCE
@@ -46,7 +47,7 @@ def doubt_on(
             f"Column '{name}' may be the time, yet the cells are taken to be at the steady state. Say so with "
             f"columns={{'time': '{name}'}} (--column 'time={name}'), or {IGNORE}."
         )
-    if splits and names.may_be_cells(name) and _are_numbers(column) and not _numbers_the_rows(column, samples):
+    if splits and names.may_be_cells(name) and _are_numbers(column) and not numbers_the_rows(column, samples):
         return _on_cells(name)
     return None
 
@@ -55,9 +56,12 @@ def doubt_on_histogram(
     columns: Sequence[Column], counts: Sequence[Column], samples: Sequence[np.ndarray]
 ) -> str | None:
     """Counts that never repeat are those of a histogram, whatever its other column is called."""
-    sizes = [own for own in columns if _are_numbers(own) and not _numbers_the_rows(own, samples)]
-    sizes = [own for own in sizes if _splits(own, samples)]
-    return _on_cells(sizes[0].name) if sizes and surprise(counts, samples) > UNLIKELY else None
+    if not columns or surprise(counts, samples) <= UNLIKELY:
+        return None
+    sizes = [own for own in columns if _splits(own, samples) or names.may_be_cells(own.name)]
+    return next(
+        (_on_cells(own.name) for own in sizes if _are_numbers(own) and not numbers_the_rows(own, samples)), None
+    )
 
 
 def _on_cells(name: str) -> str:
@@ -79,17 +83,11 @@ def _are_numbers(column: Column) -> bool:
     return all(is_number(text.rstrip(" %")) or is_missing(text) for text in column.texts)
 
 
-def _numbers_the_rows(column: Column, samples: Sequence[np.ndarray]) -> bool:
-    """Whether it mostly rises by one from row to row, or is a different whole number on each."""
-    if not all(text.isdecimal() for text in column.texts):
-        return False
-    values = np.array(column.texts, dtype=float)[column.codes]
-    return bool(np.mean(np.diff(values) == 1) > 0.7) or all(len(set(values[rows])) == len(rows) for rows in samples)
-
-
 def _may_be_time(column: Column, samples: Sequence[np.ndarray], counts: np.ndarray) -> bool:
     name = column.name
     if names.is_time(name) and not names.is_other_clock(name):
+        return True
+    if name == HEADER and all(text[:1].isdigit() for text in column.texts) and "." in "".join(column.texts):
         return True
     if not column.is_grouping:
         return False
