@@ -1,13 +1,12 @@
 """The term table, differentiated by the product rule and solved with it: how the variables move with parameters."""
 
-import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from ..formulas.expression import evaluate_all, symbol
+from ..formulas.expression import symbol
 from ..moments.equations import Equations
 from ..moments.operations import OPS, PARTIAL, TIMES
 from ..moments.table import Table
@@ -18,7 +17,8 @@ from ..network.parameters import count_id
 from ..network.timeline import Segment
 from ..network.validity import with_unchecked_values
 from ..solvers.course import Controls, time_course
-from ..solvers.problem import Gauge, Problem, Stage, problem_of, rates_of
+from ..solvers.problem import Gauge, Problem, Stage, problem_of
+from ..solvers.rates import StageRates, rates_of, weighed, weighed_rows
 from ..solvers.steady import from_steady_start, steady_state
 
 
@@ -49,49 +49,23 @@ def tangents(
     weights = np.vstack([np.eye(1, len(timelines)), differences])
     blocks = _Blocks.of(problem.table, len(problem.stages[0].changing), count)
     stages = (
-        blocks.stage(own, _rates(equations, segments), weights)
-        for own, *segments in zip(problem.stages, *timelines, strict=True)
+        blocks.stage(
+            own, weighed([own.rates, *(rates_of(s, equations.rates, equations.derived) for s in others)], weights)
+        )
+        for own, *others in zip(problem.stages, *timelines[1:], strict=True)
     )
     starts = np.array([equations.layout.initial(segments[0].model.values) for segments in timelines])
     shifts = size * np.arange(1 + count)[:, None]
     tallies = tuple((shifts + np.array(problem.tallies, dtype=int)).ravel().tolist())
-    problem = Problem(blocks.table, _weighed(weights, starts), tuple(stages), _Gauges(problem.gauge, count), tallies)
+    problem = Problem(
+        blocks.table, weighed_rows(weights, starts), tuple(stages), _Gauges(problem.gauge, count), tallies
+    )
     problem, wanted = from_steady_start(problem, controls), None if wanted is None else (shifts + wanted).ravel()
     if times is None:
         y = steady_state(problem, controls, wanted)[0][None]
     else:
         y = time_course(problem, times, controls, wanted).y
     return y.reshape(len(y), 1 + count, size).transpose(1, 0, 2)
-
-
-def _weighed(weights: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    """The first row, and then its derivatives. What does not change has none, even if it is infinite."""
-    with np.errstate(invalid="ignore"):
-        found = weights @ np.where(rows == rows[0], 0.0, rows - rows[0])
-    found[0] = rows[0]
-    return found.ravel()
-
-
-def _rates(equations: Equations, segments: Sequence[Segment]) -> tuple[Callable[[float], np.ndarray], np.ndarray]:
-    """The rates of the same segment of each timeline, as rows, and which of them change within it."""
-    first, (functions, varies) = (
-        segments[0],
-        zip(*(rates_of(s, equations.rates, equations.derived) for s in segments), strict=True),
-    )
-    changing = np.any(varies, axis=0)
-    if not changing.any() or first.trajectory or equations.derived:
-        return lambda time: np.array([function(time) for function in functions]), changing
-    # All at once, since working formulas out takes longer than the equations do.
-    merged = replace(first, held={name: np.array([s.held[name] for s in segments]) for name in first.held})
-    given, moving = np.array([function(first.start) for function in functions]), np.flatnonzero(changing).tolist()
-
-    def rates(time: float) -> np.ndarray:
-        now = given.copy()
-        for k, value in zip(moving, evaluate_all([equations.rates[k] for k in moving], merged.at(time)), strict=True):
-            now[:, k] = value
-        return now
-
-    return rates, changing
 
 
 @dataclass(frozen=True)
@@ -157,9 +131,6 @@ class _Blocks:
             blocks.append((self._derivatives[:, part.row], part.rate, part.multiplier, factors))
         return blocks
 
-    def stage(self, own: Stage, rates: tuple[Callable[[float], np.ndarray], np.ndarray], weights: np.ndarray) -> Stage:
-        rows, changing = rates
-        weighed = functools.lru_cache(1)(lambda time: _weighed(weights, rows(time)))
+    def stage(self, own: Stage, rates: StageRates) -> Stage:
         jumps = tuple((Terms.of([self._moved(terms), *self._product_rule(terms)]), doses) for terms, doses in own.jumps)
-        at = weighed if changing.any() else lambda time: weighed(own.start)
-        return Stage(own.start, own.end, at, np.tile(changing, len(weights)), own.stops, jumps)
+        return replace(own, rates=rates, jumps=jumps)

@@ -51,7 +51,7 @@ def operate(op: int, a: float, b: float, c: float) -> float:
 
 
 @kernel(error_model="numpy")
-def _partial(op: int, k: int, a: float, b: float, c: float) -> float:
+def partial(op: int, k: int, a: float, b: float, c: float) -> float:
     """The derivative of an operation by its k-th factor; 0 where there is none, as for a square root at 0."""
     if op == _TIMES:
         slope = b * c if k == 0 else a * c if k == 1 else a * b
@@ -98,7 +98,7 @@ def run(
         elif op[k] < PARTIAL:
             value = operate(op[k], a, b, c)
         else:
-            value = _partial(op[k] % PARTIAL, op[k] // PARTIAL - 1, a, b, c)
+            value = partial(op[k] % PARTIAL, op[k] // PARTIAL - 1, a, b, c)
         value *= rates[np.uint32(rate[k])] * multiplier[k]
         total = total + value if row[k] == current else value
         current = row[k]
@@ -130,7 +130,7 @@ def gradients(
                 source = factors[j, k]
                 if source == 0 or starts[source - 1] == starts[source]:
                     continue
-                slope = _partial(op[k] % PARTIAL, j, a, b, c) * rates[rate[k]] * multiplier[k]
+                slope = partial(op[k] % PARTIAL, j, a, b, c) * rates[rate[k]] * multiplier[k]
                 if slope == 0 or op[k] >= PARTIAL:  # second derivatives only slow Newton's method if left out
                     continue
                 for m in range(starts[source - 1], starts[source]):

@@ -3,14 +3,17 @@
 import os
 import threading
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.polynomial import chebyshev
 
 from ..formulas.expression import TIME, Expr, define, evaluate_all
 from ..runtime.errors import ModelError, listed
 
 MAX_EVALUATIONS = 500_000
+DEGREE = 12  # LSODA's highest order
 
 _LSODA = threading.Lock()  # older SciPy has one LSODA for all threads
 if hasattr(os, "register_at_fork"):  # a child must not start with a lock that no thread of its own will release
@@ -51,6 +54,14 @@ class Drift:
         elapsed = np.asarray(time) - self._start
         straight = (self._initial + np.multiply.outer(elapsed, self._first_slope)).T
         return np.where(elapsed < min(1e-9 * self._span, self.steps[1] - self._start), straight, self._solution(time))
+
+    @cached_property
+    def pieces(self) -> tuple[np.ndarray, np.ndarray]:
+        """Knots, and by parameter the Chebyshev series between each two. Those are the integrator's polynomials."""
+        knots, nodes = np.ascontiguousarray(self.steps), chebyshev.chebpts1(DEGREE + 1)
+        times = knots[:-1, None] + np.diff(knots)[:, None] * (nodes + 1) / 2
+        values = self._solution(times.ravel()).reshape(-1, *times.shape)
+        return knots, values @ np.linalg.inv(chebyshev.chebvander(nodes, DEGREE)).T
 
     def _slope(self, time: float, moving: np.ndarray) -> np.ndarray:
         values = {**self._held, TIME.name: time, **dict(zip(self._rates, moving, strict=True))}

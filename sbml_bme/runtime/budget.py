@@ -1,9 +1,9 @@
 """Limits on time and memory."""
 
 import math
-import time
 from dataclasses import dataclass, field, replace
 
+from .clock import clock
 from .errors import BudgetError, ModelError
 from .machine import default_memory
 
@@ -25,7 +25,7 @@ class WorkError(BudgetError):
 class Budget:
     seconds: float = math.inf
     memory: float = field(default_factory=default_memory)
-    started: float = field(default_factory=time.monotonic)
+    started: float = field(default_factory=clock)
     meter: Meter = field(default_factory=Meter)
     allowance: float = math.inf  # the meter's reading at which to stop
 
@@ -38,7 +38,7 @@ class Budget:
 
     @property
     def fraction_spent(self) -> float:
-        return (time.monotonic() - self.started) / self.seconds
+        return (clock() - self.started) / self.seconds
 
     @property
     def work_left(self) -> float:

@@ -1,23 +1,86 @@
 """Compiling loops with Numba. Only modules of kernels import this, and they are imported when first needed."""
 
 import contextlib
+import functools
+import sys
 from collections.abc import Callable
 from typing import Any
 
 from numba import njit
+from numba.core import event, sigutils
+from numba.core.ccallback import CFunc
+
+from .clock import clock
+from .progress import is_watched
 
 
 def kernel(**options: Any) -> Callable[[Callable[..., Any]], Any]:
     """Compile a function to run without the GIL, with these options of `njit`. It is cached on disk if it can be."""
 
     def compiled(function: Callable[..., Any]) -> Any:
-        try:
-            dispatcher = njit(cache=True, nogil=True, **options)(function)
-        except RuntimeError:  # no folder can be written, so each process compiles for itself
-            return njit(nogil=True, **options)(function)
-        if cache := getattr(dispatcher, "_cache", None):
-            # Numba would let a full disk, or another user's cache file, end the call.
-            cache._guard_against_spurious_io_errors = lambda: contextlib.suppress(OSError)
-        return dispatcher
+        return _cached(njit(nogil=True, no_cfunc_wrapper=True, **options)(function))
 
     return compiled
+
+
+def part(function: Callable[..., Any]) -> Any:
+    """Compile a function that only kernels call. It is built into them, and so compiles faster than one of its own."""
+    options = {"no_cfunc_wrapper": True, "no_cpython_wrapper": True, "forceinline": True, "error_model": "numpy"}
+    return njit(**options)(function)
+
+
+class Callback:
+    """A function that C can call. It is compiled when its address is first asked for."""
+
+    def __init__(self, function: Callable[..., Any], signature: str) -> None:
+        self._function, self._signature = function, signature
+
+    @functools.cached_property
+    def _compiled(self) -> Any:
+        compiled = CFunc(self._function, sigutils.normalize_signature(self._signature), {}, {"error_model": "numpy"})
+        _cached(compiled).compile()
+        return compiled
+
+    @property
+    def address(self) -> int:
+        return int(self._compiled.address)
+
+
+def callback(signature: str) -> Callable[[Callable[..., Any]], Callback]:
+    return lambda function: Callback(function, signature)
+
+
+def _cached(compiled: Any) -> Any:
+    with contextlib.suppress(RuntimeError):  # no folder can be written, so each process compiles for itself
+        compiled.enable_caching()
+        # Numba would let a full disk, or another user's cache file, end the call.
+        compiled._cache._guard_against_spurious_io_errors = lambda: contextlib.suppress(OSError)
+    return compiled
+
+
+class _Wait(event.Listener):
+    """Stops the budgets' clock while Numba compiles, or loads what it has compiled."""
+
+    def on_start(self, _: object) -> None:
+        clock.hold()
+
+    def on_end(self, _: object) -> None:
+        clock.release()
+
+
+class _Notice(event.Listener):
+    """Says once why a first run is slow."""
+
+    is_given = False
+
+    def on_start(self, started: Any) -> None:
+        if not self.is_given and started.data["dispatcher"].py_func.__module__.startswith("sbml_bme") and is_watched():
+            self.is_given = True
+            print("Compiling for this machine. Later runs need not wait for this.", file=sys.stderr)
+
+    def on_end(self, _: object) -> None:
+        pass
+
+
+event.register("numba:compiler_lock", _Wait())
+event.register("numba:compile", _Notice())

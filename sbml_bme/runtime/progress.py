@@ -11,11 +11,14 @@ DELAY = 1.5  # seconds of work before a bar appears
 _showing: ContextVar[bool] = ContextVar("showing", default=False)
 
 
+def is_watched() -> bool:
+    return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+
+
 @contextmanager
 def progress(label: str) -> Iterator[Callable[[float], None]]:
     """Give a function to call with the fraction done. Only the outermost piece of work gets a bar."""
-    watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
-    if _showing.get() or not watched:
+    if _showing.get() or not is_watched():
         yield lambda fraction: None
         return
     started, bar = time.monotonic(), None

@@ -11,17 +11,19 @@ from ..runtime.budget import Budget
 from ..runtime.errors import ModelError, SolverError
 from ..runtime.progress import progress
 from . import steppers
-from .dynamics import CALL, TERM, Dynamics
+from .dynamics import CALL, Dynamics
 from .lyapunov import preconditioners
-from .problem import Problem, Stage, widened
+from .problem import Problem, widened
 
 TOLERANCE = 1e-8
 DENSE_UP_TO = 150  # equations
 EXPLICIT_UP_TO = 1_000  # the fastest rate times the span; beyond, stability alone would take too many steps
 LONGEST = 1e9  # times the slowest time scale that the rates have; all that settles has done so by then
-LATE_STEPS = 100  # in which the time must double after that, or rounding holds the steps back; fewer would be hasty
+LATE_GAIN = 30  # how many times the time must grow in a burst after that, or rounding holds the steps back
 FINE_STEPS = 2_000  # for the pass that follows tiny means, beyond 3 times the first's; spent in vain on mere rounding
-NOISE_CHECK = 512  # steps between looks for rounding noise; each costs a Jacobian
+BURST = 512  # steps between looks for rounding, each of which costs a Jacobian
+BURST_TERMS = 2e7  # terms times steps; more would be slow to heed Ctrl-C and the budgets
+GROWTH = 30  # of a variable, after which the tolerances are set anew
 VAST = 1e9  # molecules
 TINY = 1e-7  # molecules; a smaller mean is inside the absolute tolerance, and needs a finer pass
 REMEDY = "Try another order or closure, let bme.solve choose (omit --order), or sample with method='ssa'."
@@ -34,7 +36,6 @@ class Controls:
     max_steps: float = math.inf
     patience: float = 1e6  # how many times its last possible size a mean may fall below zero
     ceiling: float = math.inf  # a mean that only a divergence would reach
-    compiled: bool = False  # whether even small systems use compiled loops, as pays once Numba is loaded
     atol: float = 0.0  # molecules; smaller means need not be followed
     leaps: bool = False  # whether a matrix exponential may cross stages; fast, but tiny variables lose their digits
 
@@ -51,33 +52,45 @@ class Trajectory:
     ) -> None:
         self.problem, self.controls, self._report = problem, controls, report
         self.peaks = np.abs(problem.gauge.means(problem.initial))
-        self._sizes = np.maximum(self.peaks, 1.0) if sizes is None else sizes
-        self.tolerances = problem.gauge.tolerances(self._sizes, controls.tolerance)
         self._noise = np.zeros(len(problem.initial))
+        self._resize(np.maximum(self.peaks, 1.0) if sizes is None else sizes)
         self._last_possible = 1 + self.peaks.max(initial=0)
         self._ceiling = controls.ceiling + self._last_possible  # a variable may count the room left below a capacity
-        self._possible, self.steps, self._stages = True, 0, iter(problem.stages)
-        self._enter(next(self._stages), problem.initial)
+        self._possible, self.steps, self._looked_at = True, 0, (0, 0.0)
+        self._enter(0, problem.initial)
 
     def at(self, time: float) -> np.ndarray:
         """The state at a time no earlier than the last one asked for."""
-        with np.errstate(all="ignore"):
-            while time >= self.stage.end:
-                y = self._within(self.stage.end - self.stage.start)
-                self._enter(next(self._stages), y)
-            return self._within(time - self.stage.start)
+        return self.through(np.array([time]))[0]
 
-    def _enter(self, stage: Stage, y: np.ndarray) -> None:
-        for terms, rates in stage.jumps:
+    def through(self, times: np.ndarray) -> np.ndarray:
+        """The same for several times in order."""
+        y, done = np.empty((len(times), len(self._y))), 0
+        with np.errstate(all="ignore"):
+            while (inside := int(times.searchsorted(self.stage.end))) < len(times):
+                found = self._within(np.append(times[done:inside], self.stage.end) - self.stage.start)
+                y[done:inside], done = found[:-1], inside
+                self._enter(self._number + 1, found[-1])
+            y[done:] = self._within(times[done:] - self.stage.start)
+        return y
+
+    def restart(self, time: float, y: np.ndarray) -> None:
+        """Go on from another state, at any time."""
+        number = next(k for k, stage in enumerate(self.problem.stages) if time < stage.end)
+        if number != self._number:
+            self._enter(number, y, jumps=False)
+        self.steps, self._time, self._y, self._is_started = 0, time - self.stage.start, y, False
+        self._looked_at = 0, self._time
+
+    def _enter(self, number: int, y: np.ndarray, jumps: bool = True) -> None:
+        self._number, self.stage = number, self.problem.stages[number]
+        stage = self.stage
+        for terms, rates in stage.jumps if jumps else ():
             y = terms.sums(rates, np.append(1.0, y), 1 + len(y))[1:]
-        self.stage, self._y, self._reached = stage, y, y
-        self.dynamics: Dynamics = Dynamics(
-            self.problem.table, stage, getattr(self, "dynamics", None), self.controls.compiled
-        )
+        self._time, self._y, self._is_started, self._looked_at = 0.0, y, False, (self.steps, 0.0)
+        self.dynamics: Dynamics = Dynamics(self.problem.table, stage, getattr(self, "dynamics", None))
         self._stops = np.append(stage.stops, stage.end) - stage.start
         self._stepper: steppers.Stepper | None = None
-        self._marked = 0.0
-        self._slowest: float | None = None
         self._methods: list[steppers.Method] = [None] if len(y) <= DENSE_UP_TO else [*preconditioners(self.problem)]
         if len(y) <= DENSE_UP_TO and self.controls.leaps and self.dynamics.is_constant_linear:
             self._methods.insert(0, "leap")
@@ -86,108 +99,109 @@ class Trajectory:
             if fastest * (stage.end - stage.start) < EXPLICIT_UP_TO * (1 if self.dynamics.matrix is None else 20):
                 self._methods.insert(0, "explicit")
 
-    def _restart(self, time: float, y: np.ndarray) -> steppers.Stepper:
-        means = np.abs(self.problem.gauge.means(y))
-        self._sizes = np.where(means > self._sizes, 3 * means, self._sizes)
-        relative, absolute = self.problem.gauge.tolerances(self._sizes, self.controls.tolerance)
-        self.tolerances = relative, np.maximum(absolute, self._noise)
-        if not np.all(np.isfinite(y)):
-            raise self._divergence(time)
-        return steppers.start(self._methods, self.dynamics, self.stage.start, time, y, self.tolerances)
+    def _within(self, times: np.ndarray) -> np.ndarray:
+        """The states at times that count from the stage's start."""
+        y = np.empty((len(times), len(self._y)))
+        is_at_rest = not len(self._y) or not self._is_started
+        soon = math.inf if not len(self._y) else self._time + 4e-16 * (self.stage.start + self._time) + 1e-200
+        done = int(times.searchsorted(soon, "right")) if is_at_rest else 0
+        y[:done] = self._y
+        while done < len(times):
+            done += self._burst(times[done:], y[done:])
+        return y
 
-    def _within(self, time: float) -> np.ndarray:
-        if not len(self._y) or (self._stepper is None and time <= 4e-16 * self.stage.start + 1e-200):
-            return self._y
-        stepper = self._stepper or self._restart(0.0, self._y)
-        crawling = 0
-        while stepper.time < time:
-            if stepper.stalled and len(self._methods) > 1:
-                self._methods.pop(0)
-                stepper = self._restart(stepper.time, stepper.y)
-            elif self.steps % 8 == 0 and (self._outgrown(stepper) or self._is_in_the_noise(stepper, time)):
-                stepper = self._restart(stepper.time, stepper.y)
-            before, y = stepper.time, stepper.y
-            self.steps, self._reached = self.steps + 1, y
-            if not stepper.step(time, float(self._stops[self._stops.searchsorted(before, "right")])):
-                if len(self._methods) > 1:
-                    self._methods.pop(0)
-                elif not self._loosened():
-                    raise self._divergence(before)
-                stepper = self._restart(before, y)
-            crawling = crawling + 1 if stepper.time - before < 1e-11 * before else 0
-            if crawling > 500:
-                if not self._loosened():
-                    raise self._divergence(before)
-                stepper, crawling = self._restart(stepper.time, stepper.y), 0
-            if self.steps % LATE_STEPS == 0:
-                if before < 2 * self._marked and self._is_late(before):
-                    raise self._divergence(before)
-                self._marked = before
-            work, self.dynamics.work = self.dynamics.work, 0.0
-            self.controls.budget.check(work + 3 * CALL + 25 * TERM * len(y))
-            if self.steps > self.controls.max_steps:
-                raise StepLimitError(
-                    f"The equations took over {self.controls.max_steps:,} steps to reach time "
-                    f"{self.stage.start + before:g}."
-                )
-        self._stepper = stepper
-        return stepper.at(time)
+    def _burst(self, times: np.ndarray, out: np.ndarray) -> int:
+        """Take some steps, and look at where they have led. Gives the number of times passed."""
+        stepper = self._stepper = self._stepper or steppers.stepper_for(self._methods[0], self.dynamics)
+        if not self._is_started:
+            if not np.all(np.isfinite(self._y)):
+                raise self._divergence()
+            stepper.start(self._time, self._y, self.tolerances)
+            self._is_started = True
+        steps = int(max(min(BURST, BURST_TERMS / (1 + self.problem.table.term_count), self._steps_left), 1))
+        watch = GROWTH * np.maximum(np.abs(self._y), self._scale)
+        filled, steps, is_going = stepper.advance(times, self._stops, steps, watch, out)
+        self.steps, self._time, self._y = self.steps + steps, stepper.time, stepper.y.copy()
+        work, self.dynamics.work = self.dynamics.work, 0.0
+        self.controls.budget.check(work + 5 * CALL)
+        self._follow_the_means(stepper)
+        if filled == len(times):
+            return filled
+        if (not is_going or stepper.stalled) and len(self._methods) > 1:
+            self._methods.pop(0)
+            self._stepper, self._is_started = None, False
+        elif not is_going:
+            self._loosen()
+        elif self.steps >= self._looked_at[0] + BURST:
+            self._look_for_rounding(float(times[filled]))
+        if self._steps_left <= 0:
+            raise StepLimitError(
+                f"The equations took over {self.controls.max_steps:,} steps to reach time "
+                f"{self.stage.start + self._time:g}."
+            )
+        return filled
 
-    def _outgrown(self, stepper: steppers.Stepper) -> bool:
-        """Whether the means have left the sizes that the tolerances were set for. Stops if they have run away."""
-        means = self.problem.gauge.means(stepper.y)
-        self._report(self.stage.start + stepper.time)
-        self.peaks = np.maximum(self.peaks, np.abs(means))
-        lowest = means.min(initial=0)
+    @property
+    def _steps_left(self) -> float:
+        return self.controls.max_steps + 1 - self.steps
+
+    def _resize(self, sizes: np.ndarray) -> None:
+        relative, absolute = self.problem.gauge.tolerances(sizes, self.controls.tolerance)
+        self._sizes, self.tolerances = sizes, (relative, np.maximum(absolute, self._noise))
+        self._scale = 1e4 * absolute / relative
+
+    def _follow_the_means(self, stepper: steppers.Stepper) -> None:
+        """Keep the tolerances to the sizes of the means. Stops if those have run away."""
+        means = self.problem.gauge.means(self._y)
+        self._report(self.stage.start + self._time)
+        self.peaks = np.maximum(self.peaks, self.problem.gauge.means(stepper.highest))
+        lowest, sizes = means.min(initial=0), np.abs(means)
         self._possible &= bool(lowest > -0.01 * self._last_possible)
         if self._possible:
-            self._last_possible = 1 + self.peaks.max(initial=0)
-        is_finite = np.abs(stepper.y).max() < 1e280 and means.max(initial=0) < self._ceiling
+            self._last_possible = max(self._last_possible, 1 + sizes.max(initial=0))
+        is_finite = np.abs(self._y).max() < 1e280 and means.max(initial=0) < self._ceiling
         if not (is_finite and lowest > -self.controls.patience * self._last_possible):
-            raise self._divergence(stepper.time)
-        return bool(np.any(means > 30 * self._sizes))
+            raise self._divergence()
+        if (sizes > GROWTH * self._sizes).any():
+            self._resize(np.where(sizes > self._sizes, 3 * sizes, self._sizes))
+            stepper.tolerate(self.tolerances)
 
-    def _is_in_the_noise(self, stepper: steppers.Stepper, aim: float) -> bool:
-        """Whether a variable is asked for more finely than its terms are rounded, as when vast flows cancel."""
-        if self.steps % NOISE_CHECK or not self.steps:
-            return False
-        time, y = self.stage.start + stepper.time, stepper.y
-        paces = np.abs(self.dynamics.jacobian(time, y).diagonal())
-        noise = 1e-15 * self.dynamics.turnover(time, y) / np.maximum(paces, 1 / aim)
-        if not np.any(noise > 10 * (self.tolerances[1] + self.tolerances[0] * np.abs(y))):
-            return False
-        self._noise = np.fmax(self._noise, 10 * noise)
-        return True
+    def _look_for_rounding(self, aim: float) -> None:
+        """Steps that go on and on may be held back by rounding: of vast flows that cancel, or of a far-off time."""
+        time, y, earlier = self.stage.start + self._time, self._y, self._looked_at[1]
+        self._looked_at = self.steps, self._time
+        relaxing = np.abs(self.dynamics.jacobian(time, y).diagonal())
+        noise = 1e-15 * self.dynamics.turnover(time, y) / np.maximum(relaxing, 1 / aim)
+        if np.any(noise > 10 * (self.tolerances[1] + self.tolerances[0] * np.abs(y))):
+            self._noise, self._is_started = np.fmax(self._noise, 10 * noise), False
+            self._resize(self._sizes)
+        elif self._time < LATE_GAIN * earlier and self._is_late:
+            raise self._divergence()
 
-    def _loosened(self) -> bool:
+    def _loosen(self) -> None:
         """Among vast counts, stop following single molecules: the rounding within a law can be more than that."""
         least = 1e-3 * self._sizes.max(initial=0)
-        is_looser = least > VAST and self._sizes.min() < 0.1 * least
-        self._sizes = np.maximum(self._sizes, least * is_looser)
-        return bool(is_looser)
+        if not (least > VAST and self._sizes.min() < 0.1 * least):
+            raise self._divergence()
+        self._resize(np.maximum(self._sizes, least))
+        self._is_started = False
 
-    def _is_late(self, time: float) -> bool:
+    @property
+    def _is_late(self) -> bool:
         """Whether the time is far beyond any that the search for a steady state would go to."""
-        if self.stage.changing.any():
-            return False
-        if self._slowest is None:
-            paces = self.dynamics.paces(self.stage.start, self._y)
-            self._slowest = float(paces.min()) if len(paces) else 0.0
-        if time * self._slowest <= 10 * LONGEST:
-            return False
-        # Rates in molecules pass for fast ones where counts are vast, so what relaxes by now must be that fast too.
-        relaxing = np.abs(self.dynamics.jacobian(self.stage.start, self._reached).diagonal())
-        return not 0 < time * np.nan_to_num(relaxing).max(initial=0) <= 10 * LONGEST
+        paces = () if self.stage.changing.any() else self.dynamics.paces(self.stage.start, self._y)
+        return self._time * min(paces, default=0.0) > 10 * LONGEST
 
-    def _divergence(self, time: float) -> ModelError:
-        if self._is_late(time):  # no fault of the truncation, so a search should not try others
+    def _divergence(self) -> ModelError:
+        time = self.stage.start + self._time
+        if self._is_late:  # no fault of the truncation, so a search should not try others
             return ModelError(
-                f"The end time is too far off: time {self.stage.start + time:.4g} is over {LONGEST:.0e} times the "
+                f"The end time is too far off: time {time:.4g} is over {LONGEST:.0e} times the "
                 "model's slowest time scale, and the precision of the numbers runs out there. Use an earlier end time, "
                 "or for a model that settles, steady_state (sbml-bme steady)."
             )
         return SolverError(
-            f"The equations diverged at time {self.stage.start + time:.4g}: either this truncation fails there, or "
+            f"The equations diverged at time {time:.4g}: either this truncation fails there, or "
             f"the model itself explodes. {REMEDY}"
         )
 
@@ -207,14 +221,14 @@ def time_course(problem: Problem, times: np.ndarray, controls: Controls, wanted:
     problem, kept = problem.pruned(wanted)
     with progress("Solving") as report:
         trajectory = Trajectory(problem, controls, report=lambda time: report(time / times[-1]))
-        y = np.array([trajectory.at(time) for time in times.tolist()])
+        y = trajectory.through(times)
         peaks = np.maximum(trajectory.peaks, np.abs(problem.gauge.means(y[-1])))
         tiny = (peaks > 1e-60) & (peaks < TINY)
         if tiny.any() and controls.atol < 1e-9:
             sizes = np.where(peaks > 1e-60, np.minimum(peaks, 1), 1)
             try:
                 finer = Trajectory(problem, replace(controls, max_steps=3 * trajectory.steps + FINE_STEPS), sizes)
-                y = np.array([finer.at(time) for time in times.tolist()])
+                y = finer.through(times)
             except SolverError:
                 return Course(widened(y, kept), trajectory.steps, tiny)
     return Course(widened(y, kept), trajectory.steps, np.zeros_like(tiny))

@@ -27,10 +27,10 @@ def _kernels() -> Any:
 
 
 class Dynamics:
-    def __init__(self, table: Table, stage: Stage, earlier: "Dynamics | None" = None, compiled: bool = False) -> None:
-        self.table, self.rates, self._start = table, stage.rates, stage.start
+    def __init__(self, table: Table, stage: Stage, earlier: "Dynamics | None" = None) -> None:
+        self.table, self.rates, self.start = table, stage.rates, stage.start
         self.is_constant_linear = table.is_linear and not stage.changing.any()
-        self._compiled = compiled or table.term_count >= COMPILE_FROM or bool(table.tape)
+        self._compiled = table.term_count >= COMPILE_FROM
         self._threads = min(cores(), MOST_THREADS) if len(table.terms) >= SHARE_FROM else 1
         self.work = 0.0  # since it was last collected
         self._formula_work = 5 * CALL * bool(stage.changing.any())
@@ -53,7 +53,7 @@ class Dynamics:
         return np.bincount(terms.row * length + terms.factors[0], self._weights(), length**2).reshape(length, length)
 
     def _weights(self) -> np.ndarray:
-        return np.asarray(self.rates(self._start)[self.table.terms.rate] * self.table.terms.multiplier)
+        return np.asarray(self.rates(self.start)[self.table.terms.rate] * self.table.terms.multiplier)
 
     def slope(self, time: float, y: np.ndarray) -> np.ndarray:
         if self.matrix is not None:

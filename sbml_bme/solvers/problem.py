@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Protocol
 
@@ -15,6 +15,7 @@ from ..moments.tape import Tape, positions_of
 from ..moments.terms import Terms
 from ..network.events import dose_id
 from ..network.timeline import Segment
+from .rates import StageRates, rates_of
 
 Jump = tuple[Terms, np.ndarray]  # the variables afterwards, in terms of those before, and the rates of these terms
 
@@ -33,10 +34,14 @@ class Stage:
 
     start: float
     end: float
-    rates: Callable[[float], np.ndarray]
-    changing: np.ndarray  # which rates change within it
+    rates: StageRates
     stops: np.ndarray = field(default_factory=lambda: np.empty(0))
     jumps: tuple[Jump, ...] = ()
+
+    @property
+    def changing(self) -> np.ndarray:
+        """Which rates change within it."""
+        return self.rates.changing
 
 
 @dataclass(frozen=True)
@@ -104,30 +109,7 @@ def widened(y: np.ndarray, kept: np.ndarray) -> np.ndarray:
 
 
 def stage_of(segment: Segment, formulas: Sequence[Expr], jumps: tuple[Jump, ...], derived: Tape | None = None) -> Stage:
-    return Stage(segment.start, segment.end, *rates_of(segment, formulas, derived), segment.turning_points, jumps)
-
-
-def rates_of(
-    segment: Segment, formulas: Sequence[Expr], derived: Tape | None
-) -> tuple[Callable[[float], np.ndarray], np.ndarray]:
-    """The rates as a function of time, and which of them change."""
-    given = np.array(evaluate_all(formulas, segment.held), dtype=float)
-    varies = np.array([not formula.symbols.isdisjoint(segment.changing_rates) for formula in formulas])
-    moving = [formula for formula, changes in zip(formulas, varies, strict=True) if changes]
-
-    def extended(rates: np.ndarray) -> np.ndarray:
-        return np.concatenate([rates, derived.run(rates, rates[:0])]) if derived else rates
-
-    def rates(time: float) -> np.ndarray:
-        if not moving:
-            return held
-        now = given.copy()
-        now[varies] = evaluate_all(moving, segment.at(time))
-        return extended(now)
-
-    held = extended(given)
-    changing = np.append(varies, np.full(derived.end, varies[derived.terms.rate].any())) if derived else varies
-    return rates, changing
+    return Stage(segment.start, segment.end, rates_of(segment, formulas, derived), segment.turning_points, jumps)
 
 
 def problem_of(equations: Equations, segments: Sequence[Segment]) -> Problem:

@@ -87,7 +87,7 @@ def _from_the_means(problem: Problem, controls: Controls) -> tuple[np.ndarray, f
     except SolverError:
         return None
     dynamics, y = (
-        Dynamics(problem.table, last, compiled=controls.compiled),
+        Dynamics(problem.table, last),
         np.append(means, np.zeros(problem.table.size - size)),
     )
     # Where the end depends on the way there, as when reactions run out, so do the covariances.

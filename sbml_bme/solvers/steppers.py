@@ -1,161 +1,72 @@
-"""Integrators behind one small interface: take a step, and look back into it. Time counts from the stage's start."""
+"""Integrators behind one small interface: take a burst of steps, and give the states at the times passed."""
 
 import math
-import os
-from collections.abc import Sequence
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
-from sksundae.cvode import CVODE, CVODEJacTimes, CVODEPrecond
 
-from ..runtime.muting import muted
+from .cvode import Cvode, Tolerances
 from .dynamics import CALL, TERM, Dynamics
-from .linear import Preconditioner, incomplete
-
-KRYLOV_DIMENSION = 30
-# CVODE's first step is at least 2e-14 of the way to its aim. So that is put no further off than this many times the
-# time in which a variable moves by its tolerance. Nearer would waste steps.
-FIRST_AIM = 1e16
-
-# CVODE and its wrapper print their troubles, which are reported in the model's terms instead.
-os.environ.setdefault("SUNLOGGER_WARNING_FILENAME", os.devnull)
+from .linear import Preconditioner
 
 
 class Stepper(Protocol):
+    """Its times count from the start of the stage."""
+
     time: float
     y: np.ndarray
+    highest: np.ndarray  # each variable's magnitude, since it was started
     stalled: bool  # another method would do better from here
 
-    def step(self, aim: float, stop: float) -> bool:
-        """Take one step towards `aim`, which it may pass, and never past `stop`. False if it failed."""
+    def start(self, time: float, y: np.ndarray, tolerances: Tolerances) -> None: ...
 
-    def at(self, time: float) -> np.ndarray:
-        """The state at a time within the last step."""
+    def tolerate(self, tolerances: Tolerances) -> None: ...
 
+    def advance(
+        self, times: np.ndarray, stops: np.ndarray, steps: int, watch: np.ndarray, out: np.ndarray
+    ) -> tuple[int, int, bool]:
+        """Fill a row of `out` for each time, and step past none of the `stops`.
 
-class Implicit:
-    """CVODE's backward differentiation formulas: with a dense Jacobian, or with GMRES if given a preconditioner."""
-
-    def __init__(
-        self,
-        dynamics: Dynamics,
-        origin: float,
-        time: float,
-        y: np.ndarray,
-        tolerances: tuple[float, np.ndarray],
-        preconditioner: Preconditioner | None,
-    ) -> None:
-        self.time, self.y, self.stalled = time, y, False
-        self._start, self._iterations, self._effort = time, 0, 0.0
-        origin += time
-        speed = np.max(np.abs(dynamics.slope(origin, y)) / (tolerances[1] + tolerances[0] * np.abs(y)))
-        self._reach = max(FIRST_AIM / speed, 1e-200) if 0 < speed < np.inf else np.inf
-
-        def slope(t: float, y: np.ndarray, out: np.ndarray) -> None:
-            out[:] = dynamics.slope(origin + t, y)
-
-        def dense(t: float, y: np.ndarray, _: np.ndarray, out: np.ndarray) -> None:
-            out[:] = dynamics.jacobian(origin + t, y).toarray()
-            dynamics.work += TERM * len(y) ** 3 / 4
-
-        jacobian: Any = None
-        inverse: Any = None
-        effort = 50 if preconditioner is incomplete else 400  # multiplications for each entry of the matrix
-
-        def set_up(t: float, y: np.ndarray, _: np.ndarray, reuse: bool, renewed: list[bool], h: float) -> None:
-            nonlocal jacobian, inverse
-            renewed[0] = not reuse or jacobian is None
-            if renewed[0]:
-                jacobian = dynamics.jacobian(origin + t, y)
-            assert preconditioner
-            inverse = preconditioner(jacobian, h)
-            dynamics.work += 30 * CALL + TERM * jacobian.nnz * effort
-
-        def precondition(
-            t: float, y: np.ndarray, _: np.ndarray, b: np.ndarray, out: np.ndarray, h: float, delta: float, side: int
-        ) -> None:
-            self._iterations += 1
-            out[:] = inverse(b)
-            dynamics.work += 3 * CALL + TERM * (jacobian.nnz * effort / 20 + 10 * len(b))
-
-        def times_vector(t: float, y: np.ndarray, _: np.ndarray, vector: np.ndarray, out: np.ndarray) -> None:
-            out[:] = jacobian @ vector
-
-        options: dict[str, Any] = {"linsolver": "lapackdense" if len(y) > 40 else "dense", "jacfn": dense}
-        if preconditioner:
-            options = {
-                "linsolver": "gmres",
-                "krylov_dim": KRYLOV_DIMENSION,
-                "precond": CVODEPrecond(set_up, precondition, "left"),
-                "jactimes": CVODEJacTimes(None, times_vector),
-            }
-        self._solver = CVODE(slope, rtol=tolerances[0], atol=tolerances[1], max_conv_fails=30, **options)
-        self._solver.init_step(0.0, y)
-
-    def step(self, aim: float, stop: float) -> bool:
-        self._iterations = 0
-        aim, self._reach = min(min(aim, stop) - self._start, self._reach), np.inf
-        with muted():
-            outcome = self._solver.step(aim, "onestep", tstop=stop - self._start)
-        if outcome.success:
-            self.time, self.y = stop if outcome.t >= stop - self._start else self._start + outcome.t, outcome.y
-            self._effort += 0.1 * (self._iterations - self._effort)
-            self.stalled = self._effort > 0.6 * KRYLOV_DIMENSION
-        return bool(outcome.success)
-
-    def at(self, time: float) -> np.ndarray:
-        return self.y if time >= self.time else self._solver.step(time - self._start).y
+        It ends early after so many steps, or once a variable is larger than its `watch`. Gives the rows filled, the
+        steps taken, and False if it failed.
+        """
 
 
-class Explicit:
-    """A Runge-Kutta method of order 8, for large systems that are not stiff."""
+class _LongSteps:
+    """Methods for constant linear systems, whose steps are few and long. So each is a burst of its own."""
 
-    MAX_STEPS = 400
+    def __init__(self, dynamics: Dynamics) -> None:
+        self._dynamics = dynamics
 
-    def __init__(
-        self, dynamics: Dynamics, origin: float, time: float, y: np.ndarray, tolerances: tuple[float, np.ndarray]
-    ) -> None:
-        from scipy.integrate import DOP853
+    def start(self, time: float, y: np.ndarray, tolerances: Tolerances) -> None:
+        self.time, self.y, self.highest, self.stalled = time, y, np.abs(y), False
+        self._tolerances, self._steps, self._length = tolerances, 0, 0.0
 
-        self.time, self.y, self.stalled, self._steps = time, y, False, 0
-        self._solver = DOP853(
-            lambda t, y: dynamics.slope(origin + t, y), time, y, np.inf, rtol=tolerances[0], atol=tolerances[1]
-        )
-        self._interpolant: Any = None
-
-    def step(self, aim: float, stop: float) -> bool:
-        if not math.isfinite(self._solver.h_abs):  # from an undefined slope; SciPy would shrink that step for ever
-            return False
-        self._solver.t_bound, self._solver.status = stop, "running"
-        self._solver.step()
-        self.time, self.y, self._interpolant = self._solver.t, self._solver.y, None
-        self._steps += 1
-        self.stalled = self._steps > self.MAX_STEPS
-        return bool(self._solver.status != "failed")
-
-    def at(self, time: float) -> np.ndarray:
-        if time >= self.time:
-            return self.y
-        self._interpolant = self._interpolant or self._solver.dense_output()
-        return np.asarray(self._interpolant(time))
+    def tolerate(self, tolerances: Tolerances) -> None:
+        self._tolerances = tolerances
 
 
-class Exponential:
-    """For constant linear systems: y(t) = y + t phi(t A) y', with A projected on a Krylov space."""
+class Exponential(_LongSteps):
+    """For large ones: y(t) = y + t phi(t A) y', with A projected on a Krylov space."""
 
     DIMENSION = 30
     WINDOW = 3  # each vector is made orthogonal to this many before it; the error estimate holds regardless
     MAX_STEPS = 150
 
-    def __init__(
-        self, dynamics: Dynamics, origin: float, time: float, y: np.ndarray, tolerances: tuple[float, np.ndarray]
-    ) -> None:
-        self.time, self.y, self.stalled, self._steps = time, y, False, 0
-        self._dynamics, self._tolerances, self._length = dynamics, tolerances, 0.0
-        self._basis = np.zeros((self.DIMENSION + 1, len(y)))
+    def advance(
+        self, times: np.ndarray, stops: np.ndarray, steps: int, watch: np.ndarray, out: np.ndarray
+    ) -> tuple[int, int, bool]:
+        if (is_behind := self.time < times[0]) and not self._step(float(stops[-1])):
+            return 0, 1, False
+        filled = int(times.searchsorted(self.time, "right"))
+        for k, time in enumerate(times[:filled]):
+            out[k] = self.y if time == self.time else self._from[1] + self._weights(time - self._from[0]) @ self._basis
+        self.highest = np.maximum(self.highest, np.abs(self.y))
+        return filled, int(is_behind), True
 
-    def step(self, aim: float, stop: float) -> bool:
-        matrix, basis, m = self._dynamics.matrix, self._basis, self.DIMENSION
+    def _step(self, stop: float) -> bool:
+        matrix, m = self._dynamics.matrix, self.DIMENSION
+        self._basis = basis = np.empty((m + 1, len(self.y)))
         assert matrix is not None
         # Column 0 feeds the slope in, so that the exponential's first column holds the weights of the basis.
         self._projection = projection = np.zeros((m + 2, m + 2))
@@ -187,49 +98,36 @@ class Exponential:
 
         return np.asarray(expm(length * self._projection)[1:, 0])
 
-    def at(self, time: float) -> np.ndarray:
-        return self.y if time >= self.time else self._from[1] + self._weights(time - self._from[0]) @ self._basis
 
+class Leap(_LongSteps):
+    """For small ones: straight from time to time, by the exponential of the whole matrix."""
 
-class Leap:
-    """For small constant linear systems: straight to the aim, by the exponential of the whole matrix."""
-
-    def __init__(self, dynamics: Dynamics, time: float, y: np.ndarray) -> None:
-        self.time, self.y, self.stalled = time, y, False
-        self._matrix, self._z = dynamics.dense_matrix(), np.append(1.0, y)
-        self._length, self._exponential = 0.0, np.eye(len(y) + 1)
-
-    def step(self, aim: float, stop: float) -> bool:
+    def advance(
+        self, times: np.ndarray, stops: np.ndarray, steps: int, watch: np.ndarray, out: np.ndarray
+    ) -> tuple[int, int, bool]:
         from scipy.linalg import expm
 
-        length = min(aim, stop) - self.time
-        if math.isclose(length, 2 * self._length, rel_tol=1e-12):
-            self._exponential = self._exponential @ self._exponential
-        elif not math.isclose(length, self._length, rel_tol=1e-12):
-            self._exponential = expm(length * self._matrix)
-        self._length, self.time = length, min(aim, stop)
-        self._z = self._exponential @ self._z
-        self.y = self._z[1:]
-        return bool(np.isfinite(self.y).all())
-
-    def at(self, time: float) -> np.ndarray:
-        return self.y
+        matrix, z = self._dynamics.dense_matrix(), np.append(1.0, self.y)
+        last, exponential = 0.0, np.eye(len(z))
+        for k, length in enumerate(np.diff(times, prepend=self.time).tolist()):
+            if math.isclose(length, 2 * last, rel_tol=1e-12):
+                exponential = exponential @ exponential
+            elif not math.isclose(length, last, rel_tol=1e-12):
+                exponential = expm(length * matrix)
+            last, z = length, exponential @ z
+            out[k] = z[1:]
+        if not np.isfinite(z).all():
+            return 0, 1, False
+        self.time, self.y, self.highest = float(times[-1]), z[1:], np.maximum(self.highest, np.abs(out).max(axis=0))
+        return len(times), len(times), True
 
 
 Method = Preconditioner | str | None
 
 
-def start(
-    methods: Sequence[Method],
-    dynamics: Dynamics,
-    origin: float,
-    time: float,
-    y: np.ndarray,
-    tolerances: tuple[float, np.ndarray],
-) -> Stepper:
-    method = methods[0]
+def stepper_for(method: Method, dynamics: Dynamics) -> Stepper:
     if method == "leap":
-        return Leap(dynamics, time, y)
+        return Leap(dynamics)
     if isinstance(method, str):
-        return (Explicit if dynamics.matrix is None else Exponential)(dynamics, origin, time, y, tolerances)
-    return Implicit(dynamics, origin, time, y, tolerances, method)
+        return Cvode(dynamics, is_explicit=True) if dynamics.matrix is None else Exponential(dynamics)
+    return Cvode(dynamics, method)

@@ -45,9 +45,7 @@ class Basins:
         stages = (*problem.stages[:-1], last) if start is None else (replace(last, jumps=()),)
         problem = replace(problem, initial=problem.initial if start is None else start, stages=stages)
         with contextlib.suppress(SolverError):
-            return steady_state(
-                problem, Controls(budget=self.task.budget, max_steps=self._steps, compiled=True), rough=True
-            )[0]
+            return steady_state(problem, Controls(budget=self.task.budget, max_steps=self._steps), rough=True)[0]
         return None
 
     @cached_property

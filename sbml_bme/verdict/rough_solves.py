@@ -15,7 +15,7 @@ from .solve_task import SolveTask
 RATE_EQUATIONS = Truncation("cumulant", 1)
 FEW_SPECIES = 40  # up to which order 2 is cheap enough to time the settling of the variances too
 MOST_FIRINGS = 30_000_000  # in a run, beyond which no pilot is affordable
-ROUGH = Controls(tolerance=1e-5, compiled=True, atol=1.0)
+ROUGH = Controls(tolerance=1e-5, atol=1.0)
 SETTLING_TIMES = 3  # in the pilot's horizon; more costs firings, and fewer leaves it short of the steady state
 
 

@@ -251,7 +251,6 @@ class Search:
             max_steps=STEP_FACTOR * usual + SPARE_STEPS if equations.closes else math.inf,
             patience=1 if self.task.times is not None else 10,
             ceiling=ceiling,
-            compiled=True,
             atol=self.wishes.atol,
         )
 

@@ -109,7 +109,7 @@ def test_a_missing_extra_gives_its_install_command(module, extra, call, monkeypa
 def test_a_small_solve_loads_nothing_heavy():
     code = "import sys, sbml_bme as bme; bme.build(bme.example('birth_death'), 2).solve([0, 1]); print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
-    assert {"matplotlib", "pandas", "numba", "tellurium", "loky", "tqdm"}.isdisjoint(loaded)
+    assert {"matplotlib", "pandas", "tellurium", "loky", "tqdm"}.isdisjoint(loaded)
 
 
 @pytest.mark.parametrize("is_terminal", [True, False])

@@ -1,6 +1,5 @@
 """Solving in threads, to far-off times, and for tiny means."""
 
-import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
@@ -10,23 +9,24 @@ import scipy.integrate
 from sbml_text import sbml
 
 import sbml_bme as bme
-from sbml_bme.solvers import course, dynamics, steppers
+from sbml_bme.solvers import course, cvode, dynamics
 
 
-def test_other_threads_keep_their_output(capsys, monkeypatch):
-    slope, calls, stdout = dynamics.Dynamics.slope, [], sys.stdout
+def test_a_failure_prints_nothing(capfd):
+    network = bme.Network.from_reactions([("2 A", 1, {"3 A": 1})], {"A": 5})
+    with pytest.raises(bme.SolverError, match="diverged"):
+        bme.build(network, 2, "cumulant").solve([0, 10])
+    assert capfd.readouterr() == ("", "")
 
-    def failing(self, time, y):
-        calls.append(threading.Thread(target=print, args=["heard"]))
-        calls[-1].start()
-        calls[-1].join()
-        return slope(self, time, y) * (np.nan if time > 0 else 1)
 
-    monkeypatch.setattr(dynamics.Dynamics, "slope", failing)
-    with pytest.raises(bme.SolverError):
+def test_what_python_raises_within_a_step_comes_out(monkeypatch):
+    def interrupted(self, time, y):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(cvode, "SHARED_FROM", 0)
+    monkeypatch.setattr(dynamics.Dynamics, "slope", interrupted)
+    with pytest.raises(KeyboardInterrupt):
         bme.build(bme.example("birth_death"), 2).solve([0, 1])
-    assert capsys.readouterr().out == "heard\n" * len(calls)  # and nothing of CVODE's complaint
-    assert sys.stdout is stdout
 
 
 def test_rate_rules_in_threads(monkeypatch):
@@ -77,7 +77,7 @@ def test_a_failed_fine_pass_is_told(monkeypatch):
     network = bme.Network.from_reactions(
         [("0", 1e-12, {"A": 1}), ("A", 1, {"0": 1}), ("0", 50, {"B": 1}), ("2 B", 0.01, {"0": 1})]
     )
-    system, start = bme.build(network, 2), steppers.start
+    system, start = bme.build(network, 2), cvode.Cvode.start
     assert system.solve([0, 2]).mean["A"][-1] == pytest.approx(1e-12 * (1 - np.exp(-2)), rel=1e-5, abs=0)
 
     def coarse_only(*args):
@@ -85,7 +85,7 @@ def test_a_failed_fine_pass_is_told(monkeypatch):
             raise course.StepLimitError("Too fine.")
         return start(*args)
 
-    monkeypatch.setattr(steppers, "start", coarse_only)
+    monkeypatch.setattr(cvode.Cvode, "start", coarse_only)
     for solve in (system.solve, lambda times: bme.solve(network, times, closure="cumulant", order=3)):
         with pytest.warns(bme.ModelWarning, match="'A' stay below 1e-7"):
             assert solve([0, 2]).trusted is False

@@ -6,10 +6,9 @@ from numpy.testing import assert_allclose
 from truth import table
 
 import sbml_bme as bme
-from sbml_bme.solvers import course, dynamics, linear
+from sbml_bme.solvers import course, cvode, dynamics, linear
 from sbml_bme.solvers.moments import segments_for
 from sbml_bme.solvers.problem import problem_of
-from sbml_bme.solvers.steppers import Explicit
 
 TIMES = np.linspace(0, 3, 4)
 SYSTEMS = {
@@ -19,7 +18,8 @@ SYSTEMS = {
 }
 PATHS = {
     "compiled": [(dynamics, "COMPILE_FROM", 0)],
-    "two threads": [(dynamics, "COMPILE_FROM", 0), (dynamics, "SHARE_FROM", 0)],
+    "sparse gradients": [(cvode, "MOST_GRADIENTS", -1)],
+    "two threads": [(dynamics, "COMPILE_FROM", 0), (dynamics, "SHARE_FROM", 0), (cvode, "SHARED_FROM", 0)],
     "explicit or exponential": [(course, "DENSE_UP_TO", 0)],
     **{
         name: [
@@ -104,14 +104,6 @@ def test_a_divergence_says_when_and_what_to_try():
     system = bme.build(bme.Network.from_reactions([("2 A -> 3 A", 0.02)], {"A": 100}), 1, "cumulant")
     with pytest.raises(bme.SolverError, match=r"diverged at time (1|0\.99\d*):.*ssa"):
         system.solve([0, 2])
-
-
-def test_an_undefined_slope_ends_an_explicit_step():
-    class Undefined:
-        def slope(self, time, y):
-            return y * np.nan
-
-    assert not Explicit(Undefined(), 0.0, 0.0, np.ones(3), (1e-8, np.full(3, 1e-8))).step(1.0, 1.0)
 
 
 @pytest.mark.parametrize("reactions", [[("0 -> A", 1)], [("A -> 2 A", 1)], [("A -> 2 A", 1), ("A -> 0", 1)]])
