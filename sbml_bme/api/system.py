@@ -25,7 +25,7 @@ from ..solvers.bare_result import BareResult
 from ..solvers.course import Controls
 from ..solvers.moments import checked_outputs, checked_times, inspected, segments_for, solve
 from ..verdict.evidence import difference
-from ..verdict.methods import Request, answer
+from ..verdict.methods import Request, answer, unless_empty
 from ..verdict.rough_solves import RATE_EQUATIONS
 from . import simulators
 from .network import Network, network_of
@@ -217,7 +217,8 @@ class Result(BareResult):
 def solved(system: System, times: Any, outputs: Sequence[str] | None, budget: Budget) -> Result:
     model = system._equations.model
     wanted, segments = checked_outputs(model, outputs), segments_for(model, times)
-    return result_of(inspected(solve(system._equations, times, segments, Controls(budget=budget), wanted)))
+    solution = solve(system._equations, times, segments, Controls(budget=budget), wanted)
+    return result_of(unless_empty(inspected(solution)))
 
 
 def result_of(solution: BareResult) -> Result:

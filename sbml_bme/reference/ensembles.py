@@ -19,6 +19,52 @@ FEWEST_RUNS = 2_000  # before standard errors are believed; fewer would miss out
 FLOOR = 0.002  # molecules; an error this small passes whatever the peak, or trace species would take runs without end
 
 
+class Sample:
+    """Runs of a network, to which more can be added."""
+
+    def __init__(
+        self,
+        model: BareNetwork,
+        times: np.ndarray,
+        segments: Sequence[Segment],
+        seed: int,
+        budget: Budget,
+        outputs: tuple[str, ...] | None = None,
+    ) -> None:
+        self._statistics, self._sampler = (
+            Ensemble(len(model.species), len(times)),
+            Sampler(model, segments, times, seed, budget),
+        )
+        between = partial(_between_twins, self._statistics, model, segments, times, seed) if model.draws else None
+        self._empty = BareResult(
+            model, times, self._statistics, values_at(segments, times), "", outputs=outputs, between=between
+        )
+
+    @property
+    def runs(self) -> int:
+        return self._statistics.runs
+
+    def work_for(self, runs: float) -> float:
+        """That of growing to this many."""
+        return self._sampler.work_for(runs - self.runs)
+
+    def grown(self, runs: int) -> BareResult:
+        """Means and SDs of this many runs in all. If the budget runs out first, those that are done, untrusted."""
+        problems: tuple[str, ...] = ()
+        with progress("Sampling") as report:
+            try:
+                for batch in self._sampler.batches(runs - self.runs):
+                    self._statistics.add(batch)
+                    report(self.runs / runs)
+            except BudgetError as error:
+                if self.runs < 2:
+                    raise
+                problems = (f"Only {self.runs:,} of {runs:,} runs were done. {error}",) * (self.runs < runs)
+        method = f"Gillespie ensemble, {self.runs:,} runs"
+        solution = replace(self._empty, method=method, problems=problems, trusted=False if problems else None)
+        return _with_standard_errors(solution, self._statistics)
+
+
 def ensemble(
     model: BareNetwork,
     times: np.ndarray,
@@ -27,44 +73,16 @@ def ensemble(
     seed: int,
     budget: Budget,
     outputs: tuple[str, ...] | None = None,
-    rtol: float | None = None,
-    atol: float = 0.0,
 ) -> BareResult:
-    """Means and SDs of `runs` runs, or with `rtol` of as many as that takes. If time runs out first, untrusted."""
+    check_runs(runs, seed)
+    return Sample(model, times, segments, seed, budget, outputs).grown(runs)
+
+
+def check_runs(runs: int, seed: int) -> None:
     if not (isinstance(runs, int | np.integer) and runs >= 2 and isinstance(seed, int | np.integer) and seed >= 0):
         raise ModelError(
             f"An ensemble needs a whole number of at least 2 runs and a seed of 0 or more, not {runs!r} and {seed!r}."
         )
-    statistics, sampler = Ensemble(len(model.species), len(times)), Sampler(model, segments, times, seed, budget)
-    values, wanted, problems = values_at(segments, times), FEWEST_RUNS if rtol else runs, tuple[str, ...]()
-
-    def so_far() -> BareResult:
-        method = f"Gillespie ensemble, {statistics.runs:,} runs"
-        return _with_standard_errors(BareResult(model, times, statistics, values, method, outputs=outputs), statistics)
-
-    with progress("Sampling") as report:
-        try:
-            while statistics.runs < wanted:
-                for batch in sampler.batches(wanted - statistics.runs):
-                    statistics.add(batch)
-                    report(statistics.runs / wanted)
-                if rtol and (excess := max(_errors(so_far(), rtol, atol).values()) / rtol) > 1:
-                    wanted = math.ceil(wanted * min(1.05 * excess**2, 8))
-        except BudgetError as error:
-            if statistics.runs < 2:
-                raise
-            if statistics.runs < wanted:
-                problems = (f"Only {statistics.runs:,} of {'over ' * bool(rtol)}{wanted:,} runs were done. {error}",)
-    between = partial(_between_twins, statistics, model, segments, times, seed) if model.draws else None
-    solution = replace(
-        so_far(), between=between, problems=problems, trusted=False if problems else True if rtol else None
-    )
-    if not rtol:
-        return solution
-    report_line = (
-        f"Sampled until two standard errors were within {rtol:g} of each peak, or {max(FLOOR, atol):g} molecules."
-    )
-    return replace(solution, error=_errors(solution, rtol, atol), report="" if problems else report_line)
 
 
 def _between_twins(
@@ -77,7 +95,7 @@ def _between_twins(
     return np.asarray(shared + shared.transpose(0, 2, 1)) / 2
 
 
-def _errors(solution: BareResult, rtol: float, atol: float) -> dict[str, float]:
+def sampling_errors(solution: BareResult, rtol: float, atol: float) -> dict[str, float]:
     """Two standard errors of each quantity's mean or SD, as a share of its peak, or of what the floor allows."""
     pairs = (solution.mean, solution.mean_se), (solution.sd, solution.sd_se)
     return {

@@ -87,10 +87,11 @@ def master(
     segments: Sequence[Segment],
     controls: Controls,
     caps: Mapping[str, int | None] | None = None,
+    most_loss: float = MAX_LOSS,
 ) -> BareResult:
-    """The solution. Species without a bound or a given cap get caps that grow until they do not matter."""
+    """The solution. Species without a bound or a given cap get caps that grow until this little meets them."""
     if model.draws:
-        return _for_population(model, times, segments, controls, caps)
+        return _for_population(model, times, segments, controls, caps, most_loss)
     given = {model.number(name): cap for name, cap in (caps or {}).items() if cap is not None}
     limits = np.array([given.get(i, np.inf) for i in range(len(model.species))])
     if (above := np.minimum(limits, 1e9) < model.counts).any():
@@ -111,8 +112,8 @@ def master(
                     f"The master equation is too large here; use method='ssa' (--method ssa). {error}"
                 ) from None
             break
-        growing = (losses > MAX_LOSS / len(losses)) & (tried < limits)
-        if losses.sum() <= MAX_LOSS or not growing.any():
+        growing = (losses > most_loss / len(losses)) & (tried < limits)
+        if losses.sum() <= most_loss or not growing.any():
             break
         tried = np.where(growing, np.ceil(tried * np.where(losses > 0.01, 2, 1.4)), tried)
     assert solution
@@ -135,13 +136,16 @@ def _for_population(
     segments: Sequence[Segment],
     controls: Controls,
     caps: Mapping[str, int | None] | None,
+    most_loss: float,
 ) -> BareResult:
     """With ever more kinds of cell, until the answer stops changing."""
     earlier, change, missed = None, math.inf, list[str]()
     for level in LEVELS:
         try:
             population = cells(model, level, whole=True)
-            parts = [(w, master(cell, times, segments_for(cell, times), controls, caps)) for w, cell in population]
+            parts = [
+                (w, master(cell, times, segments_for(cell, times), controls, caps, most_loss)) for w, cell in population
+            ]
         except BudgetError:
             if earlier is None:
                 raise

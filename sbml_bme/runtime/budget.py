@@ -48,6 +48,10 @@ class Budget:
         """The same budget, with at most this much more work."""
         return replace(self, allowance=min(self.allowance, self.meter.work + work))
 
+    def renewed(self) -> "Budget":
+        """The same limits, counted from now."""
+        return Budget(self.seconds, self.memory)
+
     def check(self, work: float = 0.0) -> None:
         """Count some work, and stop if a limit is reached."""
         self.meter.work += work

@@ -63,15 +63,16 @@ class Trajectory:
         """The state at a time no earlier than the last one asked for."""
         return self.through(np.array([time]))[0]
 
-    def through(self, times: np.ndarray) -> np.ndarray:
-        """The same for several times in order."""
-        y, done = np.empty((len(times), len(self._y))), 0
+    def through(self, times: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+        """The same for several times in order. If it fails, `out` holds those that were reached."""
+        y, done = np.empty((len(times), len(self._y))) if out is None else out, 0
         with np.errstate(all="ignore"):
             while (inside := int(times.searchsorted(self.stage.end))) < len(times):
-                found = self._within(np.append(times[done:inside], self.stage.end) - self.stage.start)
-                y[done:inside], done = found[:-1], inside
-                self._enter(self._number + 1, found[-1])
-            y[done:] = self._within(times[done:] - self.stage.start)
+                # The next row holds the stage's end until its own time comes.
+                self._within(np.append(times[done:inside], self.stage.end) - self.stage.start, y[done : inside + 1])
+                self._enter(self._number + 1, y[inside].copy())
+                done = inside
+            self._within(times[done:] - self.stage.start, y[done:])
         return y
 
     def restart(self, time: float, y: np.ndarray) -> None:
@@ -80,7 +81,8 @@ class Trajectory:
         if number != self._number:
             self._enter(number, y, jumps=False)
         self.steps, self._time, self._y, self._is_started = 0, time - self.stage.start, y, False
-        self._looked_at = 0, self._time
+        self._looked_at, self._possible = (0, self._time), True
+        self._resize(np.maximum(np.abs(self.problem.gauge.means(y)), 1.0))
 
     def _enter(self, number: int, y: np.ndarray, jumps: bool = True) -> None:
         self._number, self.stage = number, self.problem.stages[number]
@@ -99,16 +101,14 @@ class Trajectory:
             if fastest * (stage.end - stage.start) < EXPLICIT_UP_TO * (1 if self.dynamics.matrix is None else 20):
                 self._methods.insert(0, "explicit")
 
-    def _within(self, times: np.ndarray) -> np.ndarray:
-        """The states at times that count from the stage's start."""
-        y = np.empty((len(times), len(self._y)))
+    def _within(self, times: np.ndarray, y: np.ndarray) -> None:
+        """Fill in the states at times that count from the stage's start."""
         is_at_rest = not len(self._y) or not self._is_started
         soon = math.inf if not len(self._y) else self._time + 4e-16 * (self.stage.start + self._time) + 1e-200
         done = int(times.searchsorted(soon, "right")) if is_at_rest else 0
         y[:done] = self._y
         while done < len(times):
             done += self._burst(times[done:], y[done:])
-        return y
 
     def _burst(self, times: np.ndarray, out: np.ndarray) -> int:
         """Take some steps, and look at where they have led. Gives the number of times passed."""

@@ -223,7 +223,7 @@ def _new_context(owned: list[tuple[Any, Any]]) -> c_void_p:
 
 
 def _doubles(address: int, size: int) -> np.ndarray:
-    return np.frombuffer((c_double * size).from_address(address))
+    return np.frombuffer(memoryview((c_double * size).from_address(address)))
 
 
 def _array(vector: int, size: int) -> np.ndarray:

@@ -66,7 +66,7 @@ def rates_of(segment: Segment, formulas: Sequence[Expr], derived: Tape | None) -
     if not varies.any():
         return StageRates(held, changing)
     moving = np.flatnonzero(varies)
-    law = _law_of_time(tuple(formulas[k] for k in moving), segment.rules, segment.moving)
+    law = _law_of_time(tuple(formulas[k] for k in moving.tolist()), segment.rules, segment.moving)
     size, end = len(held), len(held) + law.tape.end - 1
     place = np.append(0, np.arange(size, end))
     blocks = [
@@ -78,8 +78,8 @@ def rates_of(segment: Segment, formulas: Sequence[Expr], derived: Tape | None) -
         blocks.append(_moved(derived.terms, np.arange(len(given), size), np.arange(len(given))))
         ops.append(derived.op)
     values = np.concatenate([held, np.zeros(end - size), evaluate_all(law.constants, segment.held)])
-    pieces = segment.trajectory.pieces if segment.trajectory else (np.empty(0), [])
-    curves = tuple(Curve(size + 1 + k, pieces[0], series) for k, series in enumerate(pieces[1]))
+    knots, pieces = segment.trajectory.pieces if segment.trajectory else (np.empty(0), np.empty(0))
+    curves = tuple(Curve(size + 1 + k, knots, series) for k, series in enumerate(pieces))
     return StageRates(values, changing, _in_order(blocks, ops, len(values)), curves, segment.last)
 
 

@@ -9,7 +9,7 @@ from typing import Any
 ADAMS, BDF = 1, 2
 LEFT = 1  # the side of a preconditioner
 
-KINDS = {"p": c_void_p, "i": c_int, "l": c_long, "d": c_double, "s": c_char_p, "v": None}
+KINDS: dict[str, Any] = {"p": c_void_p, "i": c_int, "l": c_long, "d": c_double, "s": c_char_p, "v": None}
 # What each function gives, and then what it takes. "n" is an index, whose width depends on how the library was built.
 _SIGNATURES = {
     "SUNContext_Create": "iip",

@@ -11,6 +11,7 @@ from ..runtime.errors import listed
 from ..solvers.bare_result import BareResult, quantities
 from .basins import Basins
 from .pilot import Pilot
+from .rare.outcomes import RareOutcomes
 from .solve_task import SolveTask
 
 
@@ -24,6 +25,7 @@ class Evidence:
     atol: float
     pilot: Pilot
     basins: Basins
+    rare: RareOutcomes
     change: np.ndarray  # since the neighbouring step of its family; infinite without one
     earlier_change: np.ndarray | None  # the same for the step before
 

@@ -1,6 +1,5 @@
 """One way in to every method: a given truncation, the search, Gillespie sampling or the master equation."""
 
-import contextlib
 import math
 import numbers
 from collections.abc import Mapping
@@ -12,25 +11,21 @@ from ..moments.builder import MAX_ORDER, refuse_count_events, truncation_of
 from ..moments.equations import Truncation
 from ..network.bare_network import BareNetwork
 from ..network.steady_start import before
-from ..network.timeline import timeline
 from ..network.validity import is_rounded_away
-from ..reference.chain import NoChainError
-from ..reference.ensembles import FEWEST_RUNS, FLOOR, at_steady_state, ensemble
-from ..reference.master import master
+from ..reference.ensembles import FEWEST_RUNS, FLOOR
 from ..runtime.budget import Budget, Meter
 from ..runtime.errors import BudgetError, ModelError, SolverError, listed, unknown
 from ..solvers.bare_result import BareResult
-from ..solvers.course import Controls
 from ..solvers.moments import checked_outputs, inspected, segments_for
-from . import rough_solves
 from .basins import Basins
+from .by_master import by_master, by_small_master
+from .by_runs import by_enough_runs, by_runs
 from .search import Search, Wishes, exactly
 from .solve_task import Built, SolveTask
 
 METHODS = ("moments", "auto", "ssa", "master")
 SECONDS = {"moments": 30.0, "auto": 600.0, "ssa": 600.0, "master": 120.0}
 WARM_UP = 2  # settling times of the moments; more costs firings, and fewer leaves samples short of the start
-SMALL_MASTER = 1e8  # bytes; a larger master equation is slower than sampling
 
 
 @dataclass(frozen=True)
@@ -65,9 +60,12 @@ class Request:
 
 
 def answer(model: BareNetwork, times: np.ndarray | None, request: Request, built: Built | None = None) -> BareResult:
-    solution = _by_method(model, times, request, built)
+    return unless_empty(_by_method(model, times, request, built))
+
+
+def unless_empty(solution: BareResult) -> BareResult:
     # A model that goes on to make molecules has lost only its start, of which the rounding warning tells.
-    if is_rounded_away(model) and not np.any(solution.statistics.mean >= 1):
+    if is_rounded_away(solution.model) and not np.any(solution.statistics.mean >= 1):
         problem = (
             "At this scale every initial amount rounds to 0 molecules, so the answer is that of an empty model. Read "
             "it with a larger molecules_per_unit, or with largest_count=200 (--largest-count 200) in its place."
@@ -113,12 +111,15 @@ def _checked(task: SolveTask, request: Request) -> BareResult:
         if request.method == "auto":
             return _cheapest(task, wishes, request)
         return exactly(task, wishes) or _by_moments(task, wishes)
-    solution = _by_master(task, request) if request.method == "master" else _sampled(task, request)
+    if request.method == "master":
+        solution = by_master(task, request.rtol, request.atol, request.exact)
+    else:
+        solution = by_runs(task, request.runs, request.seed)
     return _unless_metastable(task, solution, request.rtol)
 
 
 def _unless_metastable(task: SolveTask, solution: BareResult, rtol: float) -> BareResult:
-    if task.times is None and (doubts := Basins(task).doubts(solution, rtol)):
+    if doubts := Basins(task).doubts(solution, rtol):
         return replace(solution, trusted=False, problems=(*solution.problems, *doubts))
     return solution
 
@@ -145,66 +146,22 @@ def _cheapest(task: SolveTask, wishes: Wishes, request: Request) -> BareResult:
                 if pilot.runs
                 else math.inf
             )
-            work = pilot.work_for(max(runs, FEWEST_RUNS))
-            search.run(work)
-            if search.has_passed or work > task.budget.seconds:
+            search.run(pilot.work_for(max(runs, FEWEST_RUNS)))
+            if search.has_passed:
                 return search.outcome()
     except SolverError as error:  # the rate equations never settle, yet the noise may
         search.log.append(str(error))
     try:
-        solution = _unless_metastable(task, _sampled(task, request, wishes.rtol), wishes.rtol)
+        solution = by_enough_runs(task, request.rtol, request.atol, request.seed)
     except BudgetError:
         return search.outcome()
+    solution = _unless_metastable(task, solution, request.rtol)
     return replace(solution, report="\n".join([*search.log, solution.report]).strip())
 
 
 def _without_moments(task: SolveTask, request: Request) -> BareResult:
     """The master equation if it is small, and otherwise samples."""
-    events = listed(task.model.count_events.ids)
-    why = f"Event {events} depends on the counts, so there are no moment equations."
-    small = replace(task.budget, seconds=task.budget.seconds / 3, memory=min(task.budget.memory, SMALL_MASTER))
-    solution = None
-    if task.model.counts.max() < SMALL_MASTER:
-        with contextlib.suppress(BudgetError, NoChainError, SolverError):
-            solution = _by_master(replace(task, budget=small), request)
-    if solution is None or not solution.trusted:
-        solution = _sampled(task, request, request.rtol)
+    why = f"Event {listed(task.model.count_events.ids)} depends on the counts, so there are no moment equations."
+    solution = by_small_master(task, request.rtol, request.atol, task.budget.seconds / 3)
+    solution = solution or by_enough_runs(task, request.rtol, request.atol, request.seed, tries_master=False)
     return replace(solution, report=f"{why}\n{solution.report}".strip())
-
-
-def _by_master(task: SolveTask, request: Request) -> BareResult:
-    solution = master(task.model, task.times, task.segments, Controls(budget=task.budget), request.exact)
-    return replace(solution, outputs=task.outputs)
-
-
-def _sampled(task: SolveTask, request: Request, rtol: float | None = None) -> BareResult:
-    model, options = task.model, (request.runs, request.seed, task.budget, task.outputs, rtol, request.atol)
-    if task.times is not None:
-        return ensemble(model, task.times, task.segments, *options)
-    horizon = _settled_time(task, request.seed)
-    return at_steady_state(ensemble(model, np.array([horizon]), timeline(model, horizon), *options))
-
-
-def _settled_time(task: SolveTask, seed: int) -> float:
-    """A time late enough that doubling it changes nothing that 1,000 runs can tell."""
-    model, deterministic = task.model, None
-    if not model.count_events:
-        with contextlib.suppress(SolverError):
-            deterministic = rough_solves.rate_equations(task)
-    horizon = rough_solves.horizon(task, deterministic)
-    for _ in range(5):
-        trial = ensemble(
-            model, np.array([horizon, 2 * horizon]), timeline(model, 2 * horizon), 1_000, seed, task.budget
-        )
-        horizon *= 2
-        pairs = [(trial.mean, trial.mean_se), (trial.sd, trial.sd_se)]
-        if all(
-            np.ptp(values[name]) <= 4 * math.hypot(*errors[name]) + 0.1 * (values is trial.sd)
-            for values, errors in pairs
-            for name in model.species
-        ):
-            return horizon
-    raise SolverError(
-        f"The ensemble still drifts at time {horizon:g}, so it has no steady state within reach. Solve over time "
-        "instead."
-    )

@@ -17,6 +17,7 @@ MOST_WORK = 1.0  # for one doubt, in seconds of counted work; more sees rarer ou
 TIMES = 32  # at which it is compared; more catch shorter errors, and give chance more tries
 SEED = 1011_0012
 SHARE_OF_WORK = 0.5  # of what is left, for one doubt; the rest is for the solves
+MOST_SHARE = 0.8  # the same where the answer stands or falls with it
 STANDARD_ERRORS = 4.5  # put down to chance; fewer would flag right answers, over many species and times
 OUTLIERS = 2  # how many times the usual error of a variance is put down to chance
 FEWEST_RUNS = 8  # below, the runs cannot judge their own spread
@@ -55,6 +56,15 @@ class Pilot:
         self._futile = self._futile if self.runs > before else work
         return self.runs > before
 
+    def reach(self, runs: float, work: float) -> bool:
+        """Sample this many runs in all, unless that is foreseen to take more work than this, or than is left."""
+        work = min(work, MOST_SHARE * self._budget.work_left)
+        if self._sampler is None or self.work_for(runs - self.runs) > work:
+            return False
+        for batch in self._sampler.batches(math.ceil(runs) - self.runs, self._sampler.firings_in(work / MOST_SHARE)):
+            self.ensemble.add(batch)
+        return self.runs >= runs
+
     def work_for(self, runs: float) -> float:
         return self._sampler.work_for(runs) if self._sampler and self.runs else math.inf
 
@@ -89,8 +99,8 @@ class Pilot:
         """How far each species' mean or SD is beyond the pilot's sampling error, as a share of its peak."""
         runs, pilot = self.runs, self.ensemble
         closes = solution.equations and solution.equations.closes
-        # Slow switching can leave the pilot short of a steady state that the exact states do reach.
-        if runs < FEWEST_RUNS or (not closes and self._is_early_for(solution)):
+        # An exact method outranks a sample. And slow switching can leave the pilot short of a steady state.
+        if runs < FEWEST_RUNS or not solution.is_approximate or (not closes and self._is_early_for(solution)):
             return np.zeros(pilot.shape[1])
         z = STANDARD_ERRORS * (1 + 12 / runs)  # few runs also misjudge their own spread
         means = solution.statistics.mean
@@ -104,7 +114,8 @@ class Pilot:
         # A few far-off runs blur the pilot's variance, but they are the very thing that a closure would have missed.
         least = pilot.variance - z * (np.minimum(error, OUTLIERS * usual) if closes else error) - rare
         sd = np.sqrt(variance)
-        sd_off = np.maximum(sd - np.sqrt(pilot.variance + z * error + rare), np.sqrt(np.maximum(least, 0)) - sd)
+        too_wide = sd - np.sqrt(pilot.variance + z * error + rare) if closes else 0.0  # it may have missed rare cells
+        sd_off = np.maximum(too_wide, np.sqrt(np.maximum(least, 0)) - sd)
         shares = (
             off / (_peaks(means, pilot.mean) + floor),
             sd_off / (np.sqrt(_peaks(variances, pilot.variance)) + floor),

@@ -22,6 +22,7 @@ from .checks import settled
 from .checks.settled import NO_LOSS
 from .evidence import Evidence, difference
 from .pilot import FEWEST_RUNS, FINENESS, FIRST_RUNS, FIRST_WORK, Pilot
+from .rare.outcomes import RareOutcomes, unexamined
 from .remedies import remedy
 from .solve_task import SolveTask
 from .step_queue import Step, StepQueue
@@ -71,6 +72,7 @@ class Search:
     """Call `prepare`, then `run`, then `outcome`."""
 
     pilot: Pilot
+    rare: RareOutcomes
     sizes: np.ndarray  # each species' typical count
 
     def __init__(self, task: SolveTask, wishes: Wishes) -> None:
@@ -84,6 +86,7 @@ class Search:
         self.basins = Basins(self.task)
         self._may_widen = wishes.exact is None and wishes.closure != "zero"
         self._is_prepared, self._taken = False, 0
+        self._unconfirmed: Attempt | None = None  # a pass that stands unless the step to confirm it says otherwise
 
     @contextmanager
     def _within_budget(self) -> Iterator[None]:
@@ -103,6 +106,7 @@ class Search:
                 if task.times is None:
                     raise
             horizon = rough_solves.horizon(task, self.deterministic) if task.times is None else float(task.times[-1])
+            self.rare = RareOutcomes(task, horizon)
             self.pilot = pilot = Pilot(task, horizon, rough_solves.firings_per_run(self.deterministic, horizon))
             pilot.grow(FIRST_RUNS, FIRST_WORK)
             if pilot.runs < FEWEST_RUNS:
@@ -125,6 +129,9 @@ class Search:
                         break
                     self._take(self.queue.pop(), left)
                 report(self.task.budget.meter.work / self._whole)
+        if self._unconfirmed and not self.has_passed:
+            self.log.append(f"No surer answer was reached, so {self._unconfirmed.solution.method} stands.")
+            self.attempts.append(self._unconfirmed)
 
     @property
     def has_passed(self) -> bool:
@@ -193,7 +200,7 @@ class Search:
         return True
 
     def _take(self, step: Step, work: float) -> None:
-        task, queue = self.task, self.queue
+        task, queue, limit = self.task, self.queue, work
         self._taken += 1
         if self._taken > 1 and not step.is_exact:  # so that one truncation which fails slowly cannot take all the work
             work = min(work, max(PATIENCE * self._whole, 3 * step.usual_work) / (2 if step.divides else 1))
@@ -205,10 +212,15 @@ class Search:
             cause = str(error).split(":")[0].split(". ")[0].rstrip(".")
             self.log.append(f"{step.truncation}: {'It took too long' if isinstance(error, WorkError) else cause}.")
             if isinstance(error, SolverError):
+                self._weigh_against_the_pass(step, None)
                 queue.follow(step, None, step.setbacks + 2)
             return
         if attempt is None:
             return
+        self._weigh_against_the_pass(step, attempt)
+        if attempt.is_only_doubted and not self._hurries_an_exact_answer():
+            assert attempt.evidence
+            attempt = judged(attempt.evidence, self.log, work=limit)
         self.log.append(f"{attempt.solution.method}: {' '.join(attempt.objections) or 'Passed.'}")
         if attempt.objections:
             setbacks = step.setbacks + (1 if self._disappoints(step, attempt) else -(step.setbacks > 0))
@@ -218,9 +230,23 @@ class Search:
         elif self._wants_confirming(step, attempt):
             self.log[-1] += " But a surer answer costs little."
             self.attempts.append(replace(attempt, objections=("No further step confirmed this answer.",)))
+            self._unconfirmed = attempt
             queue.follow(step, attempt, min(step.setbacks, 0))
         else:
             self.attempts.append(attempt)
+
+    def _weigh_against_the_pass(self, step: Step, attempt: Attempt | None) -> None:
+        passed, floor = self._unconfirmed, self.wishes.atol / self.wishes.rtol
+        if passed and (step.is_exact or step.previous is passed):
+            agrees = attempt and difference(attempt.solution, passed.solution, floor).max() <= self.wishes.rtol
+            self._unconfirmed = passed if agrees else None
+
+    def _hurries_an_exact_answer(self) -> bool:
+        """Put the master equation first, if it is small."""
+        if self.wishes.order or self.wishes.closure not in (None, "conditional") or self.wishes.exact is not None:
+            return False
+        whole = families.whole_family(self.task.model, self.pilot, families.SMALL_SYSTEM // 3, self.task.budget)
+        return bool(whole and self.queue.hurry(whole))
 
     def _attempt(self, step: Step, equations: Equations, budget: Budget) -> Attempt | None:
         wishes, previous = self.wishes, step.previous
@@ -237,7 +263,9 @@ class Search:
             if neighbour
             else np.full(len(solution.names), math.inf)
         )
-        evidence = Evidence(self.task, solution, wishes.rtol, wishes.atol, self.pilot, self.basins, change, earlier)
+        evidence = Evidence(
+            self.task, solution, wishes.rtol, wishes.atol, self.pilot, self.basins, self.rare, change, earlier
+        )
         return judged(evidence, self.log)
 
     def _controls(self, equations: Equations) -> Controls:
@@ -284,10 +312,8 @@ class Search:
         unconfirmed = by_steps[attempt.evidence.sampled_error > wishes.rtol].max(initial=0)
         if wishes.order or unconfirmed < WIDE * wishes.rtol or step.is_exact:
             return False
-        if wishes.closure in (None, "conditional") and wishes.exact is None:
-            whole = families.whole_family(self.task.model, self.pilot, families.SMALL_SYSTEM // 3, self.task.budget)
-            if whole and self.queue.hurry(whole):
-                return True
+        if self._hurries_an_exact_answer():
+            return True
         if unconfirmed < NARROW * wishes.rtol:
             return False
         is_second_pass = step.previous is not None and step.previous.error.max() <= wishes.rtol
@@ -299,6 +325,8 @@ class Search:
         if self.has_passed:
             best = self.attempts[-1]
             verdict = f"Accepted at rtol {rtol:g}: the moments are possible, {self._basis(best)}."
+            if best.solution.is_approximate and self.pilot.runs >= FEWEST_RUNS:
+                verdict += f" {unexamined(self.pilot.runs)}"
         elif self.attempts:
             best = min(self.attempts, key=lambda one: (np.isnan(one.solution.table[1]).any(), one.badness))
             if self.task.times is None:  # the likeliest cause, and one that more work would not mend

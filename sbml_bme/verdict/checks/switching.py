@@ -1,4 +1,4 @@
-"""The network has no other state in which it could stay."""
+"""A steady state is the only state in which the network could stay."""
 
 from collections.abc import Iterator
 
@@ -6,5 +6,4 @@ from ..evidence import Evidence
 
 
 def check(evidence: Evidence) -> Iterator[str]:
-    runs = evidence.pilot.runs if evidence.task.times is not None else 0
-    yield from evidence.basins.doubts(evidence.solution, evidence.rtol, runs)
+    yield from evidence.basins.doubts(evidence.solution, evidence.rtol)

@@ -1,0 +1,211 @@
+"""Push the counts off their usual course, and follow the rate equations from there.
+
+A cell with a chance p of ending up d SDs away adds a share p d^2 to the variance. Noise has to do the pushing, and the
+rate equations tell where the push leads: back again, into another resting state, through a gate, or to extinction.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from ...network.siphons import self_sustaining
+from ...runtime.errors import listed
+from . import tails
+from .usual_course import UsualCourse, some
+
+BARRIER = 3  # how many times less action a barrier takes than a tail says; exactly so for a cubic potential
+ABSENCE = 2  # the same for staying away, since not every founder's line survives
+AMPLIFIED = 2  # times the response to a small push; more takes a gate for a bend, and less a bend for a gate
+STRAY = 3  # SDs; what ends up nearer is within the distribution that an answer describes
+SHARES = (0.003, 0.03, 0.2, 0.6)  # of the whole time, at which each species is pushed
+MOST_TURNS = 6  # of the inputs, at which each is pushed too
+ALIKE = 0.3  # SDs; of times at which no count differs by more, one stands for all
+SAME = 0.8  # of a distance; a push that leads this far is taken as having the same outcome as a larger one
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Something that a cell may do."""
+
+    chance: float  # at most
+    distance: float  # in SDs of the answer
+    text: str
+
+
+@dataclass(frozen=True)
+class Yardstick:
+    """What outcomes are measured against."""
+
+    sds: np.ndarray  # each species' at its peak, with the tolerance's floor; infinite if it is not reported
+    share: float  # of a variance, up to which they do not matter
+    most: float = 1.0  # the chance that the answer itself leaves for them
+    nearest: float = STRAY  # SDs, within which they are no concern
+    all_responses: bool = True  # False for a closure, which accounts for a response in proportion to the push
+
+    def heeds(self, chance: float, distance: float) -> bool:
+        return distance > self.nearest and min(chance, self.most) * distance**2 > self.share
+
+
+@dataclass(eq=False)
+class _Push:
+    """One species at one time, by each of the shifts of a ladder."""
+
+    usual: UsualCourse
+    step: int
+    species: int
+    shifts: np.ndarray
+    actions: np.ndarray
+    _gaps: dict[int, np.ndarray] = field(default_factory=dict)
+
+    def gaps(self, rung: int) -> np.ndarray:
+        """From the usual counts, by later time and species. Rung -1 is a push too small for any bend to matter."""
+        if rung not in self._gaps:
+            shift = self.shifts[rung] if rung >= 0 else self._nudge
+            course = self.usual.from_state(self.step, self.usual.shifted(self.step, {self.species: shift}))
+            self._gaps[rung] = gaps_of(course, self.usual.counts[self.step :])
+        return self._gaps[rung]
+
+    @property
+    def _nudge(self) -> float:
+        return math.copysign(min(self.usual.sds[self.step, self.species], abs(self.shifts[0])) / 2, self.shifts[0])
+
+    def outcome(self, yardstick: Yardstick, scale: np.ndarray) -> Outcome | None:
+        """The furthest that matters. A smaller push goes no further, so it skips to where the chance is enough."""
+        rung, scale = len(self.shifts) - 1, scale[self.step :]
+        while True:
+            distances, stays = self._distances(rung, yardstick, scale)
+            far = distances.max()
+            if not yardstick.heeds(1.0, far):
+                return None
+            chances = self._chances(distances.max(axis=1) > far / 2, stays)
+            if not len(
+                heeded := np.flatnonzero(np.minimum(chances[: rung + 1], yardstick.most) * far**2 > yardstick.share)
+            ):
+                return None
+            if heeded[-1] == rung or self._distances(heeded[-1], yardstick, scale)[0].max() >= SAME * far:
+                return Outcome(float(chances[heeded[-1]]), far, self._described(rung, distances))
+            rung = int(heeded[-1])
+
+    def _distances(self, rung: int, yardstick: Yardstick, scale: np.ndarray) -> tuple[np.ndarray, bool]:
+        """In SDs by time and species, and whether the pushed species stays away, as it does past a barrier."""
+        gaps, own = self.gaps(rung), self.usual.sds[self.step :, self.species] + 1e-300
+        distances, drift = gaps / scale, gaps[:, self.species] / own
+        pushed = abs(self.shifts[rung]) / own[0]
+        if distances.max() <= max(yardstick.nearest, pushed * (not yardstick.all_responses)) and drift[-1] < STRAY:
+            return distances * yardstick.all_responses, False
+        linear = AMPLIFIED * self.gaps(-1) * abs(self.shifts[rung] / self._nudge)
+        stays = bool(np.any(drift - (linear / (self.usual.sds[self.step :] + 1e-300)).max(axis=1) > STRAY))
+        if not yardstick.all_responses:  # by time alone, since a shift of phase moves the response among the species
+            distances = distances - (linear / scale).max(axis=1, keepdims=True)
+        return distances, stays
+
+    def _chances(self, is_far: np.ndarray, stays: bool) -> np.ndarray:
+        """Of each rung, with as many tries as fit in the time for which the outcome lasts."""
+        times = self.usual.times[self.step :]
+        tries = 1 + self.usual.paces[self.step, self.species] * (times[is_far][-1] - times[0])
+        # The first molecule's chance is known, whatever comes after it.
+        first = min(
+            self.actions[0], float(tails.action(0.0, self.usual.spreads[self.step, self.species], np.array(-1.0)))
+        )
+        return np.minimum(tries * np.exp(-first - (self.actions - first) / (BARRIER if stays else 1)), 1)
+
+    def _described(self, rung: int, distances: np.ndarray) -> str:
+        usual, names = self.usual, self.usual.model.species
+        when, i = np.unravel_index(distances.argmax(), distances.shape)
+        return (
+            f"if '{names[self.species]}' strays {'up' if self.shifts[0] > 0 else 'down'} from "
+            f"{usual.counts[self.step, self.species]:.3g} near time {usual.times[self.step]:.3g}, '{names[i]}' can "
+            f"end up {self.gaps(rung)[when, i]:.3g} molecules from its usual count"
+        )
+
+
+def gaps_of(course: np.ndarray, usual: np.ndarray) -> np.ndarray:
+    """A course that cannot be followed has run away, and is taken to stay as far off as it was last seen."""
+    gaps = np.abs(course - usual)
+    if np.isnan(gaps[-1, 0]):
+        gaps = np.where(np.isnan(gaps), np.nan_to_num(gaps).max(axis=0), gaps)
+    return gaps
+
+
+@dataclass(frozen=True, eq=False)
+class Excursions:
+    usual: UsualCourse
+
+    def outcomes(self, yardstick: Yardstick) -> Iterator[Outcome]:
+        usual = self.usual
+        # Between the outputs a wide spread may come and go, and is no more than the answer accounts for.
+        scale = np.maximum(usual.sds, yardstick.sds)
+        scale[usual.reported] = np.maximum(yardstick.sds, usual.floor[usual.reported])
+        for chance, step, gaps, names in self._absences:
+            if yardstick.heeds(chance, far := float((gaps / scale[step:]).max())):
+                yield Outcome(chance, far, f"{names} can die out, or fail to arise")
+        steering = range(len(usual.model.species)) if yardstick.all_responses else usual.model.colliding
+        for push in self._pushes:
+            if push.species in steering and (found := push.outcome(yardstick, scale)):
+                yield found
+
+    @cached_property
+    def _pushes(self) -> list[_Push]:
+        usual, model = self.usual, self.usual.model
+        read = {i for reaction in model.reactions if reaction.change for i in model.reads(reaction)}
+        pushes = []
+        for i in sorted(read):
+            for end in (0.0, model.bounds[i]):
+                for step in self._moments(i, 1 if end else -1):
+                    shifts, actions = tails.ladder(usual.counts[step, i], usual.spreads[step, i], end)
+                    pushes += [_Push(usual, step, i, shifts, actions)] * bool(len(shifts))
+        return pushes
+
+    @cached_property
+    def _common_moments(self) -> list[int]:
+        usual = self.usual
+        times = [*usual.times[-1] * np.array(SHARES), *some(usual.turns, MOST_TURNS + 1)[1:]]
+        return sorted(set(usual.times.searchsorted(times).tolist()))
+
+    def _moments(self, species: int, sign: int) -> list[int]:
+        """When to push a species: where it comes closest to going far, and at times that all have in common."""
+        counts, sds = np.nan_to_num(self.usual.counts), self.usual.sds
+        tail = (sign * counts + 5 * np.sqrt(self.usual.spreads))[:-1, species]
+        if not (is_random := self.usual.spreads[:-1, species] > 0).any():
+            return []
+        closest = int(np.argmax(is_random & (tail >= tail[is_random].max() - ALIKE * sds[:-1, species])))
+        chosen: list[int] = []
+        for step in sorted({closest, *self._common_moments}):
+            is_alike = chosen and np.all(np.abs(counts[step] - counts[chosen[-1]]) <= ALIKE * sds[chosen[-1]])
+            if not np.isnan(self.usual.counts[step, 0]) and (not is_alike or self.usual.model.varying):
+                chosen.append(step)
+        return chosen
+
+    @cached_property
+    def _absences(self) -> list[tuple[float, int, np.ndarray, str]]:
+        """The rate equations grow from any fraction of a molecule, while a cell with none has to wait for one."""
+        usual, model, found = self.usual, self.usual.model, []
+        for members in self_sustaining(model):
+            totals, without = np.nan_to_num(usual.counts[:, members].sum(axis=1)), usual.counts.copy()
+            without[:, members] = 0
+            gains = (model.changes[:, members].sum(axis=1) > 0) | [
+                not r.yields.keys().isdisjoint(members) for r in model.reactions
+            ]
+            inflow = gains @ usual.propensities(without)
+            arrivals = np.append(0, np.cumsum(np.diff(usual.times) * np.minimum(inflow[1:], inflow[:-1])))
+            leaving = np.where(totals > 0, tails.action(totals, usual.variance_of(members), -totals), 0.0)
+            for step in usual.reported if inflow.any() and members[0] not in model.dosed else ():
+                action = arrivals[step] + np.min((leaving - arrivals)[: step + 1])
+                found.append(self._absent(members, int(step), math.exp(-action / ABSENCE)))
+            step = int(np.argmin(np.where(totals >= 1, leaving, np.inf)))
+            tries = 1 + usual.paces[step, members].max() * (usual.times[-1] - usual.times[step])
+            if not inflow[step:].any():
+                found.append(self._absent(members, step, tries * math.exp(-leaving[step] / ABSENCE)))
+        return [absence for absence in found if absence[0] > 0]
+
+    def _absent(self, members: tuple[int, ...], step: int, chance: float) -> tuple[float, int, np.ndarray, str]:
+        usual = self.usual
+        if chance < math.exp(-tails.FURTHEST / BARRIER) or np.isnan(usual.counts[step, 0]):
+            return 0.0, step, usual.counts, ""
+        start = usual.shifted(step, {i: -usual.counts[step, i] for i in members})
+        course = usual.from_state(step, start)
+        names = listed(usual.model.species[i] for i in members)
+        return min(chance, 1.0), step, gaps_of(course, usual.counts[step:]), names

@@ -1,0 +1,34 @@
+"""Generous chances of counts far from their mean. An action A stands for a chance of exp(-A)."""
+
+import numpy as np
+
+RUNGS = 48  # of a ladder; more pin a threshold down more closely, at no further solves
+FURTHEST = 80  # an action; a third of it is a chance of 3e-12, which no distance that a model can go makes up for
+
+
+def action(mean: np.ndarray | float, variance: np.ndarray | float, shift: np.ndarray) -> np.ndarray:
+    """Of a count that is so many molecules above its mean, or below it.
+
+    Above, the tail is a negative binomial's, which is a Poisson's or longer. Below, it is that of Poisson losses.
+    """
+    variance = np.maximum(variance, 1e-300)
+    mean = np.where(shift > 0, np.clip(mean, 1e-6 * variance, variance), variance)
+    shape, size = mean**2 / np.maximum(variance - mean, 1e-9 * mean), np.abs(shift)
+    with np.errstate(all="ignore"):
+        found = (mean + size) * np.log1p(size / mean) - (mean + size + shape) * np.log1p(size / (mean + shape))
+        # Close to the mean the two terms cancel, and the tail is a normal one.
+        return np.where(size < 1e-3 * mean, size**2 / (2 * variance), np.nan_to_num(found, nan=np.inf))
+
+
+def ladder(mean: float, variance: float, end: float) -> tuple[np.ndarray, np.ndarray]:
+    """Shifts that take a count to whole numbers on the way to `end`, nearest first, and their actions."""
+    sign, sd = np.sign(end - mean), np.sqrt(variance)
+    reach = min(abs(end - mean), 13 * sd + FURTHEST * max(variance / max(mean, 1e-3 * sd + 1e-300), 1))
+    if reach < 0.5 or not variance > 0:
+        return np.empty(0), np.empty(0)
+    sizes = np.geomspace(min(max(sd, 0.5), reach), reach, RUNGS)
+    shifts = sign * (np.unique(np.ceil(sign * mean + sizes - 1e-9)) - sign * mean)
+    shifts = shifts[np.abs(shifts) <= abs(end - mean) + 1e-9]
+    actions = action(mean, variance, shifts)
+    kept = slice(int(actions.searchsorted(FURTHEST)) + 1)
+    return shifts[kept], actions[kept]

@@ -1,0 +1,201 @@
+"""The course that most cells take, by the rate equations, and their spread about it, by order 2."""
+
+import contextlib
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ...formulas.expression import Values
+from ...formulas.intervals import Interval
+from ...moments.equations import Truncation
+from ...network.bare_network import BareNetwork
+from ...network.conservation import integer_laws
+from ...network.timeline import stacked, values_at
+from ...runtime.budget import WorkError
+from ...runtime.errors import SolverError
+from ...solvers.course import Controls, Trajectory
+from ...solvers.problem import problem_of
+from ...solvers.steady import from_steady_start
+from ..rough_solves import RATE_EQUATIONS, ROUGH
+from ..solve_task import SolveTask
+
+EVEN, EARLY = 64, 24  # times on a linear and on a log scale; more see shorter troughs and peaks
+MOST_TURNS = 16  # switches and turning points of the inputs, after each of which the course is looked at closely
+LAGS = np.geomspace(1e-4, 0.01, 5)  # of the whole time, for that look
+MOST_OUTPUTS = 32
+MOST_SPECIES = 60  # for order 2; beyond, it costs as much as the answer, and counts are taken as Poisson
+SPREAD_WORK = 0.25  # seconds of counted work for order 2
+MOST_STEPS = 20_000
+TOLERANCE = 1e-4  # for a course, unless the noise is fainter
+FAINTEST = 1e-4  # of a count; an SD below that is not resolved, and so is taken as that
+
+
+@dataclass(frozen=True, eq=False)
+class UsualCourse:
+    """Of a network without draws or events on counts."""
+
+    task: SolveTask
+
+    @property
+    def model(self) -> BareNetwork:
+        return self.task.model
+
+    @cached_property
+    def outputs(self) -> np.ndarray:
+        """Which of the task's times are looked at."""
+        assert self.task.times is not None
+        return some(np.arange(len(self.task.times)), MOST_OUTPUTS)
+
+    @cached_property
+    def turns(self) -> np.ndarray:
+        """Times at which an input switches or turns."""
+        found = [time for s in self.task.segments if s.start >= 0 for time in (s.start, *s.turning_points.tolist())]
+        return some(np.unique(found), MOST_TURNS)
+
+    @cached_property
+    def times(self) -> np.ndarray:
+        assert self.task.times is not None
+        end = float(self.task.times[-1])
+        after = (self.turns[:, None] + end * LAGS).ravel()
+        grids = np.linspace(0, end, EVEN + 1), end * np.geomspace(1e-7, 0.1, EARLY), self.task.times[self.outputs]
+        times = np.unique(np.concatenate([*grids, self.turns, after]))
+        return times[times <= end]
+
+    @cached_property
+    def reported(self) -> np.ndarray:
+        """Where the outputs are among these times."""
+        assert self.task.times is not None
+        return self.times.searchsorted(self.task.times[self.outputs])
+
+    @cached_property
+    def _trajectory(self) -> Trajectory:
+        problem = problem_of(self.task.equations(RATE_EQUATIONS), self.task.segments)
+        controls = Controls(TOLERANCE, self.task.budget, MOST_STEPS)
+        if self._second_order and (largest := self._second_order[0].max()) > 1e3:
+            controls = replace(controls, tolerance=max(0.003 / np.sqrt(largest), 0.01 * FAINTEST))
+        return Trajectory(from_steady_start(problem, controls), controls)
+
+    @cached_property
+    def counts(self) -> np.ndarray:
+        """By time and species. NaN from where the rate equations cannot be followed."""
+        return self._followed(self.times)
+
+    def from_state(self, step: int, counts: np.ndarray, times: np.ndarray | None = None) -> np.ndarray:
+        """The course from other counts at one of the times."""
+        self._trajectory.restart(float(self.times[step]), counts)
+        return self._followed(self.times[step:] if times is None else times)
+
+    def _followed(self, times: np.ndarray) -> np.ndarray:
+        counts = np.full((len(times), len(self.model.species)), np.nan)
+        with contextlib.suppress(SolverError):
+            self._trajectory.through(times, counts)
+        return np.maximum(counts, 0)
+
+    @cached_property
+    def _second_order(self) -> tuple[np.ndarray, np.ndarray] | None:
+        if len(self.model.species) > MOST_SPECIES:
+            return None
+        task = replace(self.task, times=self.times, outputs=None, budget=self.task.budget.allowing(SPREAD_WORK))
+        try:
+            found = task.answer(task.equations(Truncation("cumulant", 2)), replace(ROUGH, tolerance=1e-4, patience=1))
+        except (SolverError, WorkError):
+            self.task.budget.check()
+            return None
+        return found.statistics.mean, found.statistics.covariance
+
+    @cached_property
+    def variances(self) -> np.ndarray:
+        """By time and species. Without order 2 they are a Poisson count's, within the species' bound."""
+        if self._second_order:
+            return np.abs(np.einsum("tii->ti", self._second_order[1]))
+        return np.nan_to_num(self.counts) * np.clip(1 - np.nan_to_num(self.counts / self.model.bounds), 0, 1)
+
+    @cached_property
+    def spreads(self) -> np.ndarray:
+        """Variances that chances can be judged by. If order 2 breaks down, that is taken as a sign of wide ones."""
+        is_broken = not self._second_order and len(self.model.species) <= MOST_SPECIES
+        return self.variances * (1 + 0.1 * is_broken * np.nan_to_num(self.counts))
+
+    @cached_property
+    def sds(self) -> np.ndarray:
+        return np.maximum(np.sqrt(self.variances), self.floor)
+
+    @cached_property
+    def floor(self) -> np.ndarray:
+        return FAINTEST * np.nan_to_num(self.counts)
+
+    def spans(self, reach: float) -> dict[str, Interval]:
+        """The range of every symbol between each two times, with the counts up to so many SDs off."""
+        bounds = within(self.model, self._values, np.nan_to_num(self.counts), self.spreads, reach)
+        return {
+            name: (np.minimum(low[1:], low[:-1]), np.maximum(high[1:], high[:-1])) if np.ndim(low) else (low, high)
+            for name, (low, high) in bounds.items()
+        }
+
+    def variance_of(self, members: tuple[int, ...]) -> np.ndarray:
+        """That of a sum of species."""
+        if not self._second_order:
+            return self.spreads[:, members].sum(axis=1)
+        return np.abs(self._second_order[1][:, members][:, :, members].sum(axis=(1, 2)))
+
+    def shifted(self, step: int, shifts: dict[int, float]) -> np.ndarray:
+        """The counts at one time with some of them moved, and the others where they are likeliest to be then."""
+        usual, moved = self.counts[step], list(shifts)
+        counts = usual.copy()
+        if self._second_order and len(moved) == 1:
+            row, limit = self._second_order[1][step, moved[0]], np.sqrt(self.variances[step])
+            # A closure can give correlations beyond 1.
+            counts += np.clip(row / limit[moved[0]], -limit, limit) / limit[moved[0]] * shifts[moved[0]]
+        counts = np.maximum(counts, 1e-3 * usual)
+        counts[moved] = np.maximum(usual[moved] + list(shifts.values()), 0)
+        return self._with_totals(usual, counts, moved)
+
+    @cached_property
+    def _laws(self) -> np.ndarray:
+        size = len(self.model.species)
+        basis = integer_laws(self.model.steps, range(size)).values()
+        return np.array([[law.get(i, 0) for i in range(size)] for law in basis], dtype=float).reshape(-1, size)
+
+    def _with_totals(self, usual: np.ndarray, counts: np.ndarray, moved: list[int]) -> np.ndarray:
+        """The counts, each scaled as little as need be to have the usual conserved totals."""
+        laws, freedom = self._laws, np.ones(len(counts))
+        freedom[moved] = 1e-6
+        for _ in range(40):
+            gap = laws @ (usual - counts)
+            if np.all(np.abs(gap) <= 1e-6 * (np.abs(laws) @ usual)):
+                break
+            step = freedom * (np.linalg.lstsq((laws * counts * freedom) @ laws.T, gap)[0] @ laws)
+            counts = counts * np.exp(step / max(1, np.abs(step).max()))
+        return counts
+
+    def propensities(self, counts: np.ndarray) -> np.ndarray:
+        """By reaction and time, for counts by time and species."""
+        values = self._values | dict(zip(self.model.species, np.nan_to_num(counts).T, strict=True))
+        rates = stacked(map(self.model.propensity, self.model.reactions), values, len(counts))
+        return np.nan_to_num(np.maximum(rates, 0), posinf=0.0)
+
+    @cached_property
+    def _values(self) -> dict[str, np.ndarray]:
+        return values_at(self.task.segments, self.times)
+
+    @cached_property
+    def paces(self) -> np.ndarray:
+        """By time and species: how often in a unit of time its noise is renewed, and so has another try."""
+        noise = self.propensities(self.counts).T @ self.model.changes**2
+        return noise / (2 * np.maximum(self.spreads, 1e-3 * self.counts) + 1e-300)
+
+
+def within(
+    model: BareNetwork, values: Values, means: np.ndarray, variances: np.ndarray, reach: float
+) -> dict[str, Interval]:
+    """Bounds on every symbol, with the counts up to so many SDs from their means. Small counts have longer tails."""
+    sds = reach * np.sqrt(variances)
+    low, high = np.maximum(means - sds, 0), np.minimum(means + sds + reach**2 / 6 * (sds > 0), model.bounds)
+    counts = dict(zip(model.species, zip(low.T, high.T, strict=True), strict=True))
+    return {name: (value, value) for name, value in values.items()} | counts
+
+
+def some(values: np.ndarray, most: int) -> np.ndarray:
+    """So many of them at most, evenly, with the first and the last."""
+    return values[np.unique(np.linspace(0, len(values) - 1, min(most, len(values))).round().astype(int))]
