@@ -78,8 +78,8 @@ def rates_of(segment: Segment, formulas: Sequence[Expr], derived: Tape | None) -
         blocks.append(_moved(derived.terms, np.arange(len(given), size), np.arange(len(given))))
         ops.append(derived.op)
     values = np.concatenate([held, np.zeros(end - size), evaluate_all(law.constants, segment.held)])
-    knots, pieces = segment.trajectory.pieces if segment.trajectory else (np.empty(0), np.empty(0))
-    curves = tuple(Curve(size + 1 + k, knots, series) for k, series in enumerate(pieces))
+    knots, pieces = segment.trajectory.pieces if segment.trajectory else (np.empty(0), np.empty((0, 0, 0)))
+    curves = tuple(Curve(size + 1 + k, knots, pieces[k]) for k in range(len(pieces)))
     return StageRates(values, changing, _in_order(blocks, ops, len(values)), curves, segment.last)
 
 

@@ -11,13 +11,13 @@ def action(mean: np.ndarray | float, variance: np.ndarray | float, shift: np.nda
 
     Above, the tail is a negative binomial's, which is a Poisson's or longer. Below, it is that of Poisson losses.
     """
-    variance = np.maximum(variance, 1e-300)
+    variance, size = np.maximum(variance, 1e-100), np.abs(shift)
     mean = np.where(shift > 0, np.clip(mean, 1e-6 * variance, variance), variance)
-    shape, size = mean**2 / np.maximum(variance - mean, 1e-9 * mean), np.abs(shift)
     with np.errstate(all="ignore"):
+        shape = np.minimum(mean**2 / (variance - mean), 1e9 * (mean + size))
         found = (mean + size) * np.log1p(size / mean) - (mean + size + shape) * np.log1p(size / (mean + shape))
-        # Close to the mean the two terms cancel, and the tail is a normal one.
-        return np.where(size < 1e-3 * mean, size**2 / (2 * variance), np.nan_to_num(found, nan=np.inf))
+        # Close to the mean the two terms cancel. Far from it, Cantelli's bound holds for any tail.
+        return np.fmax(np.where(size < 1e-3 * mean, size**2 / (2 * variance), found), np.log1p(size**2 / variance) - 1)
 
 
 def ladder(mean: float, variance: float, end: float) -> tuple[np.ndarray, np.ndarray]:

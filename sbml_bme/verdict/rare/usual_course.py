@@ -143,7 +143,7 @@ class UsualCourse:
         """The counts at one time with some of them moved, and the others where they are likeliest to be then."""
         usual, moved = self.counts[step], list(shifts)
         counts = usual.copy()
-        if self._second_order and len(moved) == 1:
+        if self._second_order and len(moved) == 1 and self.variances[step, moved[0]] > 0:
             row, limit = self._second_order[1][step, moved[0]], np.sqrt(self.variances[step])
             # A closure can give correlations beyond 1.
             counts += np.clip(row / limit[moved[0]], -limit, limit) / limit[moved[0]] * shifts[moved[0]]
