@@ -4,6 +4,7 @@ A cell with a chance p of ending up d SDs away adds a share p d^2 to the varianc
 rate equations tell where the push leads: back again, into another resting state, through a gate, or to extinction.
 """
 
+import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -19,6 +20,7 @@ from .usual_course import UsualCourse, some
 BARRIER = 3  # how many times less action a barrier takes than a tail says; exactly so for a cubic potential
 ABSENCE = 2  # the same for staying away, since not every founder's line survives
 AMPLIFIED = 2  # times the response to a small push; more takes a gate for a bend, and less a bend for a gate
+NUDGE = 0.5  # SDs; that small push. Less is lost in the integrator's tolerance
 STRAY = 3  # SDs; what ends up nearer is within the distribution that an answer describes
 SHARES = (0.003, 0.03, 0.2, 0.6)  # of the whole time, at which each species is pushed
 MOST_TURNS = 6  # of the inputs, at which each is pushed too
@@ -55,22 +57,22 @@ class _Push:
 
     usual: UsualCourse
     step: int
+    until: float  # the time up to which it stands for others like it
     species: int
     shifts: np.ndarray
     actions: np.ndarray
-    _gaps: dict[int, np.ndarray] = field(default_factory=dict)
+    _gaps: dict[tuple[int, float], np.ndarray] = field(default_factory=dict)
 
-    def gaps(self, rung: int) -> np.ndarray:
-        """From the usual counts, by later time and species. Rung -1 is a push too small for any bend to matter."""
-        if rung not in self._gaps:
-            shift = self.shifts[rung] if rung >= 0 else self._nudge
-            course = self.usual.from_state(self.step, self.usual.shifted(self.step, {self.species: shift}))
-            self._gaps[rung] = gaps_of(course, self.usual.counts[self.step :])
-        return self._gaps[rung]
-
-    @property
-    def _nudge(self) -> float:
-        return math.copysign(min(self.usual.sds[self.step, self.species], abs(self.shifts[0])) / 2, self.shifts[0])
+    def gaps(self, rung: int, share: float = 1.0) -> np.ndarray:
+        """From the usual counts, by later time and species, after a share of a rung's push."""
+        if (rung, share) not in self._gaps:
+            usual, pushed = (
+                self.usual.counts[self.step :],
+                self.usual.shifted(self.step, {self.species: self.shifts[rung]}),
+            )
+            course = self.usual.from_state(self.step, usual[0] + share * (pushed - usual[0]))
+            self._gaps[rung, share] = gaps_of(course, usual)
+        return self._gaps[rung, share]
 
     def outcome(self, yardstick: Yardstick, scale: np.ndarray) -> Outcome | None:
         """The furthest that matters. A smaller push goes no further, so it skips to where the chance is enough."""
@@ -96,7 +98,8 @@ class _Push:
         pushed = abs(self.shifts[rung]) / own[0]
         if distances.max() <= max(yardstick.nearest, pushed * (not yardstick.all_responses)) and drift[-1] < STRAY:
             return distances * yardstick.all_responses, False
-        linear = AMPLIFIED * self.gaps(-1) * abs(self.shifts[rung] / self._nudge)
+        share = min(NUDGE / pushed, NUDGE)
+        linear = AMPLIFIED * self.gaps(rung, share) / share
         stays = bool(np.any(drift - (linear / (self.usual.sds[self.step :] + 1e-300)).max(axis=1) > STRAY))
         if not yardstick.all_responses:  # by time alone, since a shift of phase moves the response among the species
             distances = distances - (linear / scale).max(axis=1, keepdims=True)
@@ -105,7 +108,7 @@ class _Push:
     def _chances(self, is_far: np.ndarray, stays: bool) -> np.ndarray:
         """Of each rung, with as many tries as fit in the time for which the outcome lasts."""
         times = self.usual.times[self.step :]
-        tries = 1 + self.usual.paces[self.step, self.species] * (times[is_far][-1] - times[0])
+        tries = 1 + self.usual.paces[self.step, self.species] * (min(times[is_far][-1], self.until) - times[0])
         # The first molecule's chance is known, whatever comes after it.
         first = min(
             self.actions[0], float(tails.action(0.0, self.usual.spreads[self.step, self.species], np.array(-1.0)))
@@ -154,9 +157,11 @@ class Excursions:
         pushes = []
         for i in sorted(read):
             for end in (0.0, model.bounds[i]):
-                for step in self._moments(i, 1 if end else -1):
-                    shifts, actions = tails.ladder(usual.counts[step, i], usual.spreads[step, i], end)
-                    pushes += [_Push(usual, step, i, shifts, actions)] * bool(len(shifts))
+                for step, later in itertools.pairwise([*self._moments(i, 1 if end else -1), -1]):
+                    shifts, actions = tails.ladder(
+                        usual.counts[step, i], usual.means[step, i], usual.spreads[step, i], end
+                    )
+                    pushes += [_Push(usual, step, usual.times[later], i, shifts, actions)] * bool(len(shifts))
         return pushes
 
     @cached_property
@@ -194,7 +199,8 @@ class Excursions:
             leaving = np.where(totals > 0, tails.action(totals, usual.variance_of(members), -totals), 0.0)
             for step in usual.reported if inflow.any() and members[0] not in model.dosed else ():
                 action = arrivals[step] + np.min((leaving - arrivals)[: step + 1])
-                found.append(self._absent(members, int(step), math.exp(-action / ABSENCE)))
+                if action < leaving[step] / 2:  # otherwise founders are so common that 0 is a tail like any other
+                    found.append(self._absent(members, int(step), math.exp(-action / ABSENCE)))
             step = int(np.argmin(np.where(totals >= 1, leaving, np.inf)))
             tries = 1 + usual.paces[step, members].max() * (usual.times[-1] - usual.times[step])
             if not inflow[step:].any():

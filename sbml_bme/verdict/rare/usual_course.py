@@ -104,6 +104,10 @@ class UsualCourse:
             return None
         return found.statistics.mean, found.statistics.covariance
 
+    @property
+    def means(self) -> np.ndarray:
+        return np.abs(self._second_order[0]) if self._second_order else self.counts
+
     @cached_property
     def variances(self) -> np.ndarray:
         """By time and species. Without order 2 they are a Poisson count's, within the species' bound."""
