@@ -16,7 +16,7 @@ import sbml_bme as bme
 
 METHODS = {
     "moments": {},
-    "moments, cumulant closure only": {"closure": "cumulant"},
+    "moments, cumulant closure only": {"closure": "cumulant", "time_budget": 3},
     "auto": {"method": "auto"},
     "master": {"method": "master"},
 }

@@ -60,7 +60,11 @@ def judged(evidence: Evidence, log: list[str], work: float = QUICK) -> Attempt:
 def _sampled_more(evidence: Evidence, doubt: Doubt | None, work: float) -> str:
     """Why the pilot has grown, if it has."""
     if doubt and evidence.pilot.runs < doubt.runs:
-        return doubt.text * evidence.pilot.reach(doubt.runs, work)
+        before = evidence.pilot.runs
+        for _ in evidence.pilot.towards(doubt.runs, work):
+            if any(sampled.check(replace(evidence))):
+                break
+        return doubt.text * (evidence.pilot.runs > before)
     is_slow = evidence.solution.cells or settled.error(evidence).max() > NARROW * evidence.rtol
     return "the orders close in slowly" * bool(evidence.equations.closes and is_slow and evidence.pilot.grow(SOME_RUNS))
 

@@ -48,7 +48,7 @@ def by_enough_runs(task: SolveTask, rtol: float, atol: float, seed: int, tries_m
         is_due = tries_master and work > MASTER_FROM and share > 4 * tried
         if is_due and (exact := by_small_master(task, rtol, atol, tried := share)):
             return exact
-        if sample.runs >= FEWEST_RUNS and work > HOPELESS * budget.seconds * (1 - budget.fraction_spent):
+        if sample.runs >= FEWEST_RUNS and work > HOPELESS * (budget.seconds - budget.meter.work):
             problem = (
                 f"It takes about {wanted:.2g} runs, and {work:,.0f} s, to reach rtol {rtol:g}, because {cause}. Raise "
                 "time_budget (--time-budget), rtol (--rtol) or atol (--atol)."

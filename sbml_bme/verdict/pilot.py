@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -18,6 +19,7 @@ TIMES = 32  # at which it is compared; more catch shorter errors, and give chanc
 SEED = 1011_0012
 SHARE_OF_WORK = 0.5  # of what is left, for one doubt; the rest is for the solves
 MOST_SHARE = 0.8  # the same where the answer stands or falls with it
+STAGE = 5  # times the runs so far, after which they are looked at again
 STANDARD_ERRORS = 4.5  # put down to chance; fewer would flag right answers, over many species and times
 OUTLIERS = 2  # how many times the usual error of a variance is put down to chance
 FEWEST_RUNS = 8  # below, the runs cannot judge their own spread
@@ -56,14 +58,18 @@ class Pilot:
         self._futile = self._futile if self.runs > before else work
         return self.runs > before
 
-    def reach(self, runs: float, work: float) -> bool:
-        """Sample this many runs in all, unless that is foreseen to take more work than this, or than is left."""
+    def towards(self, runs: float, work: float) -> Iterator[None]:
+        """Grow to this many runs by stages, unless that is foreseen to take more work than this, or than is left."""
         work = min(work, MOST_SHARE * self._budget.work_left)
         if self._sampler is None or self.work_for(runs - self.runs) > work:
-            return False
-        for batch in self._sampler.batches(math.ceil(runs) - self.runs, self._sampler.firings_in(work / MOST_SHARE)):
-            self.ensemble.add(batch)
-        return self.runs >= runs
+            return
+        while (before := self.runs) < runs:
+            more = math.ceil(min(runs, max(STAGE * before, FIRST_RUNS))) - before
+            for batch in self._sampler.batches(more, self._sampler.firings_in(work / MOST_SHARE)):
+                self.ensemble.add(batch)
+            if self.runs == before:
+                return
+            yield
 
     def work_for(self, runs: float) -> float:
         return self._sampler.work_for(runs) if self._sampler and self.runs else math.inf

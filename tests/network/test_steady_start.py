@@ -64,7 +64,7 @@ def test_what_cannot_settle_is_refused():
             induced().with_steady_start(values)
 
 
-def test_a_start_that_can_switch_is_flagged():
+def test_a_start_that_can_switch_is_flagged(no_clock):
     network = bme.Network.from_reactions([("0 -> X", "30 + 400*X^4/(200^4 + X^4)"), ("X -> 0", 1)])
     with pytest.warns(bme.ModelWarning, match="For the steady start"):
         assert not bme.solve(network.with_steady_start(), TIMES, time_budget=5).trusted

@@ -104,13 +104,13 @@ def test_a_population_that_can_die_out_moves_into_the_exact_part():
     assert_within(result, mean_and_sd(*master_equation(paths, (2,), TIMES, most=200)), 0.01)
 
 
-def test_without_a_pilot_a_population_that_can_die_out_is_flagged():
+def test_without_a_pilot_a_population_that_can_die_out_is_flagged(no_clock):
     network = bme.Network.from_reactions([("A -> 2 A", 1), ("A -> 0", 0.3), ("2 A -> A", 1e-12)], {"A": 2})
     with pytest.warns(bme.ModelWarning, match="NOT TRUSTED"):
         assert bme.solve(network, [0, 100], time_budget=5).trusted is False
 
 
-def test_predator_and_prey_is_right_or_flagged_with_the_next_step():
+def test_predator_and_prey_is_right_or_flagged_with_the_next_step(no_clock):
     network = bme.Network.from_reactions([("A -> 2 A", 1), ("A + B -> 2 B", 0.02), ("B -> 0", 1)], {"A": 50, "B": 30})
     with pytest.warns(bme.ModelWarning, match="'A'.*method='ssa'"):
         result = bme.solve(network, TIMES, time_budget=5)
