@@ -134,9 +134,7 @@ def _histogram(ax: Any, estimate: Estimate, k: int, group: int) -> None:
     when = "steady state" if first.time == math.inf else f"time {first.time:g} {estimate.cells.time_unit}".strip()
     title = ", ".join(filter(None, [when, first.experiment.label]))
     ax.set_title(_literal(title), fontsize="small")
-    ax.set(
-        xlabel=f"{estimate.cells.names[k]} (molecules)", ylabel="share of cells" * ax.get_subplotspec().is_first_col()
-    )
+    ax.set(xlabel=estimate.cells.names[k], ylabel="share of cells" * ax.get_subplotspec().is_first_col())
     if ax.get_subplotspec().num1 == 0:
         ax.legend(frameon=False, fontsize="small")
 

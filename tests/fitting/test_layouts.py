@@ -134,6 +134,7 @@ LAYOUTS = {
     "time written once": text("time,X", [(t * (k % 40 == 0), x) for k, (t, x) in enumerate(ROWS)]),
     "genes in rows": text("", [("gene", *CELLS), ("Y", *TIMES), ("X", *COUNTS), ("time", *TIMES)]),
     "genes in rows, named last": text("", [(*CELLS, "gene"), (*COUNTS, "X"), (*TIMES, "time")]),
+    "genes in rows with notes": text("", [("", *CELLS, "note"), ("X", *COUNTS, "ok"), ("time", *TIMES, "")]),
     "genes in rows without names": text("", [("time", *TIMES), ("X", *COUNTS)]),
     "genes in rows with the time last": text("", [("X", *COUNTS), ("time", *TIMES)]),
     "genes in rows under times": text("", [("", *(f"{t}h_cell{k}" for k, t in enumerate(TIMES))), ("X", *COUNTS)]),

@@ -27,7 +27,9 @@ def genes_in_rows(table: Table, roles: Roles) -> Table:
         counted = [label for label in labels if roles.names_a_count(label)]
         if not counted or len(set(counted)) < len(counted):
             continue
-        cells = [own for own in cells if not names.is_about_gene(own.name)]
+        cells = [
+            own for own in cells if not names.is_about_gene(own.name) and any(map(is_time, [*own.texts, own.name]))
+        ]
         columns = [
             Column.of(labels[n], (own[n - 1] if n else own.name for own in cells)) for n in roles.kept(labels) if n
         ]
