@@ -15,9 +15,9 @@ from conformance import is_right, outcome
 from measure import truths_of
 
 import sbml_bme as bme
-from sbml_bme.network.timeline import timeline
-from sbml_bme.reference.gillespie import Sampler
+from sbml_bme.network.timing.timeline import timeline
 from sbml_bme.runtime.budget import Budget
+from sbml_bme.sampling.gillespie import Sampler
 
 RUNS = 10_000
 FIRINGS = 3_000  # in a run, at most

@@ -7,10 +7,10 @@ import numpy as np
 import sbml_bme as bme
 from sbml_bme.formulas.expression import number, substitute
 from sbml_bme.formulas.polynomial import factorial
-from sbml_bme.network.timeline import timeline
-from sbml_bme.reference.gillespie import Sampler
+from sbml_bme.network.timing.timeline import timeline
 from sbml_bme.runtime.budget import Budget
 from sbml_bme.runtime.machine import cores
+from sbml_bme.sampling.gillespie import Sampler
 
 SAMPLE_SECONDS = 0.04
 

@@ -15,6 +15,8 @@ ORDER = [
     "network",
     "moments",
     "solvers",
+    "master",
+    "sampling",
     "reference",
     "sbml",
     "verdict",
@@ -52,7 +54,7 @@ def test_no_modules_import_each_other_in_a_circle():
         module: {tuple(name[:end]) for name in imports(file) for end in (-1, None)} & modules.keys()
         for module, file in modules.items()
     }
-    assert ("sbml_bme", "network", "bare_network") in graph["sbml_bme", "network", "states"]
+    assert ("sbml_bme", "network", "bare_network") in graph["sbml_bme", "network", "structure", "states"]
     assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(FILES)
 
 

@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..network.bare_network import BareNetwork
-from ..network.upstream import upstream_of
-from ..reference.gillespie import KEPT_VALUES, Ensemble
+from ..network.structure.upstream import upstream_of
 from ..reference.master import Probabilities
 from ..runtime.budget import Budget
 from ..runtime.errors import ModelError, warn
+from ..sampling.gillespie import KEPT_VALUES, Ensemble
 from ..solvers.bare_result import BareResult
 from ..solvers.statistics import variances_of
 from ..verdict.methods import WARM_UP, Request, answer

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..network.bare_network import BareNetwork
-from ..network.cuts import shaping_parameters
+from ..network.randomness.cuts import shaping_parameters
 from ..runtime.errors import ModelError, unknown
 from ..solvers.bare_result import BareResult, ByName
 from ..solvers.course import Controls

@@ -14,7 +14,7 @@ from ..moments.tape import WIDTH, Tape
 from ..moments.terms import Block, Terms
 from ..network.bare_network import BareNetwork
 from ..network.parameters import count_id
-from ..network.timeline import Segment
+from ..network.timing.timeline import Segment
 from ..network.validity import with_unchecked_values
 from ..solvers.course import Controls, time_course
 from ..solvers.problem import Gauge, Problem, Stage, problem_of

@@ -10,8 +10,8 @@ from ..display.tables import as_csv, fit_columns
 from ..fitting import petab
 from ..fitting.data.cells import read_cells
 from ..fitting.data.labels import seconds_in
-from ..fitting.detection import Efficiency, efficiency_of
 from ..fitting.estimation import Estimate, estimated
+from ..fitting.likelihoods.detection import Efficiency, efficiency_of
 from ..fitting.parameters import Bounds, checked_bounds
 from ..fitting.settings import Settings
 from ..moments.builder import Exact, truncation_of

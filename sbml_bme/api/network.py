@@ -13,9 +13,9 @@ from ..display.summaries import as_html, as_text, network_sections, network_titl
 from ..network.bare_network import BareNetwork
 from ..network.equality import same_process
 from ..network.notation import Written, from_text
-from ..network.steady_start import with_steady_start
+from ..network.randomness.variation import Spread, with_variation
+from ..network.timing.steady_start import with_steady_start
 from ..network.validity import rounding_warnings, validated, with_values
-from ..network.variation import Spread, with_variation
 from ..runtime.errors import ModelError, listed, unknown, warn
 
 

@@ -17,7 +17,7 @@ from ..display.summaries import as_html, as_text, result_sections, verdict
 from ..display.tables import as_csv, result_columns
 from ..moments import builder
 from ..moments.equations import Equations
-from ..network.population import kinds
+from ..network.randomness.population import kinds
 from ..runtime.budget import Budget
 from ..runtime.errors import ModelError, SolverError, optional, warn
 from ..runtime.files import Target, write_file

@@ -8,7 +8,7 @@ from typing import Any
 from ..api.fitting import fit
 from ..display import fit_plots, plots
 from ..display.summaries import fit_title
-from ..fitting.detection import Efficiency
+from ..fitting.likelihoods.detection import Efficiency
 from ..runtime.errors import ModelError
 from ..runtime.files import check_folder, write_file
 from .console import DONE, FAILED_CHECKS, tell

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 from ..moments.builder import CLOSURES
-from ..network.readings import KINDS
+from ..network.laws.readings import KINDS
 from ..verdict.methods import METHODS
 
 MOST_POINTS = 1_000_000

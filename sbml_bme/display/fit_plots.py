@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..fitting.estimation import Estimate
-from ..fitting.statistics import factors
+from ..fitting.likelihoods.statistics import factors
 from ..runtime.errors import ModelError
 from .plots import legend_above
 

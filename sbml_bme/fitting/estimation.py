@@ -10,22 +10,22 @@ import numpy as np
 from ..moments import builder
 from ..network.bare_network import BareNetwork
 from ..runtime.errors import SolverError
-from . import checks, shapes
-from .checks import Finding, Misfit
 from .data.cells import Cells
-from .descent import Optimum
-from .detection import detection_of
+from .likelihoods.detection import detection_of
 from .likelihoods.moments import Likelihood
+from .likelihoods.prediction import predictions_of
+from .likelihoods.replicates import Variation, variation_of
+from .likelihoods.statistics import Measured
+from .likelihoods.truncations import checked_answer, first_truncation, with_equations_of
 from .parameters import Bounds, unknowns_of
-from .prediction import predictions_of
-from .profiles import Profile, profiles_of
-from .replicates import Variation, variation_of
-from .rounds import ROUNDS, Round, polished, settled
+from .search.descent import Optimum
+from .search.profiles import Profile, profiles_of
+from .search.rounds import ROUNDS, Round, polished, settled
+from .search.starts import NEEDED, SAME, Starts, search
 from .settings import Settings
-from .simulation import simulated, skewness
-from .starts import NEEDED, SAME, Starts, search
-from .statistics import Measured
-from .truncations import checked_answer, first_truncation, with_equations_of
+from .verdict import checks, shapes
+from .verdict.checks import Finding, Misfit
+from .verdict.simulation import simulated, skewness
 
 RIVALS, RIVAL_MARGIN = 6, 30  # how many ends are followed through the rounds, and within what chi-squared of the best
 OTHER_SHAPES = 16  # points within the intervals at which a shape that fails is tried again; each costs a sampling

@@ -10,9 +10,9 @@ import numpy as np
 from ..analysis.sensitivities import event_inputs
 from ..formulas.expression import evaluate
 from ..network.bare_network import BareNetwork
-from ..network.cuts import shaping_parameters
 from ..network.parameters import overridden
-from ..network.timeline import switches
+from ..network.randomness.cuts import shaping_parameters
+from ..network.timing.timeline import switches
 from ..runtime.errors import ModelError
 
 Bounds = Mapping[str, tuple[float, float]]

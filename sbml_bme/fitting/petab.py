@@ -19,10 +19,10 @@ from ..network.parameters import Observable, Parameter, by_dependence
 from ..runtime.budget import Budget
 from ..runtime.errors import ModelError, warn
 from ..verdict.methods import Request, answer
-from .detection import Detection
 from .estimation import Estimate
-from .prediction import Prediction
-from .statistics import factors
+from .likelihoods.detection import Detection
+from .likelihoods.prediction import Prediction
+from .likelihoods.statistics import factors
 
 if TYPE_CHECKING:
     from ..sbml.writing.moment_writer import Export

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from ..moments.equations import Truncation
 from ..runtime.budget import Budget
 from ..runtime.errors import ModelError
-from .detection import Efficiency
+from .likelihoods.detection import Efficiency
 
 
 @dataclass(frozen=True)

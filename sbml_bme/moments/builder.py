@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..network.bare_network import BareNetwork
-from ..network.population import cells, kinds
+from ..network.randomness.population import cells, kinds
 from ..runtime.budget import Budget
 from ..runtime.errors import BudgetError, ModelError, listed, unknown
 from . import conditional, cumulant, zero

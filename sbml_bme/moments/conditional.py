@@ -12,10 +12,10 @@ import numpy as np
 from ..formulas.expression import Expr
 from ..formulas.polynomial import Combination
 from ..network.bare_network import BareNetwork
-from ..network.general_rates import checked_rates
+from ..network.laws.general_rates import checked_rates
+from ..network.randomness.yields import outcomes
 from ..network.reactions import Reaction
-from ..network.states import States, reachable
-from ..network.yields import outcomes
+from ..network.structure.states import States, reachable
 from ..runtime.budget import Budget
 from ..runtime.errors import BudgetError, ModelError
 from . import cumulant

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..formulas.expression import ZERO, Expr, Values, apply, define, number, symbol
 from ..formulas.factors import shape
-from ..network.timeline import stacked
+from ..network.timing.timeline import stacked
 from .averaging import Averages
 from .layout import Layout
 from .state_cumulants import cumulant_series

@@ -10,10 +10,10 @@ import numpy as np
 from ..formulas.expression import ONE, Expr, Values, add, apply, binomial, evaluate_all, multiply, number, symbol
 from ..formulas.polynomial import Combination
 from ..network.bare_network import BareNetwork
-from ..network.events import Dose, dose_id
 from ..network.parameters import Observable, count_id
-from ..network.states import States
-from ..network.yields import poisson_probability
+from ..network.randomness.yields import poisson_probability
+from ..network.structure.states import States
+from ..network.timing.events import Dose, dose_id
 from .index import MomentIndex
 from .paths import taylor
 from .reduction import Substitutions

@@ -12,8 +12,8 @@ import numpy as np
 from ..formulas.expression import ZERO, Expr, add, apply, multiply, number, symbol
 from ..formulas.polynomial import Combination
 from ..network.bare_network import BareNetwork
+from ..network.randomness.yields import Yield
 from ..network.reactions import Reaction
-from ..network.yields import Yield
 from .tape import Recorder
 
 

@@ -8,9 +8,9 @@ import numpy as np
 from ..formulas.expression import add, number, symbol
 from ..formulas.polynomial import Polynomial, binomial_of
 from ..network.bare_network import BareNetwork
-from ..network.conservation import integer_laws
+from ..network.laws.positivity import roots, signing_species
 from ..network.parameters import Observable, count_id
-from ..network.positivity import roots, signing_species
+from ..network.structure.conservation import integer_laws
 from .paths import Path
 
 # Substituting a long law into a product of reactants would add more terms than the smaller system saves.

@@ -8,7 +8,7 @@ import numpy as np
 from ..formulas.expression import Expr
 from ..formulas.polynomial import Combination
 from ..network.bare_network import BareNetwork
-from ..network.general_rates import checked_rates
+from ..network.laws.general_rates import checked_rates
 from ..network.reactions import Reaction
 from ..runtime.budget import Budget
 from ..runtime.errors import ModelError, SolverError

@@ -29,12 +29,12 @@ from ..formulas.expression import (
 from ..formulas.factors import shape
 from ..formulas.polynomial import Combination
 from ..runtime.errors import ModelError, unknown
-from .conservation import integer_laws, upper_bounds
-from .draws import Draw
-from .events import CountEvents, Event
 from .parameters import Assumption, Observable, Parameter, count_id, varying_symbols
+from .randomness.draws import Draw
+from .randomness.yields import Yield
 from .reactions import Group, Path, RateLaw, Reaction
-from .yields import Yield
+from .structure.conservation import integer_laws, upper_bounds
+from .timing.events import CountEvents, Event
 
 
 @dataclass(frozen=True, eq=False, repr=False)

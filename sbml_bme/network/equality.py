@@ -12,10 +12,10 @@ import numpy as np
 
 from ..formulas.expression import TIME, Expr, define, evaluate, evaluate_all
 from .bare_network import BareNetwork
-from .firing import EventOrderError
-from .population import cells
-from .steady_start import before
-from .timeline import PREVIEW_END, Segment, preview, switches, values_at
+from .randomness.population import cells
+from .timing.firing import EventOrderError
+from .timing.steady_start import before
+from .timing.timeline import PREVIEW_END, Segment, preview, switches, values_at
 
 _PROBES = (0.0, *np.geomspace(1e-3, 1e6, 40).tolist())  # times at which formulas of time are compared
 _STATES = 200  # in which general laws are compared

@@ -13,12 +13,12 @@ from ..formulas.polynomial import Polynomial, combination
 from ..runtime.errors import ModelError
 from .bare_network import BareNetwork
 from .laws.meaning import LawReader
+from .laws.readings import reading_notes, with_best_readings
 from .laws.scope import Step
 from .parameters import Assumption, Parameter, overridden
+from .randomness.yields import YIELDS, Yield
 from .reactions import RateLaw, Reaction, Reading
-from .readings import reading_notes, with_best_readings
 from .validity import validated
-from .yields import YIELDS, Yield
 
 Rate = float | str
 Written = tuple[str, Rate] | tuple[str, Rate, Mapping[str, Rate]]

@@ -8,7 +8,7 @@ from functools import cached_property
 from ..formulas.expression import Expr
 from ..formulas.polynomial import Combination
 from .parameters import Observable
-from .yields import Yield
+from .randomness.yields import Yield
 
 
 @dataclass(frozen=True)

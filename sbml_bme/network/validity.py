@@ -7,13 +7,13 @@ from dataclasses import replace
 
 from ..formulas.expression import RELATIONS, evaluate, nodes, symbol
 from ..runtime.errors import ModelError, listed
-from . import steady_start
 from .bare_network import BareNetwork
-from .general_rates import NEGLIGIBLE, improper_rate, yield_flaws
+from .laws.general_rates import NEGLIGIBLE, improper_rate, yield_flaws
+from .laws.positivity import negative_propensity
+from .laws.readings import Bare, with_best_readings
 from .parameters import by_dependence, overridden
-from .positivity import negative_propensity
 from .reactions import Reaction
-from .readings import Bare, with_best_readings
+from .timing import steady_start
 
 REACHES = (6.5, 5.5, 4.75)  # normal scores at which a tail of impossible values may be cut; the last is 1 cell in 1e6
 

@@ -11,13 +11,13 @@ import numpy as np
 
 from ..formulas.expression import ZERO, Expr, evaluate_all, substitute
 from ..network.bare_network import BareNetwork
-from ..network.events import Dose
 from ..network.parameters import is_stepwise
-from ..network.states import States, explored, reachable, starts
-from ..network.timeline import Segment
-from ..network.yields import outcomes
+from ..network.randomness.yields import outcomes
+from ..network.structure.states import States, explored, reachable, starts
+from ..network.timing.events import Dose
+from ..network.timing.timeline import Segment
 from ..runtime.errors import ModelError
-from .program import event_fault, initial_state, program_of
+from ..sampling.program import event_fault, initial_state, program_of
 
 Branch = tuple[np.ndarray, np.ndarray]  # what one order of tied events makes of some rows, and its chance in each
 
@@ -105,7 +105,7 @@ class Chain:
     def _settled(self, before: np.ndarray, earlier: int, after: np.ndarray, regime: int) -> list[Branch]:
         if not self.model.count_events:
             return _only(after)
-        from .thresholds import MOST_ORDERS, SPENT, settle_all
+        from ..sampling.thresholds import MOST_ORDERS, SPENT, settle_all
 
         z, rates = np.append(1.0, np.zeros(self._program.length)), self._rates
         branches, left, covered = list[Branch](), np.arange(len(after)), np.zeros(len(after))

@@ -16,10 +16,10 @@ from ..moments.table import Table
 from ..moments.tape import Rates, Recorder, derived_rates
 from ..moments.terms import Block, Terms
 from ..network.bare_network import BareNetwork
-from ..network.general_rates import checked_rates
-from ..network.population import cells
-from ..network.states import States
-from ..network.timeline import Segment
+from ..network.laws.general_rates import checked_rates
+from ..network.randomness.population import cells
+from ..network.structure.states import States
+from ..network.timing.timeline import Segment
 from ..runtime.errors import BudgetError, ModelError, listed
 from ..solvers.bare_result import BareResult
 from ..solvers.course import Controls, time_course

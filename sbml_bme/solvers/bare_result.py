@@ -15,7 +15,7 @@ from ..formulas.polynomial import Combination, Polynomial, combination
 from ..moments.equations import Equations
 from ..network.bare_network import BareNetwork
 from ..network.parameters import Observable
-from ..network.states import States
+from ..network.structure.states import States
 from ..runtime.errors import ModelError, listed, unknown
 from .statistics import Statistics
 

@@ -11,8 +11,8 @@ from ..formulas.expression import Expr, Values
 from ..formulas.polynomial import Combination
 from ..moments.equations import Equations
 from ..network.bare_network import BareNetwork
-from ..network.resolution import unresolved
-from ..network.timeline import Segment
+from ..network.randomness.resolution import unresolved
+from ..network.timing.timeline import Segment
 from .bare_result import BareResult
 
 SCENES = 4  # output times, and as many stretches between switches, at which the kinds of cell are checked

@@ -13,8 +13,8 @@ from ..formulas.expression import evaluate
 from ..moments.builder import for_each_cell
 from ..moments.equations import Equations
 from ..network.bare_network import BareNetwork
-from ..network.general_rates import can_vanish, improper_rate
-from ..network.timeline import Segment, timeline, values_at
+from ..network.laws.general_rates import can_vanish, improper_rate
+from ..network.timing.timeline import Segment, timeline, values_at
 from ..runtime.errors import ModelError, listed, unknown
 from ..runtime.threads import one_thread
 from . import steady

@@ -13,8 +13,8 @@ from ..moments.equations import Equations
 from ..moments.table import Table
 from ..moments.tape import Tape, positions_of
 from ..moments.terms import Terms
-from ..network.events import dose_id
-from ..network.timeline import Segment
+from ..network.timing.events import dose_id
+from ..network.timing.timeline import Segment
 from .rates import StageRates, rates_of
 
 Jump = tuple[Terms, np.ndarray]  # the variables afterwards, in terms of those before, and the rates of these terms

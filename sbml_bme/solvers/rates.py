@@ -13,7 +13,7 @@ from ..formulas.expression import TIME, Expr, evaluate_all
 from ..moments.operations import TIMES
 from ..moments.tape import WIDTH, Rates, Recorder, Tape, tape_kernels
 from ..moments.terms import Block, Terms
-from ..network.timeline import Segment
+from ..network.timing.timeline import Segment
 
 
 @dataclass(frozen=True, eq=False)

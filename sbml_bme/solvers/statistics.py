@@ -14,7 +14,7 @@ from ..moments.formula_averages import average
 from ..moments.layout import Layout
 from ..moments.reduction import count_polynomials
 from ..network.bare_network import BareNetwork
-from ..network.states import States
+from ..network.structure.states import States
 from ..runtime.errors import ModelError
 
 

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ..network.bare_network import BareNetwork
-from ..network.general_rates import can_vanish
+from ..network.laws.general_rates import can_vanish
 from ..runtime.errors import SolverError
 from ..solvers.bare_result import BareResult
 from ..solvers.course import Controls

@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..network.timeline import timeline
-from ..reference.ensembles import FEWEST_RUNS, FLOOR, Sample, at_steady_state, check_runs, ensemble, sampling_errors
+from ..network.timing.timeline import timeline
 from ..runtime.errors import SolverError
+from ..sampling.ensembles import FEWEST_RUNS, FLOOR, Sample, at_steady_state, check_runs, ensemble, sampling_errors
 from ..solvers.bare_result import BareResult
 from . import rough_solves
 from .by_master import by_small_master

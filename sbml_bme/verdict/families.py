@@ -10,8 +10,8 @@ from ..moments.conditional import few_copy_species
 from ..moments.equations import Truncation
 from ..moments.reduction import eliminations
 from ..network.bare_network import BareNetwork
-from ..network.conservation import integer_laws
-from ..network.states import reachable
+from ..network.structure.conservation import integer_laws
+from ..network.structure.states import reachable
 from ..runtime.budget import Budget
 from ..runtime.errors import ModelError
 from .pilot import ENOUGH_RUNS, FEWEST_RUNS, Pilot

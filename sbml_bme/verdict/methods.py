@@ -10,11 +10,11 @@ import numpy as np
 from ..moments.builder import MAX_ORDER, refuse_count_events, truncation_of
 from ..moments.equations import Truncation
 from ..network.bare_network import BareNetwork
-from ..network.steady_start import before
+from ..network.timing.steady_start import before
 from ..network.validity import is_rounded_away
-from ..reference.ensembles import FEWEST_RUNS, FLOOR
 from ..runtime.budget import Budget, Meter
 from ..runtime.errors import BudgetError, ModelError, SolverError, listed, unknown
+from ..sampling.ensembles import FEWEST_RUNS, FLOOR
 from ..solvers.bare_result import BareResult
 from ..solvers.moments import checked_outputs, inspected, segments_for
 from .basins import Basins

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..network.timeline import timeline
-from ..reference.gillespie import Ensemble, Sampler
+from ..network.timing.timeline import timeline
 from ..runtime.errors import BudgetError
+from ..sampling.gillespie import Ensemble, Sampler
 from ..solvers.bare_result import BareResult
 from ..solvers.statistics import variances_of
 from .solve_task import SolveTask

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..moments.equations import Truncation
-from ..network.timeline import stacked
+from ..network.timing.timeline import stacked
 from ..runtime.errors import SolverError
 from ..solvers.bare_result import BareResult
 from ..solvers.course import Controls

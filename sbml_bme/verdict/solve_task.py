@@ -8,7 +8,7 @@ import numpy as np
 from ..moments import builder
 from ..moments.equations import Equations, Plan, Truncation
 from ..network.bare_network import BareNetwork
-from ..network.timeline import Segment
+from ..network.timing.timeline import Segment
 from ..runtime.budget import Budget
 from ..solvers.bare_result import BareResult
 from ..solvers.course import Controls

@@ -5,15 +5,15 @@ import pytest
 from sampled_cells import hill_gene, two_state_gene
 
 import sbml_bme as bme
-from sbml_bme.fitting import shapes
-from sbml_bme.fitting.checks import Misfit, fits_the_data
 from sbml_bme.fitting.data.cells import read_cells
-from sbml_bme.fitting.detection import detection_of
+from sbml_bme.fitting.likelihoods.detection import detection_of
 from sbml_bme.fitting.likelihoods.moments import Likelihood
+from sbml_bme.fitting.likelihoods.prediction import predictions_of
+from sbml_bme.fitting.likelihoods.replicates import variation_of
+from sbml_bme.fitting.likelihoods.statistics import Measured
 from sbml_bme.fitting.parameters import unknowns_of
-from sbml_bme.fitting.prediction import predictions_of
-from sbml_bme.fitting.replicates import variation_of
-from sbml_bme.fitting.statistics import Measured
+from sbml_bme.fitting.verdict import shapes
+from sbml_bme.fitting.verdict.checks import Misfit, fits_the_data
 from sbml_bme.moments.equations import Truncation
 
 PAIR = bme.Network.from_reactions([("0 -> A", 1), ("A -> B", 1)])

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from ..descent import Optimum, descend
 from ..parameters import Unknowns
-from ..prediction import Prediction
-from ..statistics import Measured
+from ..search.descent import Optimum, descend
+from .prediction import Prediction
+from .statistics import Measured
 
 LINEAR_WITHIN = 3  # standard errors of zero; beyond, the rough stage compares logarithms
 

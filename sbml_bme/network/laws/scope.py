@@ -9,7 +9,7 @@ from ...formulas.expression import Expr, evaluate
 from ...formulas.polynomial import Polynomial
 from ...runtime.errors import ModelError
 from ..parameters import Assumption, Parameter
-from ..yields import Yield
+from ..randomness.yields import Yield
 
 
 class Scope(Protocol):

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 from ...formulas.expression import ONE, ZERO, Expr, apply, number, rounded, symbol
 from ...formulas.factors import shape
-from ...network.events import Event
 from ...network.parameters import is_stepwise
+from ...network.timing.events import Event
 from ...runtime.errors import ModelError
 from .fractions import warn_of_fractions
 from .symbols import Symbols, in_counts

@@ -4,8 +4,8 @@ import math
 from collections.abc import Mapping, Sequence
 
 from ...formulas.expression import ONE, ZERO, Expr, Values, apply, evaluate_all, maximum, multiply, number
-from ...network.draws import SCIPY_NAMES, Draw
-from ...network.yields import Yield
+from ...network.randomness.draws import SCIPY_NAMES, Draw
+from ...network.randomness.yields import Yield
 from ...runtime.errors import ModelError
 
 Draws = Mapping[str, tuple[str, list[Expr]]]  # the distribution and the arguments of each symbol that is drawn

@@ -5,8 +5,8 @@ from dataclasses import replace
 from typing import Any
 
 from ...formulas.expression import ONE, ZERO, Expr, add, evaluate, rounded, substitute, symbol
-from ...network.events import CountEvents, Dose, Event
 from ...network.laws.expansion import Expansion, NotMassActionError
+from ...network.timing.events import CountEvents, Dose, Event
 from ...runtime.errors import ModelError, listed
 from .count_events import at_a_known_time, at_a_random_time
 from .formulas import written

@@ -25,7 +25,7 @@ from ...formulas.expression import (
     number,
     symbol,
 )
-from ...network.draws import draw_id
+from ...network.randomness.draws import draw_id
 from ...runtime.errors import ModelError
 
 Meaning = Callable[[str], Expr]

@@ -8,8 +8,8 @@ from ...formulas.expression import ONE, Expr, number, substitute, symbol
 from ...formulas.polynomial import Polynomial
 from ...network.laws.meaning import LawReader
 from ...network.laws.scope import Step
+from ...network.randomness.yields import Yield
 from ...network.reactions import RateLaw
-from ...network.yields import Yield
 from ...runtime.errors import ModelError, listed
 from .annotations import annotation
 from .distrib import yield_of

@@ -8,10 +8,10 @@ from typing import Any
 import libsbml
 
 from ...network.bare_network import BareNetwork
-from ...network.meetings import contested
-from ...network.readings import reading_notes, with_best_readings, with_wishes
+from ...network.laws.readings import reading_notes, with_best_readings, with_wishes
+from ...network.randomness.variation import without_drawn_outputs
+from ...network.timing.meetings import contested
 from ...network.validity import obstacles, rounding_warnings, without_impossible_tails
-from ...network.variation import without_drawn_outputs
 from ...runtime.errors import ModelError, listed
 from .annotations import annotation, read_groups, read_steady_start
 from .distrib_drafts import with_released_distrib

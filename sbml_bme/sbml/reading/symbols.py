@@ -13,9 +13,9 @@ from functools import partial
 from typing import Any
 
 from ...formulas.expression import ONE, TIME, Expr, add, define, evaluate, number, substitute, symbol
-from ...network.draws import Draw
 from ...network.laws.scope import fixed_value
 from ...network.parameters import Assumption, Parameter, by_dependence, overridden, varying_symbols
+from ...network.randomness.draws import Draw
 from ...runtime.errors import ModelError, listed
 from .distrib import in_standard_form, standard_draw
 from .formulas import Formulas, written

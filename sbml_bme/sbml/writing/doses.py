@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 
 from ...formulas.expression import ONE, ZERO, Expr, apply, evaluate, multiply, number, substitute
 from ...moments.layout import Layout
-from ...network.events import Dose, Event, dose_id, dosed_together
+from ...network.timing.events import Dose, Event, dose_id, dosed_together
 from .markup import ci, cn, product, total
 from .source_symbols import LAST, SourceSymbols
 from .sums import sums

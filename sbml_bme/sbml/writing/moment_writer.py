@@ -8,7 +8,7 @@ from ...formulas.expression import Values
 from ...moments.builder import for_each_cell
 from ...moments.equations import Equations
 from ...moments.layout import Layout
-from ...network.cuts import shaping_parameters
+from ...network.randomness.cuts import shaping_parameters
 from ...runtime.budget import Budget
 from ...runtime.errors import ModelError
 from ...runtime.version import VERSION

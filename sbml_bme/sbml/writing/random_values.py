@@ -3,8 +3,8 @@
 import math
 
 from ...formulas.expression import ONE, ZERO, Expr, add, apply, number
-from ...network.draws import SCIPY_NAMES, Draw
-from ...network.yields import Yield
+from ...network.randomness.draws import SCIPY_NAMES, Draw
+from ...network.randomness.yields import Yield
 from ...runtime.errors import ModelError
 from .markup import DRAWN
 

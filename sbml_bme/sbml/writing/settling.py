@@ -8,8 +8,8 @@ import numpy as np
 
 from ...formulas.expression import TIME, ZERO, Expr, apply, number, substitute
 from ...moments.equations import Equations
-from ...network.events import Event
-from ...network.steady_start import before
+from ...network.timing.events import Event
+from ...network.timing.steady_start import before
 from ...solvers.course import Controls
 from ...solvers.moments import segments_for, solve
 from .markup import applied, ci, cn, condition, piecewise, product, total

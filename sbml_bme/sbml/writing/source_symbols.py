@@ -7,9 +7,9 @@ from dataclasses import replace
 
 from ...formulas.expression import ZERO, Expr, evaluate, rounded, symbol
 from ...network.bare_network import BareNetwork
-from ...network.events import Event
 from ...network.parameters import count_id
-from ...network.timeline import preview
+from ...network.timing.events import Event
+from ...network.timing.timeline import preview
 from ...runtime.errors import ModelError
 from .markup import Document, applied, ci, cn, condition, element, math_element, mathml, piecewise, product, total
 

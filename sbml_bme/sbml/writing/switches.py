@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 
 from ...formulas.expression import ONE, RELATIONS, TIME, ZERO, Expr, add, apply, evaluate, nodes, number
 from ...network.bare_network import BareNetwork
-from ...network.events import Event
 from ...network.parameters import is_stepwise
-from ...network.timeline import switches
+from ...network.timing.events import Event
+from ...network.timing.timeline import switches
 from .markup import ci, mathml
 from .source_symbols import FIRST, SourceSymbols, replaced
 

@@ -12,7 +12,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...network.siphons import self_sustaining
+from ...network.structure.siphons import self_sustaining
 from ...runtime.errors import listed
 from . import tails
 from .usual_course import UsualCourse, some

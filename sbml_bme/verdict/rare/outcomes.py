@@ -11,9 +11,9 @@ import numpy as np
 from ...formulas.expression import TIME, Expr, evaluate_all
 from ...formulas.intervals import enclose
 from ...network.bare_network import BareNetwork
-from ...network.events import CountEvents
-from ...network.population import cells
-from ...network.timeline import timeline
+from ...network.randomness.population import cells
+from ...network.timing.events import CountEvents
+from ...network.timing.timeline import timeline
 from ...network.validity import with_unchecked_values
 from ...runtime.errors import BudgetError, ModelError
 from ...solvers.bare_result import BareResult, quantities

@@ -10,8 +10,8 @@ from ...formulas.expression import Values
 from ...formulas.intervals import Interval
 from ...moments.equations import Truncation
 from ...network.bare_network import BareNetwork
-from ...network.conservation import integer_laws
-from ...network.timeline import stacked, values_at
+from ...network.structure.conservation import integer_laws
+from ...network.timing.timeline import stacked, values_at
 from ...runtime.budget import WorkError
 from ...runtime.errors import SolverError
 from ...solvers.course import Controls, Trajectory

@@ -1,0 +1,1 @@
+"""The search for estimates, and for their intervals."""

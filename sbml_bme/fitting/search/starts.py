@@ -1,0 +1,76 @@
+"""Descents from many starting points, on all cores."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ...runtime.errors import SolverError
+from ...runtime.workers import run_jobs
+from ..likelihoods.moments import Likelihood
+from .descent import Optimum
+
+USUAL = 12  # starts; more find a narrow basin, and take longer
+SAME = 0.1  # chi-squared; ends that differ by less, or by under 0.1% of it, count as the same optimum
+NEAR = 0.05  # the same for the logarithms of the values
+NEEDED = 2  # starts that end at the best optimum; needing more would flag hard but honest problems
+MORE_ROUNDS = 2  # of as many starts again, while that is not met
+TRIES = 4  # to get from a start at which the model cannot be solved to one where it can, halving the way to the middle
+
+
+@dataclass(frozen=True, eq=False)
+class Starts:
+    ends: tuple[Optimum, ...]  # the best first
+
+    @property
+    def agreeing(self) -> int:
+        best = self.ends[0].chi_squared
+        return sum(end.chi_squared <= best + SAME + 1e-3 * best for end in self.ends)
+
+    def distinct(self, margin: float) -> list[Optimum]:
+        """The different ends whose chi-squared is within a margin of the best."""
+        found: list[Optimum] = []
+        for end in (end for end in self.ends if end.chi_squared <= self.ends[0].chi_squared + margin):
+            if all(np.abs(end.point - other.point).max() > NEAR for other in found):
+                found.append(end)
+        return found
+
+
+def on_all_cores(function: Callable[[Any], Any], jobs: Sequence[Any], label: str) -> list[Any]:
+    outcomes = run_jobs(function, jobs, label)
+    for outcome in outcomes:
+        if isinstance(outcome, Exception):
+            raise outcome
+    return outcomes
+
+
+def search(likelihood: Likelihood, count: int | None, random: np.random.Generator) -> Starts:
+    """From the network's own values and a Latin hypercube within the bounds. Without a `count`, more if need be."""
+    (low, high), size, ends = likelihood.unknowns.limits, count or USUAL, list[Optimum]()
+    for _ in range(1 if count else 1 + MORE_ROUNDS):
+        shares = (np.argsort(random.random((size, len(low))), axis=0) + random.random((size, len(low)))) / size
+        points = low + shares * (high - low)
+        if not ends:
+            points[0] = likelihood.unknowns.start
+        ends += on_all_cores(partial(_from, likelihood), list(points), "Fitting")
+        starts = Starts(tuple(sorted(ends, key=lambda end: end.chi_squared)))
+        if starts.agreeing >= NEEDED:
+            break
+    if not math.isfinite(starts.ends[0].chi_squared):
+        raise SolverError(
+            "The model could not be solved from any start. Set its values nearer to the data, or narrow the bounds. "
+            f"At its own values: {ends[0].failure}"
+        )
+    return starts
+
+
+def _from(likelihood: Likelihood, start: np.ndarray) -> Optimum:
+    first, middle = likelihood.descend(start, is_rough=True), likelihood.unknowns.limits.mean(axis=0)
+    rough = first
+    for _ in range(TRIES):
+        if rough.failure:
+            rough = likelihood.descend((rough.point + middle) / 2, is_rough=True)
+    return first if rough.failure else likelihood.descend(rough.point)

@@ -1,0 +1,1 @@
+"""Random numbers other than the firings: yields, draws, and cells that differ."""

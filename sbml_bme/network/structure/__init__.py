@@ -1,0 +1,1 @@
+"""What follows from the reactions alone: conservation laws, siphons and reachable states."""

@@ -1,0 +1,1 @@
+"""Network to runs, to estimates with errors."""
