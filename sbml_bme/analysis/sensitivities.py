@@ -93,7 +93,7 @@ def _derivatives(solution: BareResult, parameter: str) -> tuple[np.ndarray, np.n
     models = [model, *(nudged(model, parameter, x) for x in (low, high))]
     timelines = [segments_for(m, times) for m in models]
     exact = list(layout.states.species)
-    fixed = event_inputs(model) | model.ancestors(name for a in model.assumptions for name in a.formula.symbols)
+    fixed = event_inputs(model) | model.ancestors(model.interpretation.assumed)
     if (
         parameter in fixed
         or len({tuple(segment.start for segment in segments) for segments in timelines}) > 1

@@ -6,7 +6,7 @@ import threading
 import uuid
 from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -88,7 +88,7 @@ def points_of(model: BareNetwork, values: Values) -> list[dict[str, float]]:
         raise ModelError(
             "Give the values to sweep as a grid, {'k': [1, 2]}, or a list of points, [{'k': 1}, {'k': 2}]."
         )
-    overridden(model.parameters, model.aliases, {name: 1.0 for point in points for name in point})
+    overridden(model.parameters, model.interpretation.aliases, {name: 1.0 for point in points for name in point})
     return points
 
 
@@ -105,11 +105,8 @@ def sweep(
     executor: Executor | None,
 ) -> tuple[tuple[str, ...], list[Point]]:
     """The reported quantities, and the answer at each point."""
-    light = BareNetwork(
-        **{field.name: getattr(model, field.name) for field in fields(BareNetwork) if field.name != "source"}
-    )
     # Each point takes its memory limit from its worker's share.
-    job = _Job(uuid.uuid4().hex, light, times, replace(request, memory_limit=None))
+    job = _Job(uuid.uuid4().hex, model.bare(), times, replace(request, memory_limit=None))
     names, memory = job.names, request.memory_limit or default_memory()
     rows = len(points) * len(names) * (1 if times is None else len(times))
     if rows * ROW_BYTES > memory:

@@ -25,7 +25,7 @@ from ..solvers.steady import from_steady_start, steady_state
 def nudged(model: BareNetwork, parameter: str, value: float) -> BareNetwork:
     """The model with one new value. Initial counts follow it smoothly from where rounding has put them."""
     new = with_unchecked_values(model, {parameter: value})
-    moved = model.descendants([model.aliases.get(parameter, (parameter,))[0]])
+    moved = model.descendants([model.interpretation.aliases.get(parameter, (parameter,))[0]])
     for name in moved.intersection(model.species):
         change = (symbol(name) - model.values[name]) * model.molecules_per_unit[name]
         new.definitions[count_id(name)] = change + model.initial_counts[name]

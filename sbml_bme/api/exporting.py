@@ -54,6 +54,6 @@ def _archive(system: System | Network, level: int, t_end: float | None) -> bytes
         t_end = solved.settling_time if solved.times is None else float(solved.times[-1])
     if t_end is None or not 0 < t_end < math.inf:
         raise ModelError("The time course in a COMBINE archive needs an end above 0. Give t_end (--t-end).")
-    source = system.network.source or write_network(system.network, level)
+    source = system.network.origin.source or write_network(system.network, level)
     moments = export(system._equations, system._source, level, t_end, sets_tolerance=True)
     return write_archive(source, moments, level, t_end, STEPS)

@@ -26,7 +26,7 @@ class Fit:
     """Estimates with 95% intervals. `trusted` is the verdict; `problems` and `report` give the reasons."""
 
     def __init__(self, network: Network, estimate: Estimate) -> None:
-        self._estimate, self._sources = estimate, (network.path, *estimate.cells.paths)
+        self._estimate, self._sources = estimate, (network.origin.path, *estimate.cells.paths)
         self.values, self.intervals, self.problems = estimate.values, estimate.intervals, estimate.problems
         self.network = network.with_parameters({x: self.values[x] for x in estimate.likelihood.unknowns.in_model})
         self.trusted = not self.problems

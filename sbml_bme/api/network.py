@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,9 @@ import numpy as np
 from ..display.summaries import as_html, as_text, network_sections, network_title
 from ..network.bare_network import BareNetwork
 from ..network.equality import same_process
+from ..network.groups import Group, groups_of
 from ..network.notation import Written, from_text
+from ..network.parts import Origin
 from ..network.randomness.variation import Spread, with_variation
 from ..network.timing.steady_start import with_steady_start
 from ..network.validity import rounding_warnings, validated, with_values
@@ -46,7 +49,21 @@ class Network(BareNetwork):
             + [*model.notes]
             + [f"Warning: {text}" for text in rounding_warnings(model)]
         )
-        return _network(replace(model, id=id, name=name, description=description, notes=tuple(notes)))
+        return _network(replace(model, origin=Origin(id, name, description), notes=tuple(notes)))
+
+    @cached_property
+    def groups(self) -> tuple[Group, ...]:
+        """One group per reactant combination, with the rate constants that hold at time zero."""
+        return groups_of(self)
+
+    @property
+    def description(self) -> str:
+        return self.origin.description
+
+    @property
+    def source(self) -> str:
+        """The SBML that was read, if any."""
+        return self.origin.source
 
     def with_parameters(self, parameters: Mapping[str, float]) -> Network:
         """The same network with new values for parameters, compartment sizes or initial amounts."""

@@ -99,7 +99,7 @@ class Sweep:
         """The table as CSV text, also written to `path` if one is given."""
         text = as_csv(self.columns)
         if path is not None:
-            write_file(path, text.encode(), self.network.path)
+            write_file(path, text.encode(), self.network.origin.path)
         return text
 
     def _view(self) -> tuple[str, list[Section]]:

@@ -153,7 +153,7 @@ class Result(BareResult):
         """The same table as CSV text, also written to `path` if one is given."""
         text = as_csv(result_columns(self))
         if path is not None:
-            write_file(path, text.encode(), self.model.path)
+            write_file(path, text.encode(), self.model.origin.path)
         return text
 
     def plot(

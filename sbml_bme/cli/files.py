@@ -55,7 +55,7 @@ def write_table(text: str, network: Network, arguments: Namespace) -> None:
     if arguments.output in (None, "-"):
         show(text)
     else:
-        write_file(arguments.output, text.encode(), network.path)
+        write_file(arguments.output, text.encode(), network.origin.path)
 
 
 def write_model(subject: System | Network | None, path: str, arguments: Namespace) -> None:

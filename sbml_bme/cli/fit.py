@@ -101,7 +101,7 @@ def run(arguments: Namespace) -> int:
     # Files come first, so that a closed pipe does not lose them.
     if figure is not None:
         fit_plots.draw(found._estimate, figure, ["moments", "histograms", "profiles"])
-        write_file(arguments.plot, plots.image(figure, arguments.plot), network.path)
+        write_file(arguments.plot, plots.image(figure, arguments.plot), network.origin.path)
     if arguments.petab:
         tell(f"Wrote {found.to_petab(arguments.petab)}.")
     write_table(found.to_csv(), network, arguments)

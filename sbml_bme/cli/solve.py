@@ -43,6 +43,6 @@ def run(arguments: Namespace) -> int:
         write_model(result.system, arguments.export, arguments)
     if figure is not None:
         overview.draw(result, figure)
-        write_file(arguments.plot, plots.image(figure, arguments.plot), network.path)
+        write_file(arguments.plot, plots.image(figure, arguments.plot), network.origin.path)
     write_table(result.to_csv(), network, arguments)
     return FAILED_CHECKS if result.trusted is False else DONE

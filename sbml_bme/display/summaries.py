@@ -11,7 +11,8 @@ from typing import Any
 from ..fitting.estimation import Estimate
 from ..moments.index import moment_count
 from ..network.bare_network import BareNetwork
-from ..network.reactions import Path, side
+from ..network.groups import Path, groups_of
+from ..network.reactions import side
 from ..solvers.bare_result import BareResult
 
 ORDERS = range(1, 7)
@@ -45,7 +46,7 @@ def network_facts(model: BareNetwork) -> dict[str, Any]:
                 "mass_action": group.is_mass_action,
                 "paths": [dict(vars(path)) for path in group.paths],
             }
-            for group in model.groups
+            for group in groups_of(model)
         ],
         "conservation_laws": [
             {"weights": law, "total": sum(weight * counts[name] for name, weight in law.items())}
@@ -63,7 +64,8 @@ def network_facts(model: BareNetwork) -> dict[str, Any]:
 def network_title(model: BareNetwork) -> str:
     name = f"{model.id} ({model.name})" if model.name else model.id
     return (
-        f"Network {name}: {len(model.species)} species, {len(model.reactions)} reactions in {len(model.groups)} groups"
+        f"Network {name}: {len(model.species)} species, {len(model.reactions)} reactions "
+        f"in {len(groups_of(model))} groups"
     )
 
 
@@ -71,11 +73,11 @@ def network_sections(model: BareNetwork) -> list[Section]:
     facts, paths = network_facts(model), []
     laws = [
         [path.reaction, f"{side(group.reactants)} -> {_products(path)}", f"{path.rate:.6g}", path.formula]
-        for group in model.groups
+        for group in groups_of(model)
         for path in group.paths
         if not group.is_mass_action
     ]
-    for group in (group for group in model.groups if group.is_mass_action):
+    for group in (group for group in groups_of(model) if group.is_mass_action):
         for k, path in enumerate(group.paths):
             shared = ("", "") if k else (side(group.reactants), f"{group.rate:.6g}")
             paths.append([*shared, _products(path), f"{path.branching_ratio:.6g}", path.reaction, path.formula])

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -69,7 +69,7 @@ class Estimate:
 
 def estimated(model: BareNetwork, cells: Cells, bounds: Bounds, settings: Settings) -> Estimate:
     builder.refuse_count_events(model)
-    light = BareNetwork(**{f.name: getattr(model, f.name) for f in fields(BareNetwork) if f.name != "source"})
+    light = model.bare()
     detection, measured = detection_of(model, cells, settings.efficiency, bounds), Measured(cells)
     unknowns = unknowns_of(model, bounds, detection.efficiencies, cells.experiments[0].condition)
     truncation = first_truncation(light, unknowns, settings)

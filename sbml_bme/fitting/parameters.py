@@ -46,9 +46,9 @@ class Unknowns:
 
 def target_of(model: BareNetwork, name: str) -> tuple[str, float]:
     """The parameter that a name sets, and by which factor."""
-    if name not in model.aliases:
+    if name not in model.interpretation.aliases:
         return name, 1.0
-    return model.aliases[name][0], float(evaluate(model.aliases[name][1], model.values))
+    return model.interpretation.aliases[name][0], float(evaluate(model.interpretation.aliases[name][1], model.values))
 
 
 def checked_bounds(estimate: Bounds) -> Bounds:
@@ -74,9 +74,9 @@ def unknowns_of(
 ) -> Unknowns:
     """`fixed` are the parameters that conditions set."""
     in_model = tuple(name for name in bounds if name not in efficiencies)
-    overridden(model.parameters, model.aliases, dict.fromkeys(in_model, 1.0))
+    overridden(model.parameters, model.interpretation.aliases, dict.fromkeys(in_model, 1.0))
     doses = [dose.count for event in model.events for dose in event.doses.values()]
-    whole = model.ancestors(name for f in (*doses, *(a.formula for a in model.assumptions)) for name in f.symbols)
+    whole = model.ancestors(model.interpretation.assumed.union(*(dose.symbols for dose in doses)))
     targets = {name: target_of(model, name) for name in in_model}
     start = []
     for name, (low, high) in bounds.items():

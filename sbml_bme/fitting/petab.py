@@ -75,18 +75,19 @@ def equations_of(estimate: Estimate) -> Equations:
     totals = {_pair_id(model, i, j): Observable(ZERO, {i: ONE, j: ONE}) for i, j in pairs}
     unknowns, equations = likelihood.unknowns, builder.with_model(equations, model, Budget())
     for name, value in {**largest.experiment.condition, **unknowns.model_values(point)}.items():
-        if name in model.aliases:
-            own, (target, factor) = _stand_in(model, name), model.aliases[name]
+        if name in model.interpretation.aliases:
+            own, (target, factor) = _stand_in(model, name), model.interpretation.aliases[name]
             follower = replace(model.parameters[target], value=symbol(own) * factor)
             parameters = {**model.parameters, own: Parameter(number(value)), target: follower}
             model = replace(model, parameters=by_dependence(parameters))
     # As in the fit, the counts that follow an estimate are not rounded: an optimiser finds no slope on a staircase.
-    return replace(equations, model=replace(model, observables=totals, unrounded=unknowns.unrounded))
+    model = replace(model, reported=replace(model.reported, observables=totals))
+    return replace(equations, model=model.with_start(unrounded=unknowns.unrounded))
 
 
 def _stand_in(model: BareNetwork, name: str) -> str:
     """The parameter that PEtab sets for a name. A concentration needs its own, so that the count follows the volume."""
-    if name not in model.aliases:
+    if name not in model.interpretation.aliases:
         return name
     return f"concentration:{name[1:-1]}" if name.startswith("[") else f"amount:{name}"
 

@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-import math
-import pathlib
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -20,19 +18,18 @@ from ..formulas.expression import (
     apply,
     binomial,
     define,
-    evaluate,
     multiply,
     number,
     rounded,
     symbol,
 )
 from ..formulas.factors import shape
-from ..formulas.polynomial import Combination
 from ..runtime.errors import ModelError, unknown
-from .parameters import Assumption, Observable, Parameter, count_id, varying_symbols
+from .parameters import Observable, Parameter, count_id, varying_symbols
+from .parts import Interpretation, Origin, Reported, Start, Units
 from .randomness.draws import Draw
 from .randomness.yields import Yield
-from .reactions import Group, Path, RateLaw, Reaction
+from .reactions import Reaction
 from .structure.conservation import integer_laws, upper_bounds
 from .timing.events import CountEvents, Event
 
@@ -47,31 +44,52 @@ class BareNetwork:
     species: tuple[str, ...]
     reactions: tuple[Reaction, ...]
     parameters: Mapping[str, Parameter]  # in the order of `by_dependence`
-    molecules_per_unit: Mapping[str, float]
+    units: Units
     events: tuple[Event, ...] = ()
-    observables: Mapping[str, Observable] = field(default_factory=dict)
-    assumptions: tuple[Assumption, ...] = ()
-    poisson_start: bool = False
-    id: str = "network"
-    name: str = ""
-    description: str = ""
-    notes: tuple[str, ...] = ()
-    aliases: Mapping[str, tuple[str, Expr]] = field(default_factory=dict)  # other name: parameter, its factor
-    group_names: Mapping[Combination, str] = field(default_factory=dict)
-    source: str = ""  # the SBML that was read
-    path: pathlib.Path | None = None  # where it came from, which is never written to
-    overrides: Mapping[str, float] = field(default_factory=dict)
-    rate_laws: tuple[RateLaw, ...] = ()  # what the reactions were chosen from, if they were read from SBML
     count_events: CountEvents = field(default_factory=CountEvents)
     variation: Mapping[str, Draw] = field(default_factory=dict)  # parameters drawn for each cell; medians stand in
-    unrounded: frozenset[str] = frozenset()  # species whose initial count is left as a fraction
-    formula_outputs: Mapping[str, Expr] = field(default_factory=dict)  # of the counts; reported only on request
-    seconds_per_unit: float | None = None  # of time, if the source says; it is only passed on to exports
-    steady_start: Mapping[str, Expr] | None = (
-        None  # if cells have settled by time 0: the values that differed till then
-    )
-    warm_up: float = math.inf  # how long a sampler lets them settle
+    start: Start = field(default_factory=Start)
+    reported: Reported = field(default_factory=Reported)
+    interpretation: Interpretation = field(default_factory=Interpretation)
+    origin: Origin = field(default_factory=Origin)
+    notes: tuple[str, ...] = ()
     is_timeless: bool = False  # whether every formula of time keeps its value of time 0
+
+    @property
+    def id(self) -> str:
+        return self.origin.id
+
+    @property
+    def name(self) -> str:
+        return self.origin.name
+
+    @property
+    def molecules_per_unit(self) -> Mapping[str, float]:
+        return self.units.molecules
+
+    @property
+    def poisson_start(self) -> bool:
+        return self.start.is_poisson
+
+    @property
+    def steady_start(self) -> Mapping[str, Expr] | None:
+        return self.start.steady
+
+    @property
+    def observables(self) -> Mapping[str, Observable]:
+        return self.reported.observables
+
+    @property
+    def formula_outputs(self) -> Mapping[str, Expr]:
+        return self.reported.formulas
+
+    def with_start(self, **changes: Any) -> Self:
+        return replace(self, start=replace(self.start, **changes))
+
+    def bare(self) -> BareNetwork:
+        """The network without its views and its SBML, which is light enough to send to workers."""
+        whole = BareNetwork(**{part.name: getattr(self, part.name) for part in fields(BareNetwork)})
+        return replace(whole, origin=replace(self.origin, source=""))
 
     @property
     def state(self) -> tuple[str, ...]:
@@ -105,7 +123,7 @@ class BareNetwork:
         counts = {count_id(name): symbol(name) * self.molecules_per_unit[name] for name in self.species}
         if not self.poisson_start:
             counts = counts | {
-                count_id(x): rounded(counts[count_id(x)]) for x in self.species if x not in self.unrounded
+                count_id(x): rounded(counts[count_id(x)]) for x in self.species if x not in self.start.unrounded
             }
         return {
             **{name: parameter.value for name, parameter in self.parameters.items()},
@@ -255,54 +273,9 @@ class BareNetwork:
         laws = integer_laws(self.moves, np.argsort(-self.counts, kind="stable").tolist())
         return tuple({self.species[i]: weight for i, weight in sorted(law.items())} for law in laws.values())
 
-    @cached_property
-    def groups(self) -> tuple[Group, ...]:
-        """One group per reactant combination, with the rate constants that hold at time zero."""
-        members: dict[Combination, list[Reaction]] = {}
-        for reaction in (reaction for reaction in self.reactions if reaction.law is None):
-            for reactants in reaction.terms:
-                members.setdefault(reactants, []).append(reaction)
-        groups = []
-        for n, reactions in members.items():
-            rates = [float(self.values[reaction.rate_id(n)]) for reaction in reactions]
-            total = math.fsum(rates)
-            paths = tuple(
-                Path(
-                    r.id,
-                    self.named(r.products(n)),
-                    rate,
-                    rate / total if total else 1 / len(rates),
-                    str(r.terms[n]),
-                    self._yields_of(r),
-                )
-                for r, rate in zip(reactions, rates, strict=True)
-            )
-            groups.append(Group(self.named(n), total, paths, self.group_names.get(n, "")))
-        return (*groups, *(self._own_group(reaction) for reaction in self.reactions if reaction.law))
-
-    def _own_group(self, reaction: Reaction) -> Group:
-        assert reaction.law
-        ((n, constant),) = reaction.terms.items()
-        rate = float(evaluate(self.propensity(reaction), self.values | self.initial_counts))
-        path = Path(
-            reaction.id,
-            self.named(reaction.products(n)),
-            rate,
-            1.0,
-            str(constant * reaction.law),
-            self._yields_of(reaction),
-        )
-        return Group(self.named(n), rate, (path,), is_mass_action=False)
-
-    def _yields_of(self, reaction: Reaction) -> dict[str, str]:
-        return {self.species[i]: str(random) for i, random in reaction.yields.items()}
-
     def constants(self, reaction: Reaction) -> list[float]:
         """The rate constant of each of a reaction's terms at time zero."""
         return [float(self.values[reaction.rate_id(reactants)]) for reactants in reaction.terms]
-
-    def named(self, molecules: Combination) -> dict[str, int]:
-        return {self.species[species]: count for species, count in Counter(molecules).items()}
 
     def number(self, species: str) -> int:
         if species not in self.species:

@@ -5,7 +5,6 @@ import itertools
 import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -25,7 +24,7 @@ _ROUNDING = 1e-9  # relative; it lets a file's digits and a change of units pass
 def same_process(a: BareNetwork, b: BareNetwork) -> bool:
     if a.steady_start is not None or b.steady_start is not None:
         is_alike = a.steady_start is not None and b.steady_start is not None and same_process(before(a), before(b))
-        return is_alike and same_process(replace(a, steady_start=None), replace(b, steady_start=None))
+        return is_alike and same_process(a.with_start(steady=None), b.with_start(steady=None))
     if a.draws or b.draws:
         kinds = [sorted(cells(model, 1), key=_signature) if model.draws else [(1.0, model)] for model in (a, b)]
         pairs = zip(*kinds, strict=False)

@@ -16,6 +16,7 @@ from .laws.meaning import LawReader
 from .laws.readings import reading_notes, with_best_readings
 from .laws.scope import Step
 from .parameters import Assumption, Parameter, overridden
+from .parts import Interpretation, Start, Units
 from .randomness.yields import YIELDS, Yield
 from .reactions import RateLaw, Reaction, Reading
 from .validity import validated
@@ -56,8 +57,10 @@ def from_text(
             )
         else:
             laws.append(reader.read(rate, step))
-    model = BareNetwork(species, (), scope.parameters, dict.fromkeys(species, 1.0), poisson_start=poisson_start)
-    model, chosen = with_best_readings(replace(model, rate_laws=tuple(laws), assumptions=tuple(scope.assumptions)))
+    units, start = Units(dict.fromkeys(species, 1.0)), Start(poisson_start)
+    interpretation = Interpretation(tuple(laws), tuple(scope.assumptions))
+    model = BareNetwork(species, (), scope.parameters, units, start=start, interpretation=interpretation)
+    model, chosen = with_best_readings(model)
     return validated(replace(model, notes=tuple(reading_notes(model, chosen))))
 
 

@@ -60,33 +60,6 @@ class RateLaw:
     wish: str = ""  # the kind that the user asked for
 
 
-@dataclass(frozen=True)
-class Path:
-    """One outcome of a reactant combination. It fires at `rate * C(N, reactants)`.
-
-    A law that is not mass action has a group of its own. Then `formula` is the whole propensity, in molecule counts,
-    and `rate` is its value at the start.
-    """
-
-    reaction: str
-    products: Mapping[str, int]
-    rate: float
-    branching_ratio: float
-    formula: str
-    yields: Mapping[str, str] = field(default_factory=dict)  # further products, whose numbers are random
-
-
-@dataclass(frozen=True)
-class Group:
-    """A reactant combination, its total rate constant T, and the paths that share it."""
-
-    reactants: Mapping[str, int]
-    rate: float
-    paths: tuple[Path, ...]
-    name: str = ""
-    is_mass_action: bool = True
-
-
 def side(molecules: Mapping[str, int]) -> str:
     """One side of a reaction as text, such as `2 A + B`."""
     return " + ".join(name if count == 1 else f"{count} {name}" for name, count in molecules.items()) or "0"

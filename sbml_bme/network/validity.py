@@ -21,17 +21,17 @@ REACHES = (6.5, 5.5, 4.75)  # normal scores at which a tail of impossible values
 def with_values(model: Bare, parameters: Mapping[str, float]) -> Bare:
     """The same network with new values. Whatever is computed from them follows."""
     new = with_unchecked_values(model, parameters)
-    if any(len(law.readings) > 1 or law.wish for law in new.rate_laws):  # another may hold for these values
-        new = with_best_readings(new)[0]
+    if any(len(law.readings) > 1 or law.wish for law in new.interpretation.rate_laws):
+        new = with_best_readings(new)[0]  # another may hold for these values
     return validated(new)
 
 
 def with_unchecked_values(model: Bare, parameters: Mapping[str, float]) -> Bare:
-    changed = overridden(model.parameters, model.aliases, parameters)
-    new = replace(model, parameters=changed, overrides={**model.overrides, **parameters})
+    changed = overridden(model.parameters, model.interpretation.aliases, parameters)
+    new = replace(model, parameters=changed)
     vars(new).update(rate_constants=model.rate_constants, shapes=model.shapes)
     vars(new).update(definitions=model.definitions | {name: p.value for name, p in changed.items()})
-    if any(name in model.aliases for name in parameters):
+    if any(name in model.interpretation.aliases for name in parameters):
         return replace(new, parameters=by_dependence(changed))
     return new
 
@@ -71,7 +71,7 @@ def obstacles(model: BareNetwork) -> list[str]:
             found.append(f"Species '{name}' has no initial count: {_undefined(model, name)}")
         elif values[name] < 0:
             found.append(f"Species '{name}' starts at the negative amount {values[name]:g}. Set it to 0 or more.")
-    for assumption in model.assumptions:
+    for assumption in model.interpretation.assumptions:
         if not math.isclose(evaluate(assumption.formula, values), assumption.value, rel_tol=1e-9):
             found.append(
                 f"{assumption.formula} is {assumption.role}, so it has to stay {assumption.value:g}. "

@@ -93,7 +93,7 @@ def _after_settling(task: SolveTask, request: Request) -> BareResult:
         )
     except SolverError as error:
         raise SolverError(f"Before time 0, for the steady start: {error}") from None
-    model = replace(task.model, warm_up=(start.settling_time or 1.0) * (1 if start.mean_se else WARM_UP))
+    model = task.model.with_start(warm_up=(start.settling_time or 1.0) * (1 if start.mean_se else WARM_UP))
     solution = _checked(replace(task, model=model, segments=segments_for(model, task.times)), request)
     problems = [f"For the steady start: {text}" for text in start.problems if text not in solution.problems]
     return replace(solution, trusted=False, problems=(*problems, *solution.problems)) if problems else solution

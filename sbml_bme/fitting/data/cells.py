@@ -93,7 +93,7 @@ def read_cells(
     chosen = None if EFFICIENCY in roles.model_ids else columns.pop(EFFICIENCY, None)
     chances = [chosen] if chosen else [column for column in others if names.may_be_efficiency(column.name)]
     efficiency = None if has_efficiency else _efficiency(chances, bool(chosen), notes, doubts)
-    values, unit = _values(table, columns, roles, time_unit or model.seconds_per_unit, notes)
+    values, unit = _values(table, columns, roles, time_unit or model.units.seconds, notes)
     counts = {role: values.pop(role) for role in columns if roles.is_count(role)}
     weights = _independent(counts, roles, notes)
     times = values.pop(TIME, np.full(len(table.rows), math.inf))

@@ -39,7 +39,7 @@ class Roles:
     @cached_property
     def _ids(self) -> dict[str, list[str]]:
         model, found = self.model, dict[str, list[str]]()
-        for name in dict.fromkeys([*self._counted, *model.parameters, *model.aliases]):
+        for name in dict.fromkeys([*self._counted, *model.parameters, *model.interpretation.aliases]):
             if "[" not in name and ":" not in name:
                 found.setdefault(simplified(name), []).append(name)
         return found
@@ -103,7 +103,7 @@ class Roles:
 
     @cached_property
     def model_ids(self) -> list[str]:
-        return [*self._counted, *self.model.parameters, *self.model.aliases]
+        return [*self._counted, *self.model.parameters, *self.model.interpretation.aliases]
 
     @property
     def role_of_header(self) -> str:

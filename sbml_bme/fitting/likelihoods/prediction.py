@@ -44,7 +44,12 @@ class Prediction:
         equations, moved = self.equations, self.unknowns.unrounded
         kinds = builder.for_each_cell(equations, Budget()) if equations.model.draws else [(1.0, equations)]
         return [
-            _Kind(w, own, replace(own.model, unrounded=own.model.unrounded | moved), positions_for(own, self.outputs))
+            _Kind(
+                w,
+                own,
+                own.model.with_start(unrounded=own.model.start.unrounded | moved),
+                positions_for(own, self.outputs),
+            )
             for w, own in kinds
         ]
 

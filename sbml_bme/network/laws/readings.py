@@ -42,7 +42,7 @@ def _refusal(name: str, kind: str, cause: str) -> ModelError:
 
 def with_best_readings(model: Bare) -> tuple[Bare, list[Reading]]:
     """The network with each law's first reading that holds, given all the others, and those readings."""
-    options = [list(law.readings) for law in model.rate_laws]
+    options = [list(law.readings) for law in model.interpretation.rate_laws]
     while True:
         chosen = [readings[0] for readings in options]
         model = _with(model, chosen)
@@ -51,7 +51,7 @@ def with_best_readings(model: Bare) -> tuple[Bare, list[Reading]]:
             break
         for readings in failing:
             del readings[0]
-    for law, reading in zip(model.rate_laws, chosen, strict=True):
+    for law, reading in zip(model.interpretation.rate_laws, chosen, strict=True):
         if law.wish and (flaw := _flaw(model, reading)):
             raise _refusal(law.id, law.wish, flaw.split(". ")[0] + ".")
     return model, chosen
@@ -74,7 +74,7 @@ def _flaw(model: BareNetwork, reading: Reading) -> str | None:
 
 def reading_notes(model: BareNetwork, chosen: Sequence[Reading]) -> Iterator[str]:
     """What was chosen. It is a warning where a reading of the other kind is sensible too."""
-    for k, (law, reading) in enumerate(zip(model.rate_laws, chosen, strict=True)):
+    for k, (law, reading) in enumerate(zip(model.interpretation.rate_laws, chosen, strict=True)):
         yield from reading.notes
         if law.wish:
             yield f"Reaction '{law.id}' is read as {KINDS[law.wish]}, as asked."

@@ -78,7 +78,7 @@ def cells(model: BareNetwork, level: int, whole: bool = False) -> list[tuple[flo
             f"The initial count of {listed(sorted(unrounded))} is drawn from too many values for the master equation, "
             "or together with a rate. Use moment equations, or method='ssa' (--method ssa)."
         )
-    plain = replace(model, variation={}, unrounded=unrounded)
+    plain = replace(model, variation={}).with_start(unrounded=unrounded)
     return [(weight, with_values(plain, values)) for weight, values in kinds(model, level, whole)]
 
 

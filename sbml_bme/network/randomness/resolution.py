@@ -1,7 +1,6 @@
 """Whether a few kinds of cell stand for all cells. Rates cost little, so they are compared with those of very many."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -32,7 +31,7 @@ def unresolved(model: BareNetwork, level: int, scenes: Sequence[Scene], span: fl
     few = kinds(model, level, whole)
     nodes = {name: np.array([values[name] for _, values in few]) for name in model.draws}
     weights, (many, chances) = np.array([[weight for weight, _ in few]]), _many_cells(model)
-    plain = replace(model, unrounded=unrounded_species(model, whole))
+    plain = model.with_start(unrounded=unrounded_species(model, whole))
     missed = []
     for scene in scenes:
         seen, there = (_traits(plain, draws, *scene, span) for draws in (nodes, many))

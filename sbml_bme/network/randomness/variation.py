@@ -14,6 +14,7 @@ from ...formulas.expression import ONE, ZERO, Expr, apply, number, symbol
 from ...runtime.errors import ModelError, listed
 from ..bare_network import BareNetwork
 from ..parameters import Parameter, by_dependence, overridden
+from ..parts import Reported
 from ..validity import with_values
 from .draws import Draw, draw_id
 
@@ -24,7 +25,7 @@ Spread = Any  # a frozen SciPy distribution, or a mean and a coefficient of vari
 def with_variation(model: Bare, spreads: Mapping[str, Spread]) -> Bare:
     """The network with these parameters or initial amounts drawn. What describes each draw becomes a parameter."""
     parameters, variation = dict(model.parameters), dict(model.variation)
-    overridden(parameters, model.aliases, dict.fromkeys(spreads, 1.0))  # refuses what cannot be set
+    overridden(parameters, model.interpretation.aliases, dict.fromkeys(spreads, 1.0))  # refuses what cannot be set
 
     def added(wanted: str, value: float) -> Expr:
         name = re.sub(r"\W+", "_", wanted).strip("_")
@@ -34,7 +35,7 @@ def with_variation(model: Bare, spreads: Mapping[str, Spread]) -> Bare:
         return symbol(name)
 
     for name, spread in spreads.items():
-        target, factor = model.aliases.get(name, (name, ONE))
+        target, factor = model.interpretation.aliases.get(name, (name, ONE))
         ours = model.ancestors([target]) - {target} if target in model.drawn else set()
         id = next(draw_id(k) for k in itertools.count(1) if draw_id(k) not in parameters)
         variation[id], formula = _drawn(name, spread, symbol(id), added)
@@ -54,8 +55,10 @@ def without_drawn_outputs(model: Bare) -> Bare:
         return model
     return replace(
         model,
-        observables={name: total for name, total in model.observables.items() if name not in lost},
-        formula_outputs={name: formula for name, formula in model.formula_outputs.items() if name not in lost},
+        reported=Reported(
+            {name: total for name, total in model.observables.items() if name not in lost},
+            {name: formula for name, formula in model.formula_outputs.items() if name not in lost},
+        ),
         notes=(*model.notes, f"{listed(lost)} differs from cell to cell by a draw, and is not reported."),
     )
 

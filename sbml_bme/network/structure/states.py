@@ -153,7 +153,7 @@ def reachable(
 def starts(model: BareNetwork, species: Sequence[int], caps: np.ndarray, limit: int) -> np.ndarray:
     """The counts that some species can start from."""
     start = model.counts[list(species)]
-    if drawn := [model.species[i] for i in species if model.species[i] in model.drawn | model.unrounded]:
+    if drawn := [model.species[i] for i in species if model.species[i] in model.drawn | model.start.unrounded]:
         raise ModelError(
             f"{listed(drawn)} cannot be kept exact, since its initial count is drawn for each cell. Leave it out of "
             "the exact species, or use method='master'."

@@ -14,7 +14,7 @@ from ..parameters import Parameter, by_dependence, overridden
 
 def with_steady_start(model: Bare, values: Mapping[str, float]) -> Bare:
     """Each earlier value of `k` becomes a parameter `k_before`, so that it can be changed and fitted."""
-    overridden(model.parameters, model.aliases, values)  # refuses what cannot be set
+    overridden(model.parameters, model.interpretation.aliases, values)  # refuses what cannot be set
     ours = {name for formula in (model.steady_start or {}).values() for name in formula.symbols}
     ours -= model.ancestors([*model.rate_constants, *model.species])
     parameters, earlier = {name: p for name, p in model.parameters.items() if name not in ours}, {}
@@ -22,9 +22,9 @@ def with_steady_start(model: Bare, values: Mapping[str, float]) -> Bare:
         id = re.sub(r"\W+", "_", name).strip("_") + "_before"
         while id in parameters:
             id += "_"
-        target, factor = model.aliases.get(name, (name, ONE))
+        target, factor = model.interpretation.aliases.get(name, (name, ONE))
         parameters[id], earlier[target] = Parameter(number(float(value))), symbol(id) * factor
-    return replace(model, parameters=parameters, steady_start=earlier)
+    return replace(model, parameters=parameters).with_start(steady=earlier)
 
 
 def values_before(model: BareNetwork) -> dict[str, Any]:
@@ -38,7 +38,12 @@ def before(model: Bare) -> Bare:
     earlier = model.steady_start or {}
     parameters = {name: replace(p, value=earlier.get(name, p.value), rate=None) for name, p in model.parameters.items()}
     return replace(
-        model, parameters=by_dependence(parameters), events=(), rate_laws=(), steady_start=None, is_timeless=True
+        model,
+        parameters=by_dependence(parameters),
+        events=(),
+        start=replace(model.start, steady=None),
+        interpretation=replace(model.interpretation, rate_laws=()),
+        is_timeless=True,
     )
 
 

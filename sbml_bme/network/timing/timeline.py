@@ -120,7 +120,9 @@ def switches(model: BareNetwork) -> list[Expr]:
 
 def timeline(model: BareNetwork, end: float, max_switches: int = MAX_SWITCHES) -> list[Segment]:
     """The segments from time zero to `end`. A steady start comes before them, as one that ends at time zero."""
-    segments = [] if model.steady_start is None else [Segment(model, -model.warm_up, 0.0, values_before(model), ())]
+    segments = (
+        [] if model.steady_start is None else [Segment(model, -model.start.warm_up, 0.0, values_before(model), ())]
+    )
     for segment in _Clock(model).segments(end):
         if len(segments) > 2 * max_switches:
             raise ModelError(

@@ -1,7 +1,6 @@
 """What the package's own annotations and the `groups` package say about a network. See docs/export.md."""
 
 import math
-from dataclasses import replace
 from typing import Any
 
 import libsbml
@@ -32,7 +31,7 @@ def read_steady_start(model: BareNetwork, text: str) -> BareNetwork:
     pairs = [pair.partition("=")[::2] for pair in text.split()]
     if not all(name in model.parameters for pair in pairs for name in pair):
         raise ModelError(f"The steady start '{text}' names a parameter that the model lacks. Export the network again.")
-    return replace(model, steady_start={name: symbol(earlier) for name, earlier in pairs})
+    return model.with_start(steady={name: symbol(earlier) for name, earlier in pairs})
 
 
 def read_groups(symbols: Symbols, model: BareNetwork, as_saved: bool) -> dict[Combination, str]:

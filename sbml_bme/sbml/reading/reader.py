@@ -9,6 +9,7 @@ import libsbml
 
 from ...network.bare_network import BareNetwork
 from ...network.laws.readings import reading_notes, with_best_readings, with_wishes
+from ...network.parts import Interpretation, Origin, Reported, Start, Units
 from ...network.randomness.variation import without_drawn_outputs
 from ...network.timing.meetings import contested
 from ...network.validity import obstacles, rounding_warnings, without_impossible_tails
@@ -40,9 +41,8 @@ def read(source: Any, scaling: Scaling, overrides: Mapping[str, float], wishes: 
     text = libsbml.writeSBMLToString(document) if notes else loaded.text
     notes += fill_omissions(document.getModel(), overrides.keys())
     model = _read(document.getModel(), scaling, overrides, wishes, set())
-    return replace(
-        model, notes=(*loaded.notes, *notes, *model.notes), source=text, path=loaded.path, overrides=dict(overrides)
-    )
+    origin = replace(model.origin, source=text, path=loaded.path)
+    return replace(model, notes=(*loaded.notes, *notes, *model.notes), origin=origin)
 
 
 def _read(
@@ -92,25 +92,21 @@ def _network(
         symbols.obstacles.append(
             "The model has no reactions, so it describes no random process. Write its changes as reactions."
         )
+    laws = with_wishes(readings, wishes, symbols.reactions)
     model = BareNetwork(
-        symbols.species,
-        (),
-        symbols.parameters,
-        scales,
-        events,
-        observables,
-        tuple(dict.fromkeys(symbols.assumptions)),
-        scaling.poisson_start,
-        sbml.getId() or "network",
-        sbml.getName(),
-        own.get("description", ""),
-        aliases=symbols.aliases,
+        species=symbols.species,
+        reactions=(),
+        parameters=symbols.parameters,
+        units=Units(scales, seconds_per_unit(sbml)),
+        events=events,
         count_events=count_events,
-        formula_outputs=formula_outputs,
         variation=symbols.variation,
-        seconds_per_unit=seconds_per_unit(sbml),
+        start=Start(scaling.poisson_start),
+        reported=Reported(observables, formula_outputs),
+        interpretation=Interpretation(laws, tuple(dict.fromkeys(symbols.assumptions)), symbols.aliases),
+        origin=Origin(sbml.getId() or "network", sbml.getName(), own.get("description", "")),
     )
-    model, chosen = with_best_readings(replace(model, rate_laws=with_wishes(readings, wishes, symbols.reactions)))
+    model, chosen = with_best_readings(model)
     group_names = {} if symbols.obstacles else read_groups(symbols, model, as_saved=not overrides)
     if "steadyStart" in own:
         model = read_steady_start(model, own["steadyStart"])
@@ -127,7 +123,8 @@ def _network(
         *_remarks(symbols, model, overrides, held),
         *(f"Warning: {text}" for text in doubts),
     ]
-    return without_drawn_outputs(replace(model, notes=tuple(dict.fromkeys(notes)), group_names=group_names))
+    origin = replace(model.origin, group_names=group_names)
+    return without_drawn_outputs(replace(model, notes=tuple(dict.fromkeys(notes)), origin=origin))
 
 
 def _changed_by_reactions(symbols: Symbols) -> set[str]:
@@ -144,7 +141,7 @@ def _changed_by_reactions(symbols: Symbols) -> set[str]:
 
 
 def _remarks(symbols: Symbols, model: BareNetwork, overrides: Mapping[str, float], held: Set[str]) -> list[str]:
-    notes = [model.description] if model.description else []
+    notes = [model.origin.description] if model.origin.description else []
     fixed = [name for name in symbols.all_species if name in symbols.parameters and name not in symbols.numbers]
     if fixed:
         notes.append(

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...formulas.expression import evaluate
 from ...network.bare_network import BareNetwork
+from ...network.groups import groups_of
 from ...network.validity import is_rounded_away
 from ...runtime.errors import listed
 from .symbols import Symbols
@@ -39,7 +40,7 @@ def _is_vast(model: BareNetwork) -> bool:
     if model.counts.any():
         # Whole moles, or whole moles a litre, are beyond belief in however small a compartment.
         return scale >= AVOGADRO or model.counts.max() >= BEYOND_A_CELL
-    inflow = sum(group.rate for group in model.groups if not group.reactants)
+    inflow = sum(group.rate for group in groups_of(model) if not group.reactants)
     return not 0 < inflow < BEYOND_A_CELL
 
 

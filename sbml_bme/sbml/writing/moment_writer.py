@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from ...formulas.expression import Values
 from ...moments.builder import for_each_cell
@@ -38,8 +38,8 @@ class Export:
 def write_moments(
     equations: Equations, level: int, tolerance: float, verdict: Sequence[str] = (), is_trusted: bool = False
 ) -> Export:
-    model, layout, document = equations.model, equations.layout, Document(level, equations.model.seconds_per_unit)
-    source = SourceSymbols(document, with_lasting_triggers(replace(model, steady_start=None)), as_species=False)
+    model, layout, document = equations.model, equations.layout, Document(level, equations.model.units.seconds)
+    source = SourceSymbols(document, with_lasting_triggers(model.with_start(steady=None)), as_species=False)
     kinds = ("mean", "sd") if layout.has_variances else ("mean",)
     observables = {f"{kind}_{name}": document.claim(f"{kind}_{name}") for kind in kinds for name in quantities(model)}
     latches = latch_switches(source)
@@ -102,11 +102,13 @@ def _cells(source: SourceSymbols, equations: Equations) -> Iterator[tuple[float,
                 "Fix the reading with readings=, or use closure='cumulant'."
             )
         draws = {name: own.model.values[name] for name in model.draws}
-        yield weight, f"_cell{k}", source.for_cell(draws, own.model.unrounded, f"_cell{k}"), own
+        yield weight, f"_cell{k}", source.for_cell(draws, own.model.start.unrounded, f"_cell{k}"), own
 
 
 def _limits(equations: Equations) -> list[str]:
-    limits = [f"{a.formula} is {a.role}, so it has to stay {a.value:g}." for a in equations.model.assumptions]
+    limits = [
+        f"{a.formula} is {a.role}, so it has to stay {a.value:g}." for a in equations.model.interpretation.assumptions
+    ]
     if equations.layout.first:
         limits.append(
             "The states of the exact species are those that the present initial counts lead to. From a start outside "

@@ -32,8 +32,8 @@ def caveats(model: BareNetwork) -> list[str]:
 
 
 def write_network(model: BareNetwork, level: int) -> str:
-    document = Document(level, model.seconds_per_unit)
-    source = SourceSymbols(document, replace(model, steady_start=None), as_species=True)
+    document = Document(level, model.units.seconds)
+    source = SourceSymbols(document, model.with_start(steady=None), as_species=True)
     totals = {name: document.claim(name) for name in model.observables if name not in model.parameters}
     ids = {reaction.id: document.claim(reaction.id) for reaction in model.reactions}
     source.write_values()
@@ -69,11 +69,11 @@ def write_network(model: BareNetwork, level: int) -> str:
         source.write_event(replace(event, assignments=values, trigger=trigger, delay=delay, priority=priority), counts)
     if level == 3:
         _write_groups(document, model, ids)
-    notes = [model.description] if model.description else []
+    notes = [model.origin.description] if model.origin.description else []
     notes.append(f"Amounts are molecule counts, and laws are propensities. Written by sbml_bme {VERSION}.")
     earlier = None if model.steady_start is None else _steady_start(source, model.steady_start)
     marker = own_annotation(
-        "network", poissonStart=model.poisson_start, description=model.description or None, steadyStart=earlier
+        "network", poissonStart=model.poisson_start, description=model.origin.description or None, steadyStart=earlier
     )
     return document.text(model.id, model.name, [*notes, *caveats(model)], marker)
 
@@ -162,7 +162,7 @@ def _write_groups(document: Document, model: BareNetwork, ids: dict[str, str]) -
             members.append(
                 element("groups:member", own_annotation("path", branchingRatio=ratio) if fixed else "", **attributes)
             )
-        name = model.group_names.get(reactants) or "_".join(["group", *(model.species[i] for i in reactants)])
+        name = model.origin.group_names.get(reactants) or "_".join(["group", *(model.species[i] for i in reactants)])
         attributes = {"groups:id": document.claim(name), "groups:kind": "collection"}
         document.groups.append(
             element("groups:group", element("groups:listOfMembers", "\n  ".join(["", *members])), **attributes)

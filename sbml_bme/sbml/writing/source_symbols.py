@@ -60,7 +60,7 @@ class SourceSymbols:
                 # Other values are computed from the amount before it is rounded.
                 self.ids[name] = self.document.claim(f"amount_{name}")
                 self.symbols[name], amount = ci(self.ids[name]), symbol(name)
-            is_whole = not (model.poisson_start or name in model.unrounded)
+            is_whole = not (model.poisson_start or name in model.start.unrounded)
             starts[name] = rounded(amount * scale) if is_whole else amount * scale
         rates = {}
         for name, parameter in model.parameters.items():  # each comes after the symbols that its value uses
@@ -136,7 +136,7 @@ class SourceSymbols:
         """The symbols of one kind of cell: all that its draws enter is worked out again, from the live parameters."""
         cell, model = copy.copy(self), self.model
         cell.symbols = self.symbols | {name: cn(value) for name, value in draws.items()}
-        for name, formula in replace(model, unrounded=model.unrounded | unrounded).definitions.items():
+        for name, formula in model.with_start(unrounded=model.start.unrounded | unrounded).definitions.items():
             if name in model.drawn and name not in model.variation:
                 is_start = name in model.parameters and not model.parameters[name].is_rule
                 if is_start and formula.symbols & model.varying:
