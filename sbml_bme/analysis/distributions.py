@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..master.probabilities import Probabilities
 from ..network.bare_network import BareNetwork
 from ..network.structure.upstream import upstream_of
-from ..reference.master import Probabilities
 from ..runtime.budget import Budget
 from ..runtime.errors import ModelError, warn
 from ..sampling.gillespie import KEPT_VALUES, Ensemble

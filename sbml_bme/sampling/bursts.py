@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from ..cell.program import Program
+from ..cell.thresholds import value_of
 from ..network.randomness.yields import YIELDS
 from ..runtime.compiling import kernel
-from .program import Program
-from .thresholds import value_of
 
 _GEOMETRIC, _POISSON, _BINOMIAL, _NEGATIVE_BINOMIAL, _TABLE = range(len(YIELDS))
 

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..cell.program import Program, program_of
 from ..formulas.expression import Expr
 from ..formulas.polynomial import factorial
 from ..network.bare_network import BareNetwork
 from ..network.timing.timeline import Segment, stacked, values_at
-from .program import Program, program_of
 
 BOUNDS_PER_SEGMENT = 32
 

@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from ..cell.program import Program
+from ..cell.thresholds import CHANGED, new_queue, settle
 from ..moments.tape_kernels import operate
 from ..network.laws.general_rates import NEGLIGIBLE
 from ..runtime.compiling import kernel
 from .bursts import add_yields
 from .channels import Channels, Schedule
-from .program import Program
-from .thresholds import CHANGED, new_queue, settle
 
 STOPPED, BAD_RATE, BAD_EVENT = -1, -2, -3
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..cell.program import event_fault, initial_state
 from ..formulas.expression import Expr, Values
 from ..formulas.polynomial import Combination
 from ..network.bare_network import BareNetwork
@@ -20,7 +21,6 @@ from ..runtime.errors import BudgetError, ModelError, listed
 from ..runtime.machine import cores
 from ..solvers.statistics import in_states
 from .channels import compiled
-from .program import event_fault, initial_state
 
 LARGEST_COUNT = 2.0**53
 BATCH_VALUES = 1_000_000

@@ -34,7 +34,7 @@ def run_tape(listing: int, rates_at: int, z_at: int) -> int:
 
 
 @part
-def _on_curve(curve: Pointer, time: float) -> float:
+def on_curve(curve: Pointer, time: float) -> float:
     """Clenshaw's sum of the series of the piece that holds a time."""
     knots, series, low, high = doubles(curve[w.KNOTS]), doubles(curve[w.SERIES]), 0, curve[w.PIECES]
     while high - low > 1:
@@ -56,7 +56,7 @@ def _work_out(system: Pointer, time: float, vector: int) -> None:
         rates[system[w.TIME]] = numbers[w.RATES_AT] = time
         for k in range(system[w.CURVE_COUNT]):
             curve = words(words(system[w.CURVES])[k])
-            rates[curve[w.PLACE]] = _on_curve(curve, time)
+            rates[curve[w.PLACE]] = on_curve(curve, time)
         status_of(system[w.RUN_TAPE], system[w.RATE_TAPE], system[w.RATES], system[w.RATES])
     y = doubles(address_from(system[w.VECTOR_DATA], vector))
     for i in range(system[w.SIZE]):

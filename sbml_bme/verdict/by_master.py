@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..reference.chain import NoChainError
-from ..reference.master import MAX_LOSS, master
+from ..master.entries import NoChainError
+from ..master.solution import MAX_LOSS, master
 from ..runtime.errors import BudgetError, SolverError
 from ..solvers.bare_result import BareResult
 from ..solvers.course import Controls

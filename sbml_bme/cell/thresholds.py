@@ -7,7 +7,6 @@ from ..runtime.compiling import kernel
 from .program import Program
 
 MOST_PENDING = 1_000  # delayed firings in one cell, and firings at one instant
-MOST_ORDERS = 120  # of tied events that the master equation follows; each is a further set of terms
 SPENT = 1e-9  # the chance of an order at which a random number has too few digits left to choose by
 UNCHANGED, CHANGED = -1, -2  # what `settle` gives, unless it is the number of an event that failed
 

@@ -1,0 +1,1 @@
+"""The master equation: network to states, to a generator, to distributions."""

@@ -1,0 +1,111 @@
+"""The generator on a set of states. Its pattern is found once, and its rates can be renewed."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from ..network.laws.general_rates import NEGLIGIBLE
+from ..runtime.budget import Budget
+from . import space as s
+from .entries import MOST_ORDERS
+from .moves import Moves, called
+from .space import Space, compiled
+from .states import MOVE_WORK, batch_of, numbered
+
+_EDGES = {s.SOURCE: np.int32, s.TARGET: np.int32, s.MOVE: np.int32, s.SHARE: np.float64}
+
+
+@dataclass(frozen=True, eq=False)
+class Band:
+    """The rows of each column that elimination fills: from `low` to before `high`."""
+
+    low: np.ndarray
+    high: np.ndarray
+
+    @cached_property
+    def size(self) -> int:
+        return int((self.high - self.low).sum())
+
+    @cached_property
+    def products(self) -> float:
+        """The multiplications of one factorisation."""
+        below = np.append(0.0, np.cumsum(self.high - np.arange(1, len(self.high) + 1), dtype=float))
+        return float((below[:-1] - below[self.low]).sum())
+
+
+def banded_order(rows: np.ndarray) -> np.ndarray:
+    """The order in which the column with the widest range changes slowest, so that neighbours are near."""
+    if not rows.size:
+        return np.arange(len(rows))
+    return np.lexsort(rows.T[np.argsort(np.ptp(rows, axis=0), kind="stable")])
+
+
+class Generator:
+    """After its states come tallies: what has left the set, and then what has met each species' cap.
+
+    With `blocks`, firings past a cap do not happen, and so are not tallied.
+    """
+
+    def __init__(self, moves: Moves, regime: int, rows: np.ndarray, blocks: bool, budget: Budget) -> None:
+        self.moves, self.regime, self.count, self.size = moves, regime, len(rows), len(rows) + 1 + len(moves.caps)
+        self.space = space = Space(moves.space)
+        self.rows = numbered(rows, space)[0]
+        events, done, kept = moves.entries.events(regime), 0, 0
+        room = 1 + moves.count * (self.count + (MOST_ORDERS if events else 0))
+        space.put({s.EDGE_START: np.zeros(2 * self.count + 1, dtype=np.int64), s.BLOCKS: blocks, s.SIZE: self.size})
+        # The pattern does not depend on the rates, but the walk reads them.
+        space.put({s.RATES: np.ones(moves.rate_count), s.CHANCE: np.ones(moves.count)})
+        space.put({slot: np.empty(room, dtype=kind) for slot, kind in _EDGES.items()} | {s.EDGE_ROOM: room})
+        while done < self.count:
+            last = min(done + batch_of(moves), self.count)
+            first, done = done, compiled("walking").walk(space.address, done, last, events)
+            budget.check(MOVE_WORK * (done - first) * moves.count)
+            kept = int(space.row[s.EDGES])
+            if done < last:  # tied events have branched
+                room *= 2
+                space.put({slot: np.resize(space[slot], room) for slot in _EDGES} | {s.EDGE_ROOM: room})
+        self.source, self.target, self.move = (space[slot][:kept] for slot in (s.SOURCE, s.TARGET, s.MOVE))
+        self.flow, self.leaks = np.empty(kept), np.flatnonzero(self.target >= self.count).astype(np.int32)
+        space.put({s.FLOW: self.flow, s.LEAKS: self.leaks, s.LEAK_COUNT: len(self.leaks)})
+
+    def weigh(self, rates: np.ndarray) -> None:
+        """Give every edge its rate, for these values of the moves' rates."""
+        everyone = np.arange(len(self.flow), dtype=np.int32)
+        self.space.put({s.RATES: rates.copy(), s.CHOSEN: everyone, s.CHOSEN_COUNT: len(everyone)})
+        called(compiled("flows").weigh.address)(self.space.address)
+
+    def unsound(self) -> np.ndarray:
+        """The states in which a general law is now negative, infinite or undefined."""
+        if self.flow.min(initial=0) >= 0 and self.flow.max(initial=0) < np.inf:
+            return self.source[:0]
+        finite = np.isfinite(self.flow)
+        found = self.source[~finite | (self.flow < -NEGLIGIBLE * (1 + self.flow[finite].max(initial=0)))]
+        self.flow[~finite | (self.flow < 0)] = 0.0
+        return found
+
+    @property
+    def outflow(self) -> np.ndarray:
+        return np.bincount(self.source, self.flow, self.count)
+
+    def leaking(self, p: np.ndarray) -> np.ndarray:
+        """The rate at which each tally grows."""
+        leaks = self.leaks
+        return np.bincount(
+            self.target[leaks] - self.count, self.flow[leaks] * p[self.source[leaks]], self.size - self.count
+        )
+
+    @cached_property
+    def band(self) -> Band:
+        here, starts = np.arange(self.count), self.space[s.EDGE_START][::2]
+        inside = np.append(np.where(self.target < self.count, self.target, self.source), 0)
+        has_edges = starts[1:] > starts[:-1]
+        low, high = (np.where(has_edges, f.reduceat(inside, starts)[:-1], here) for f in (np.minimum, np.maximum))
+        return Band(np.minimum(low, here), np.maximum.accumulate(np.maximum(high, here)) + 1)
+
+    def matrix(self) -> sparse.csr_array:
+        """Q in dp/dt = Q p, without the tallies. A column adds up to minus the rate at which its state leaves."""
+        inside, here = (self.target < self.count) & (self.flow != 0), np.arange(self.count)
+        places = np.append(self.target[inside], here), np.append(self.source[inside], here)
+        return sparse.csr_array((np.append(self.flow[inside], -self.outflow), places), shape=(self.count, self.count))

@@ -1,1 +1,0 @@
-"""Network to solution without moments: Gillespie ensembles and the master equation."""
