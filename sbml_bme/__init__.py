@@ -4,6 +4,7 @@ from .analysis.distributions import Distribution
 from .analysis.sensitivities import Sensitivities
 from .api.exporting import to_sbml, write_sbml
 from .api.fitting import Fit, fit
+from .api.generator import Generator, generator
 from .api.network import Network, example, examples, read_sbml
 from .api.solving import Sweep, gillespie, master_equation, solve, steady_state, sweep
 from .api.system import Result, System, build
@@ -16,6 +17,7 @@ __all__ = [
     "BudgetError",
     "Distribution",
     "Fit",
+    "Generator",
     "ModelError",
     "ModelWarning",
     "Network",
@@ -28,6 +30,7 @@ __all__ = [
     "example",
     "examples",
     "fit",
+    "generator",
     "gillespie",
     "master_equation",
     "read_sbml",

@@ -34,6 +34,7 @@ class Projection:
         self.history = np.zeros((len(p) + 1 + len(moves.caps), s.COLUMNS))
         self.history[: len(p), 0] = p
         self.generator: Generator
+        self.visited: np.ndarray | None = None  # every state that it has held, if that is asked for
 
     @property
     def p(self) -> np.ndarray:
@@ -54,10 +55,11 @@ class Projection:
         self._drop(np.abs(self.p[: len(self.rows)]) < 1e-9 * self.most_loss / len(self.rows))
         sources, rows, shares = self.moves.entries.entered(k, self.rows)
         p, tallies, caps = self.p[sources] * shares, self.history[len(self.rows) :].copy(), self.moves.caps
-        over = rows[:, : len(caps)] > caps
-        if (is_over := over.any(axis=1)).any() and self.blocks:
+        over = np.greater(rows[:, : len(caps)], caps)
+        is_over = np.asarray(over.any(axis=1))
+        if is_over.any() and self.blocks:
             rows[is_over] = self.rows[sources[is_over]]
-            is_over = (rows[:, : len(caps)] > caps).any(axis=1)
+            is_over = np.asarray((rows[:, : len(caps)] > caps).any(axis=1))
         if is_over.any() and not self.blocks:
             tallies[1:, 0] += np.bincount(over[is_over].argmax(axis=1), p[is_over], len(caps))
         if is_over.all():  # nothing is left to follow, but there has to be a state
@@ -134,6 +136,8 @@ class Projection:
         self.history = np.vstack([np.vstack([self.history[:count], added])[order], self.history[count:]])
         self.generator = Generator(self.moves, self._regime, rows[order], self.blocks, self.budget)
         self.rows = self.generator.rows
+        if self.visited is not None:
+            self.visited = numbered(np.vstack([self.visited, self.rows]))[0]
         self._weigh(rates, time)
 
     def _weigh(self, rates: np.ndarray, time: float) -> None:

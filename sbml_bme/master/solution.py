@@ -10,12 +10,15 @@ from ..network.bare_network import BareNetwork
 from ..network.randomness.population import cells
 from ..network.structure.states import States
 from ..network.timing.timeline import Segment
+from ..runtime.budget import Budget
 from ..runtime.errors import BudgetError, ModelError, listed
 from ..solvers.bare_result import BareResult
-from ..solvers.course import Controls
+from ..solvers.course import TOLERANCE, Controls
 from ..solvers.mixture import missed_by_kinds, mixed
 from ..solvers.moments import segments_for, values_for
 from .course import Course, course
+from .entries import too_many
+from .generator import Generator, banded_order
 from .moves import Moves
 from .probabilities import Probabilities
 from .projection import Projection
@@ -41,7 +44,7 @@ def master(
     """
     if model.draws:
         return _for_population(model, times, segments, controls, caps, most_loss)
-    limits = limits_of(model, caps)
+    limits = _limits(model, caps)
     try:
         found, tallies = _followed(Moves(model, segments, limits), times, segments, controls, most_loss)
     except BudgetError as error:
@@ -56,7 +59,27 @@ def master(
     return replace(solution, trusted=False, problems=(problem,))
 
 
-def limits_of(model: BareNetwork, caps: Mapping[str, int | None] | None) -> np.ndarray:
+def generator_of(
+    model: BareNetwork, times: np.ndarray | None, at: float, caps: Mapping[str, int | None] | None, budget: Budget
+) -> tuple[Generator, np.ndarray]:
+    """The generator at a time, on every state that the course passes through; and the probabilities at time 0."""
+    segments, zero = segments_for(model, times), np.zeros(1)
+    moves, tolerance = Moves(model, segments, _limits(model, caps)), 10 * TOLERANCE
+    early = [segment for segment in segments if segment.start <= 0]
+    start = course(Projection(moves, early, MAX_LOSS, True, budget, 1), zero, tolerance)
+    projection = Projection(moves, segments, MAX_LOSS, True, budget, 1)
+    projection.visited = start.rows
+    if course(projection, None if times is None else times[-1:], tolerance).tallies[-1, 0] > TRUSTED_LOSS:
+        raise too_many(projection.limit)
+    k = max(k for k, segment in enumerate(segments) if segment.start <= at)
+    order = banded_order(projection.visited)
+    found = Generator(moves, moves.entries.regimes[k], projection.visited[order], True, budget)
+    found.weigh(moves.rates(segments[k])(at))
+    found.unsound()
+    return found, np.append(start.p[0] / start.p.sum(), np.zeros(len(order) - len(start.rows)))[order]
+
+
+def _limits(model: BareNetwork, caps: Mapping[str, int | None] | None) -> np.ndarray:
     """The cap of each species, which is infinite if it has none."""
     given = {model.number(name): cap for name, cap in (caps or {}).items() if cap is not None}
     limits = np.array([given.get(i, np.inf) for i in range(len(model.species))], dtype=float)

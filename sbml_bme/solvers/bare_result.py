@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -32,6 +32,36 @@ class ByName(dict[str, Value]):
 
     def __missing__(self, name: str) -> Value:
         raise KeyError(unknown("result for", name, self))
+
+
+class ByState(Mapping[tuple[int, ...], Value]):
+    """Values by tuple of counts. They are listed only when first asked for, since there can be millions."""
+
+    def __init__(self, pairs: Callable[[], Iterable[tuple[tuple[int, ...], Value]]]) -> None:
+        self._pairs = pairs
+
+    @cached_property
+    def _values(self) -> dict[tuple[int, ...], Value]:
+        found: dict[tuple[int, ...], Value] = {}
+        for state, value in self._pairs():
+            found[state] = found[state] + value if state in found else value
+        return found
+
+    def __getitem__(self, state: tuple[int, ...]) -> Value:
+        return self._values[state]
+
+    def __iter__(self) -> Iterator[tuple[int, ...]]:
+        return iter(self._values)
+
+    def __len__(self) -> int:
+        return len(self._values)
+
+    def __repr__(self) -> str:
+        return repr(self._values)
+
+
+def _by_state(counts: np.ndarray, p: np.ndarray, is_steady: bool) -> Iterable[tuple[tuple[int, ...], Value]]:
+    return zip(map(tuple, counts.tolist()), p[0].tolist() if is_steady else p.T, strict=True)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -86,9 +116,7 @@ class BareResult:
         return replace(
             self,
             exact_species=tuple(self.model.species[i] for i in states.species),
-            state_probabilities=dict(
-                zip(map(tuple, states.counts.tolist()), map(self.shaped, probabilities.T), strict=True)
-            ),
+            state_probabilities=ByState(partial(_by_state, states.counts, probabilities, self.times is None)),
             lost_probability=self.shaped(np.clip(lost, 0, 1)),
         )
 

@@ -13,7 +13,7 @@ from ..moments.equations import Equations
 from ..network.bare_network import BareNetwork
 from ..network.randomness.resolution import unresolved
 from ..network.timing.timeline import Segment
-from .bare_result import BareResult
+from .bare_result import BareResult, ByState
 
 SCENES = 4  # output times, and as many stretches between switches, at which the kinds of cell are checked
 
@@ -43,6 +43,10 @@ class Mixture:
     def noise(self) -> np.ndarray:
         return np.abs(self.weights) @ np.array([part.statistics.noise for part in self.parts])
 
+    def by_state(self) -> Iterable[tuple[tuple[int, ...], Any]]:
+        for weight, part in zip(self.weights.tolist(), self.parts, strict=True):
+            yield from ((state, weight * p) for state, p in part.state_probabilities.items())
+
     def binomial(self, molecules: Combination) -> np.ndarray:
         return self._sum(part.statistics.binomial(molecules) for part in self.parts)
 
@@ -59,10 +63,7 @@ def mixed(
     model: BareNetwork, cells: Sequence[tuple[float, BareResult]], values: Values, equations: Equations | None
 ) -> BareResult:
     weights, parts = np.array([weight for weight, _ in cells]), tuple(part for _, part in cells)
-    statistics, states = Mixture(weights, parts), dict[tuple[int, ...], Any]()
-    for weight, part in cells:
-        for state, probability in part.state_probabilities.items():
-            states[state] = states.get(state, 0.0) + weight * probability
+    statistics = Mixture(weights, parts)
     usual = parts[int(weights.argmax())]
     return replace(
         usual,
@@ -72,7 +73,7 @@ def mixed(
         equations=equations,
         method=f"{usual.method}, for each of {len(parts):,} kinds of cell",
         lost_probability=sum(abs(weight) * part.lost_probability for weight, part in cells),
-        state_probabilities=states,
+        state_probabilities=ByState(statistics.by_state),
         steps=max(part.steps for part in parts),
         cells=tuple(cells),
         between=statistics.between,

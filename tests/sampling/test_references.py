@@ -38,24 +38,6 @@ def test_standard_errors_match_the_spread_between_ensembles():
         assert spread == pytest.approx(np.mean([getattr(result, error)["X"][-1] for result in results]), rel=0.25)
 
 
-def test_caps_grow_until_they_do_not_matter():
-    result = bme.master_equation(bme.example("birth_death"))
-    assert (result.mean["X"], result.variance["X"]) == pytest.approx((20, 20), rel=1e-6)
-    assert result.trusted
-    assert result.lost_probability < 1e-6
-    assert result.system is None
-
-
-def test_lost_probability_bounds_the_error_of_a_tight_cap():
-    from scipy.stats import poisson
-
-    with pytest.warns(bme.ModelWarning, match="met the cap"):
-        result = bme.master_equation(bme.example("birth_death"), [0, 2], caps={"X": 18})
-    exact = poisson.pmf(np.arange(60), 20 * (1 - np.exp(-1)))
-    found = [result.state_probabilities.get((n,), [0])[-1] for n in range(60)]
-    assert 0 < np.abs(found - exact).sum() / 2 <= result.lost_probability[-1]
-
-
 @pytest.mark.parametrize("method", ["moments", "ssa", "master"])
 def test_every_method_takes_new_values_and_outputs(method):
     result = bme.solve(

@@ -128,7 +128,7 @@ CASES = {
         lambda: bme.sweep(pairs(), {"A": [1]}, [1], order=3),
     ),
     "too large here; use method='ssa'": (
-        lambda: bme.solve(bme.example("ten_species"), [1], method="master", memory_limit=1e6),
+        lambda: bme.solve(bme.example("ten_species"), [10], method="master", memory_limit=1e6),
         lambda: bme.solve(bme.example("ten_species"), [1], method="ssa", runs=99, memory_limit=1e6),
     ),
     "Use moment equations": (
