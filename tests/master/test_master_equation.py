@@ -55,7 +55,7 @@ def test_the_states_follow_a_wave_and_leave_the_rest_behind():
 
 
 def test_lost_probability_is_the_chance_of_having_met_a_cap():
-    with pytest.warns(bme.ModelWarning, match="met the cap on X"):
+    with pytest.warns(bme.ModelWarning, match="met the cap on 'X'"):
         result = bme.master_equation(bme.example("birth_death"), [0, 2, 6], caps={"X": 18})
     up, down = np.full(19, 10.0), 0.5 * np.arange(19)
     never = [expm(time * birth_and_death(up, down))[:, 0].sum() for time in (0, 2, 6)]
@@ -123,7 +123,7 @@ def test_bursts_give_a_negative_binomial():
 def test_a_law_is_refused_only_where_cells_go():
     reactions = [("0 -> X", 1), ("X -> 0", 1), ("Y -> 0", "Y*sqrt(top - X)")]
     assert solved(network_of(reactions, {"Y": 1}, {"top": 18}), [1]).trusted
-    with pytest.raises(bme.ModelError, match="undefined at X = 4"):
+    with pytest.raises(bme.ModelError, match="undefined at Y = 1, X = 4"):
         solved(network_of(reactions, {"Y": 1}, {"top": 3}), [1])
 
 
@@ -152,11 +152,11 @@ def test_a_generator_takes_new_values():
 
 
 def test_the_public_generator_holds_the_states_of_the_whole_course():
-    found = bme.generator(network_of([("0 -> X", 3000), ("X -> 0", 1)], {"X": 2}), [0, 1])
+    found = bme.generator(network_of([("0 -> X", 3000)], {"X": 2}), [0, 1])
     p = expm_multiply(found.matrix, found.initial)
     assert found.names == ("X",)
     assert p.sum() == pytest.approx(1, abs=1e-7)
-    assert p @ found.states[:, 0] == pytest.approx(3000 - 2998 * np.exp(-1), rel=1e-6)
+    assert p @ found.states[:, 0] == pytest.approx(3002, rel=1e-6)
 
 
 def test_the_public_generator_takes_caps_and_a_time():
