@@ -59,6 +59,17 @@ MODELS = {
         {"mRNA": 0, "Protein": 0},
         {"k_transcribe": 2, "k_translate": 5, "d_mRNA": 1, "d_protein": 0.1},
     ),
+    "two_state_gene": (
+        "A gene that switches on and off at random, and makes RNA while it is on: the telegraph model of bursts.",
+        [
+            ("activation: Off -> On", "k_on"),
+            ("inactivation: On -> Off", "k_off"),
+            ("transcription: On -> On + RNA", "k_make"),
+            ("decay: RNA -> 0", "k_decay"),
+        ],
+        {"Off": 1, "On": 0, "RNA": 0},
+        {"k_on": 0.3, "k_off": 0.6, "k_make": 25, "k_decay": 0.5},
+    ),
     "enzyme_kinetics": (
         "An enzyme turns substrate into product through a complex: Michaelis-Menten kinetics in elementary steps.",
         [("binding: E + S -> ES", "k_on"), ("unbinding: ES -> E + S", "k_off"), ("catalysis: ES -> E + P", "k_cat")],
