@@ -12,7 +12,7 @@ from measure import compiled_loop, duration, fastest_sampler, once, runs_needed,
 import sbml_bme as bme
 from sbml_bme.runtime.machine import cores
 
-SETS = [("ensembles", None, ""), ("laws", 0, ", developed on"), ("laws", 1, ", set aside")]
+SETS = [("ensembles", None, ""), ("laws", 0, ", for tuning"), ("laws", 1, ", unseen")]
 
 
 def timed(network, case, **options):
@@ -45,8 +45,9 @@ def ratio(row):
 def verdicts(data):
     """Gillespie ensembles of BioModels, with default settings."""
     yield "set", "molecules", "cases", "right", "flagged", "wrong", "median time", "`auto` right", "`auto` wrong"
-    for (file, half, label), peak in ((one, peak) for one in SETS for peak in (200, 10)) if data else ():
-        rows = measured(data, file, peak, half)
+    for (file, half, label), peak in ((one, peak) for one in SETS for peak in (200, 10)):
+        if not (rows := measured(data, file, peak, half)):
+            continue
         moments, auto = (Counter(row[method][0] for row in rows) for method in ("moments", "auto"))
         right = f"{moments['right']} ({moments['right'] / len(rows):.0%})"
         seconds = duration(statistics.median(row["moments"][1] for row in rows))
@@ -57,27 +58,27 @@ def verdicts(data):
 def ratios(data):
     """The checked answer against the fastest sampler on those ensembles. A flagged case counts as 0."""
     yield "measure", "value"
-    if data is None:
-        return
     everything = []
     for file in ("ensembles", "laws"):
         rows = {
             peak: [r for f, half, _ in SETS if f == file for r in measured(data, f, peak, half)] for peak in (200, 10)
         }
         everything += [*rows[200], *rows[10]]
+        if not rows[200]:
+            continue
         yield f"median gain, {file} at 200 molecules", times_as(statistics.median(map(ratio, rows[200])))
         yield (
             "cases there in which sampling is faster",
             f"{sum(ratio(row) < 1 for row in rows[200])} of {len(rows[200])}",
         )
+    if not everything:
+        return
     yield (
         "fastest sampler",
         ", ".join(f"{n} times {name}" for name, n in Counter(r["peer"] for r in everything if r["peer"]).most_common()),
     )
-    yield (
-        "median time to a flag",
-        duration(statistics.median(r["moments"][1] for r in everything if r["moments"][0] == "flagged")),
-    )
+    if waits := [r["moments"][1] for r in everything if r["moments"][0] == "flagged"]:
+        yield "median time to a flag", duration(statistics.median(waits))
     better = [min(r["sampling"], r["moments"][1] if r["moments"][0] == "right" else np.inf) for r in everything]
     close = sum(r["auto"][1] <= max(3 * best, best + 1) for r, best in zip(everything, better, strict=True))
     yield "`auto` within 3 times, or 1 s, of the better method", f"{close} of {len(everything)}"

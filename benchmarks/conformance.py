@@ -1,7 +1,7 @@
-"""Score the package on the public test sets: python benchmarks/conformance.py DATA [SET...]
+"""Score the package on the public test sets: python benchmarks/conformance.py [DATA [SET...]]
 
-DATA holds `cases`, `dsmts`, `semantic` and `biomodels`, as docs/sbml.md describes. The exit status is 1 if any
-answer is wrong without saying so, or any exception is not a ModelError.
+DATA holds the sets that docs/benchmarks.md describes. Without it, only the project's own cases run. The exit status is
+1 if any answer is wrong without saying so, any exception is not a ModelError, or a set that was named is missing.
 """
 
 import argparse
@@ -24,6 +24,20 @@ from sbml_bme.verdict.methods import Request, answer
 
 AVOGADRO = 6.02214076e23
 FAULTS = ("WRONG", "CRASH")
+OWN_CASES = Path(__file__).parent.parent / "tests/cases"
+SUITE_FILES = "*-sbml-l?v?.xml"
+LOOSE = ("rare_", "draw_", "event_", "package_")  # cases that test the reading or the verdict, not the precision
+
+
+def found_in(data, folder, pattern):
+    """The files of one public set, at any depth; none without DATA."""
+    return sorted((data / folder).rglob(pattern)) if data else []
+
+
+def model_files(data):
+    """The BioModels files by id, gzipped or not."""
+    paths = found_in(data, "biomodels", "*.xml") + found_in(data, "biomodels", "*.xml.gz")
+    return {path.name.partition(".")[0]: path for path in sorted(paths)}
 
 
 def columns(path):
@@ -42,6 +56,16 @@ def worst_share(result, table):
         name, kind = column.rsplit("-", 1)
         shares.append(np.abs(getattr(result, kind)[name] - expected).max() / (np.abs(expected).max() or 1))
     return np.max(shares)
+
+
+def is_close(result, table):
+    """Whether means are within 2% of their column's peak and SDs within 5%, plus 0.004 molecules."""
+    for column, expected in list(table.items())[1:]:
+        name, kind = column.rsplit("-", 1)
+        allowed = {"mean": 0.02, "sd": 0.05}[kind] * np.abs(expected).max() + 0.004
+        if not np.all(np.abs(getattr(result, kind)[name] - expected) <= allowed):
+            return False
+    return True
 
 
 def outcome(is_right, trusted=True):
@@ -65,10 +89,13 @@ def cases(data):
             if not warned or not path.with_suffix(".csv").exists():
                 return outcome(warned)
         table = columns(path.with_suffix(".csv"))
+        if path.name.startswith(LOOSE):
+            result = bme.solve(bme.read_sbml(path), times_of(table), method="auto")
+            return outcome(is_close(result, table), result.trusted)
         result = bme.solve(bme.read_sbml(path), times_of(table), rtol=1e-3)
         return outcome(worst_share(result, table) <= (1e-2 if path.name.startswith("gene_") else 1e-3), result.trusted)
 
-    return check, sorted((data / "cases").glob("*.xml"))
+    return check, found_in(data, "cases", "*.xml") or sorted(OWN_CASES.glob("*.xml"))
 
 
 def dsmts(data):
@@ -78,7 +105,7 @@ def dsmts(data):
         result = bme.solve(network, times) if network.count_events else bme.build(network, 4, "cumulant").solve(times)
         return outcome(worst_share(result, table) <= 1e-3)
 
-    return check, sorted((data / "dsmts").glob("*.xml"))
+    return check, found_in(data, "dsmts", SUITE_FILES)
 
 
 def dsmts_sampled(data):
@@ -108,7 +135,7 @@ def semantic(data):
         tolerances = float(settings["relative"]), float(settings["absolute"])
         return outcome(all(np.allclose(result.mean[name] / AVOGADRO, table[name], *tolerances) for name in names))
 
-    return check, sorted((data / "semantic").glob("*.xml"))
+    return check, found_in(data, "semantic", SUITE_FILES)
 
 
 def biomodels(data):
@@ -116,14 +143,11 @@ def biomodels(data):
         bme.read_sbml(path, molecules_per_unit=1000)
         return "imports"
 
-    return check, sorted((data / "biomodels").glob("*.gz"))
+    return check, list(model_files(data).values())
 
 
 def roadrunner(data):
     """The rate equations at Avogadro's scale, against RoadRunner on the original file, to 0.1% of each peak."""
-    import roadrunner
-
-    roadrunner.Logger.setLevel(roadrunner.Logger.LOG_FATAL)
 
     def check(path):
         network = bme.read_sbml(path, molecules_per_unit=1000)
@@ -155,9 +179,13 @@ def roadrunner(data):
         return outcome(np.all(np.abs(found - expected[: len(times)]) <= allowed))
 
     def in_roadrunner(path, species, relative, absolute):
+        import roadrunner
+
         if path not in runners:
             runners.clear()
-            runners[path] = roadrunner.RoadRunner(gzip.decompress(path.read_bytes()).decode(errors="replace"))
+            roadrunner.Logger.setLevel(roadrunner.Logger.LOG_FATAL)
+            text = gzip.decompress(path.read_bytes()) if path.suffix == ".gz" else path.read_bytes()
+            runners[path] = roadrunner.RoadRunner(text.decode(errors="replace"))
         runner = runners[path]
         runner.resetAll()
         runner.integrator.relative_tolerance, runner.integrator.absolute_tolerance = relative, absolute
@@ -169,11 +197,12 @@ def roadrunner(data):
 
 
 def ensemble_cases(data, file, peak, half=None):
-    """With `half`, every other model: 0 for those that the methods were developed on, 1 for those set aside."""
-    cases = [json.loads(line) for line in (data / f"biomodels/{file}.jsonl").read_text().splitlines()]
+    """With `half`, every other model. Tune on half 0 only, so that half 1 tells how unseen models fare."""
+    lines = (line for path in found_in(data, "biomodels", f"{file}.jsonl") for line in path.read_text().splitlines())
+    cases, paths = list(map(json.loads, lines)), model_files(data)
     models = sorted({case["model"] for case in cases})[slice(None) if half is None else slice(half, None, 2)]
     chosen = (case for case in cases if case["peak"] == peak and case["model"] in models)
-    return {data / f"biomodels/{case['model']}.xml.gz": case for case in chosen}
+    return {paths[case["model"]]: case for case in chosen}
 
 
 def is_right(result, truths):
@@ -206,13 +235,13 @@ SETS = {
     **{f"ensembles-{peak}": partial(ensembles, file="ensembles", peak=peak) for peak in (200, 10)},
     **{
         f"laws-{peak}-{name}": partial(ensembles, file="laws", peak=peak, half=half)
-        for half, name in enumerate(("developed", "aside"))
+        for half, name in enumerate(("tuning", "unseen"))
         for peak in (200, 10)
     },
 }
 
 
-def score(name, data):
+def score(name, data, is_required):
     """Print one set's score, and tell whether it is free of faults."""
     check, paths = SETS[name](data)
     tally, seconds = Counter(), []
@@ -230,8 +259,8 @@ def score(name, data):
         if verdict in (*FAULTS, "flagged", "unsolved"):
             print(f"  {path.name}: {verdict}", flush=True)
     if not paths:
-        print(f"{name}: no cases in {data}")
-        return False
+        print(f"{name}: skipped, for want of its files (docs/benchmarks.md)")
+        return not is_required
     counts = ", ".join(f"{count} {verdict}" for verdict, count in tally.most_common())
     print(
         f"{name}: {len(paths)} cases, {counts}; median {statistics.median(seconds):.2f} s, longest {max(seconds):.1f} "
@@ -243,9 +272,13 @@ def score(name, data):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path)
+    parser.add_argument("data", type=Path, nargs="?")
     parser.add_argument("sets", nargs="*", help=f"any of {', '.join(SETS)} (all)")
     arguments = parser.parse_args()
+    if arguments.data and not arguments.data.is_dir():
+        parser.error(f"{arguments.data} is no folder")
+    if unknown := [name for name in arguments.sets if name not in SETS]:
+        parser.error(f"there is no set {', '.join(unknown)}")
     warnings.simplefilter("ignore", bme.ModelWarning)
-    passed = [score(name, arguments.data) for name in arguments.sets or SETS]
+    passed = [score(name, arguments.data, bool(arguments.sets)) for name in arguments.sets or SETS]
     sys.exit(not all(passed))

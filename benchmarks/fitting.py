@@ -1,6 +1,6 @@
 """The tables of docs/fitting.md: python benchmarks/fitting.py [--data DATA] [--seed N] [TABLE...]
 
-`pypesto` needs `pip install pypesto petab libroadrunner`, and `dusp1` the counts in DATA/cells.
+`pypesto` needs `pip install pypesto petab libroadrunner`, and `dusp1` the counts in DATA/cells (docs/benchmarks.md).
 """
 
 import argparse
@@ -13,7 +13,8 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from measure import duration, once, table, times_as
+from conformance import found_in
+from measure import duration, once, report, times_as
 
 import sbml_bme as bme
 
@@ -106,7 +107,7 @@ def million(arguments):
 def dusp1(arguments):
     """Nuclear DUSP1 mRNA after dexamethasone, under its authors' model of two gene copies. Rates are per minute."""
     yield "parameter", "estimate", "95% interval"
-    if arguments.data is None:
+    if not (paths := found_in(arguments.data, "cells", "DUSP1_Dex_100nM_Rep1_Rep2.csv")):
         return
     reactions = [
         ("Off -> On", "a0 + a1*exp(-r1*time)*(1 - exp(-r2*time))"),
@@ -117,8 +118,7 @@ def dusp1(arguments):
     values = {"a0": 0.01, "a1": 0.1, "r1": 0.01, "r2": 0.1, "k_off": 0.1, "k_make": 5, "k_leave": 0.03}
     network = bme.Network.from_reactions(reactions, {"Off": 2}, values).with_steady_start()
     bounds = {name: (value / 100, value * 100) for name, value in values.items()}
-    path = arguments.data / "cells/DUSP1_Dex_100nM_Rep1_Rep2.csv"
-    fit, seconds = once(partial(bme.fit, network, path, bounds, columns={"RNA": "RNA_nuc"}))
+    fit, seconds = once(partial(bme.fit, network, paths[0], bounds, columns={"RNA": "RNA_nuc"}))
     print(f"\nIn {duration(seconds)}, {'trusted' if fit.trusted else 'NOT TRUSTED'}:\n{fit.report}")
     for name, (low, high) in fit.intervals.items():
         yield f"`{name}`", f"{fit.values[name]:.2g}", f"{low:.2g} to {high:.2g}"
@@ -134,5 +134,4 @@ if __name__ == "__main__":
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", bme.ModelWarning)
     for name in arguments.tables or TABLES:
-        header, *rows = TABLES[name](arguments)
-        table(TABLES[name].__doc__.rstrip("."), header, rows)
+        report(TABLES[name], arguments)

@@ -1,7 +1,7 @@
-"""Try the verdict on cases that it was not developed on: python benchmarks/fresh.py DATA [--seed N]
+"""Try the verdict on newly drawn cases: python benchmarks/fresh.py [DATA] [--seed N]
 
-They are the importable nonlinear BioModels at other scales and horizons, and random networks that can die out or
-switch. The truth is our sampler, with other seeds than the pilot's. The exit status is 1 if a trusted answer is wrong.
+They are random networks that can die out or switch, and with DATA, nonlinear BioModels at random scales and horizons.
+The truth is our sampler, with other seeds than the pilot's. The exit status is 1 if a trusted answer is wrong.
 """
 
 import argparse
@@ -11,7 +11,7 @@ from collections import Counter
 from pathlib import Path
 
 import numpy as np
-from conformance import is_right, outcome
+from conformance import is_right, model_files, outcome
 from measure import truths_of
 
 import sbml_bme as bme
@@ -24,10 +24,14 @@ FIRINGS = 3_000  # in a run, at most
 MOST_SPECIES = 25
 
 
-def horizon(network, random):
-    """The longest of some times, three times apart, whose runs are affordable; None if little happens by then."""
+def is_suited(network):
+    return len(network.species) <= MOST_SPECIES and not (network.is_first_order or network.count_events)
+
+
+def horizon(network, ends):
+    """The longest of some rising times whose runs are affordable; None if little happens by then."""
     found = None
-    for end in random.uniform(1, 3) * 3.0 ** np.arange(-8, 9):
+    for end in ends:
         sampler = Sampler(network, timeline(network, end, 50), np.array([end]), 0, Budget())
         if sum(len(batch.samples) for batch in sampler.batches(4, 4 * FIRINGS)) < 4 or sampler.firings > 4 * FIRINGS:
             break
@@ -38,13 +42,12 @@ def horizon(network, random):
 
 
 def biomodels(data, random):
-    paths = sorted((data / "biomodels").glob("*.gz"))
+    paths = list(model_files(data).values())
     for path in (paths[k] for k in random.permutation(len(paths))):
         peak = int(random.choice([30, 100, 500]))
         try:
             network = bme.read_sbml(path, largest_count=peak)
-            is_suited = len(network.species) <= MOST_SPECIES and not (network.is_first_order or network.count_events)
-            end = is_suited and horizon(network, random)
+            end = is_suited(network) and horizon(network, random.uniform(1, 3) * 3.0 ** np.arange(-8, 9))
         except bme.ModelError:
             continue
         if end:
@@ -86,10 +89,10 @@ def random_networks(_, random):
             yield f"{kind.__name__} {reactions} {start}", bme.Network.from_reactions(reactions, start), between(2, 20)
 
 
-def truths_for(network, times):
+def truths_for(network, times, runs=RUNS):
     """A species that no run has seen gets the standard error of one sighting, where the sample would say 0."""
-    truths = truths_of(bme.gillespie(network, times, RUNS, seed=7))
-    return {name: truth | {"mean_se": np.maximum(truth["mean_se"], 1 / RUNS)} for name, truth in truths.items()}
+    truths = truths_of(bme.gillespie(network, times, runs, seed=7))
+    return {name: truth | {"mean_se": np.maximum(truth["mean_se"], 1 / runs)} for name, truth in truths.items()}
 
 
 def score(title, cases, count):
@@ -109,13 +112,14 @@ def score(title, cases, count):
             print(f"  {name}, to time {end:.6g}: WRONG by {result.method}", flush=True)
         if tally.total() == count:
             break
-    print(f"{title}: {tally.total()} cases, {', '.join(f'{n} {kind}' for kind, n in tally.most_common())}", flush=True)
+    counts = ", ".join(f"{n} {kind}" for kind, n in tally.most_common()) or "for want of its files (docs/benchmarks.md)"
+    print(f"{title}: {tally.total()} cases, {counts}", flush=True)
     return not tally["WRONG"]
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path)
+    parser.add_argument("data", type=Path, nargs="?")
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", bme.ModelWarning)

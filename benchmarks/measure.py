@@ -41,6 +41,20 @@ def table(title, header, rows):
         print(f"| {' | '.join(map(str, row))} |", flush=True)
 
 
+def report(make, argument):
+    """Print the table that `make` yields, header first, under its docstring; or say what it lacks."""
+    title = make.__doc__.rstrip(".")
+    try:
+        header, *rows = make(argument)
+    except ModuleNotFoundError as error:
+        print(f"\n### {title}\n\nSkipped: {error}.", flush=True)
+        return
+    if rows:
+        table(title, header, rows)
+    else:
+        print(f"\n### {title}\n\nSkipped, for want of its files (docs/benchmarks.md).", flush=True)
+
+
 def runs_needed(runs, truths):
     """The runs that bring two standard errors of every mean and SD within 1% of its peak, given those of some runs."""
     shares = [

@@ -1,6 +1,7 @@
 """The tables of docs/performance.md, measured side by side: python benchmarks/speed.py [--data DATA] [TABLE...]
 
-It needs the `test` extra, and `pip install rebop bngsim`. DATA is the folder of public test sets.
+It needs the `test` extra, and `pip install rebop bngsim`. DATA is the folder of docs/benchmarks.md; a table that
+needs it is skipped without.
 """
 
 import argparse
@@ -15,7 +16,8 @@ from pathlib import Path
 
 import numpy as np
 from checked import ratios, verdicts
-from measure import best, duration, fastest_sampler, once, runs_needed, table, times_as, truths_of
+from conformance import model_files
+from measure import best, duration, fastest_sampler, once, report, runs_needed, times_as, truths_of
 from scipy.sparse.linalg import splu
 
 import sbml_bme as bme
@@ -221,9 +223,9 @@ def steady(_):
 def large(data):
     """BIOMD0000000574, with 194 species, scaled to a largest initial count of 200."""
     yield "work", "equations", "time", "memory"
-    if data is None:
+    if not (path := model_files(data).get("BIOMD0000000574")):
         return
-    network = bme.read_sbml(data / "biomodels/BIOMD0000000574.xml.gz", largest_count=200)
+    network = bme.read_sbml(path, largest_count=200)
     with_calcium = network.with_parameters({"ca": 1e-5})  # as saved there is none, and only 9 species ever appear
     for name, work in [
         ("build, zero 3", lambda: bme.build(network, 3)),
@@ -282,5 +284,4 @@ if __name__ == "__main__":
     for network in (ten(100), bme.example("hill_gene"), bme.example("self_regulating_gene")):
         bme.solve(network, [0, 1])  # loads the compiled loops, or compiles them
     for name in arguments.tables or TABLES:
-        header, *rows = TABLES[name](arguments.data)
-        table(TABLES[name].__doc__.rstrip("."), header, rows)
+        report(TABLES[name], arguments.data)
