@@ -1,7 +1,7 @@
 """A fit's figures: the cells against the model, and the profiles. Each fills a Matplotlib figure, or a part of one."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ PANEL = 3.0, 2.2  # inches
 ACROSS = 4  # panels in a row
 MOST_QUANTITIES, MOST_HISTOGRAMS, MOST_BINS = 6, 12, 40
 MARKERS = "os^Dv<>"
+SPIKE = 4  # a first bar this many times the others would flatten them, so it is cut off and its height written
 
 
 def _literal(text: str) -> str:
@@ -26,7 +27,7 @@ def draw(estimate: Estimate, figure: Any, parts: Sequence[str], is_sized: bool =
     """Any of "moments", "histograms" and "profiles", one above the other. `is_sized` fits the figure to them."""
     panels = {"moments": _moment_panels, "histograms": _histogram_panels, "profiles": _profile_panels}
     drawings = [panels[part](estimate) for part in parts]
-    columns = [2 if part == "moments" else min(len(own), ACROSS) for part, own in zip(parts, drawings, strict=True)]
+    columns = [2 if part == "moments" else _across(len(own)) for part, own in zip(parts, drawings, strict=True)]
     rows = [math.ceil(len(own) / across) for own, across in zip(drawings, columns, strict=True)]
     if is_sized:
         figure.set_size_inches(PANEL[0] * max(*columns, 3 * ("moments" in parts)), PANEL[1] * (sum(rows) + 0.4))
@@ -39,6 +40,11 @@ def draw(estimate: Estimate, figure: Any, parts: Sequence[str], is_sized: bool =
     if estimate.problems:
         figure.suptitle("Not trusted", color="firebrick")
     return figure
+
+
+def _across(panels: int) -> int:
+    """Panels in a row, so that the rows are few and about equally full."""
+    return math.ceil(panels / math.ceil(panels / ACROSS))
 
 
 def _moment_panels(estimate: Estimate) -> list[tuple[Any, ...]]:
@@ -87,10 +93,10 @@ def _moments(ax: Any, estimate: Estimate, kind: int, curves: list[tuple[np.ndarr
             )
     name = cells.names[factors(len(cells.names))[0][kind]]
     ax.set_ylabel(f"mean of {name} (molecules)" if kind < len(cells.names) else f"variance of {name} (molecules²)")
-    if kind == 0:
-        _key(ax, replicates, labels if end is not None and len(labels) > 1 else [])
     ax.update_datalim([(0, 0)], updatex=False)
     ax.autoscale_view()
+    if kind == 0:
+        _key(ax, replicates, labels if end is not None and len(labels) > 1 else [])
     if end is None:
         ax.set_xticks(range(len(labels)), labels, rotation=45 * (len(labels) > 3))
         ax.set_xlabel("steady state")
@@ -126,17 +132,29 @@ def _histogram(ax: Any, estimate: Estimate, k: int, group: int) -> None:
     high = max(high, low + 4)
     width = math.ceil((high - low + 1) / MOST_BINS)
     edges = np.arange(low, high + width + 1, width) - 0.5
-    ax.stairs(np.histogram(counts, edges)[0] / max(len(counts), 1), edges, fill=True, color="0.75", label="cells")
+    shares = {"cells": np.histogram(counts, edges)[0] / max(len(counts), 1)}
+    ax.stairs(shares["cells"], edges, fill=True, color="0.75", label="cells")
     if model is not None:
-        shares = _smoothed(np.histogram(model[:, k], edges)[0]) / len(model)
-        ax.plot(edges[:-1] + width / 2, shares, color="C3", marker="." * (len(shares) < 8), label="model")
+        shares["model"] = _smoothed(np.histogram(model[:, k], edges)[0]) / len(model)
+        ax.plot(edges[:-1] + width / 2, shares["model"], color="C3", marker="." * (len(edges) < 9), label="model")
+    _cut_spike(ax, shares)
     first = samples[0]
     when = "steady state" if first.time == math.inf else f"time {first.time:g} {estimate.cells.time_unit}".strip()
     title = ", ".join(filter(None, [when, first.experiment.label]))
     ax.set_title(_literal(title), fontsize="small")
-    ax.set(xlabel=estimate.cells.names[k], ylabel="share of cells" * ax.get_subplotspec().is_first_col())
+    ax.set(
+        xlabel=f"{estimate.cells.names[k]} (molecules)", ylabel="share of cells" * ax.get_subplotspec().is_first_col()
+    )
     if ax.get_subplotspec().num1 == 0:
-        ax.legend(frameon=False, fontsize="small")
+        ax.legend(frameon=False, fontsize="small", loc="upper right" if ax.texts else "best")
+
+
+def _cut_spike(ax: Any, shares: Mapping[str, np.ndarray]) -> None:
+    rest = max(bars[1:].max() for bars in shares.values())
+    if 0 < SPIKE * rest < max(bars[0] for bars in shares.values()):
+        ax.set_ylim(0, 1.7 * rest)
+        lines = [f"{name} {bars[0]:.0%}" for name, bars in shares.items()]
+        ax.text(0.14, 0.96, "\n".join(["first bar:", *lines]), transform=ax.transAxes, va="top", fontsize="small")
 
 
 def _smoothed(bars: np.ndarray) -> np.ndarray:
@@ -166,7 +184,7 @@ def _profile(ax: Any, estimate: Estimate, k: int) -> None:
         ax.plot(np.exp(fine), PchipInterpolator(x, np.sign(x - best.point[k]) * np.sqrt(rise))(fine) ** 2)
     ax.plot(np.exp(x), rise, ".", color="C0")
     ax.axhline(profile.threshold, color="0.5", linestyle=":")
-    ax.axvspan(*estimate.intervals[name], color="C0", alpha=0.12, linewidth=0, label="95% interval")
+    ax.fill_between(estimate.intervals[name], 0, profile.threshold, alpha=0.15, linewidth=0, label="95% interval")
     if k == 0:
         ax.legend(frameon=False, fontsize="small", loc="upper center")
     ax.set(xlabel=name, ylim=(-0.05 * profile.threshold, 1.6 * profile.threshold))

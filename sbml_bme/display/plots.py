@@ -14,6 +14,8 @@ from ..solvers.moments import checked_outputs
 
 MOST_SPECIES = 10
 MOST_BANDS = 4  # more hide each other, so their SDs are drawn as bars
+MOST_WRITTEN = 6  # species whose correlations have room to be written out
+SPREAD = 10  # if the top line is this many times most others, a linear axis would pile those up
 BARS = 3  # for each species
 RESOLUTION = 1e-6  # smaller gaps are within the integrator's tolerance
 LEGEND_SHARE = 0.4  # of the axes' height; a taller legend goes beside them, at the cost of their width
@@ -114,12 +116,21 @@ def plot_moments(
         ax.set_xticks(range(len(names)), names, rotation=90 * is_crowded)
     else:
         ax.set_xlabel("time")
+        if len(names) > MOST_BANDS:
+            _spread_out(ax, np.array([solution.mean[name] for name in names]))
     ax.set_ylabel(MEAN_AND_SD)
     if solution.trusted is False:
         ax.set_title("Not trusted", color="firebrick")
     if handles:
         legend_above(ax, handles, labels)
     return ax
+
+
+def _spread_out(ax: Any, means: np.ndarray) -> None:
+    """A log axis for lines of very different heights. It turns linear below the lowest, or one molecule, to reach 0."""
+    levels = np.maximum(means.mean(axis=1), 1)
+    if means.max() > SPREAD * np.median(levels):
+        ax.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(levels.min())), linscale=0.5)
 
 
 def _dots(ax: Any, reference: BareResult, name: str, k: int) -> None:
@@ -150,9 +161,9 @@ def plot_errors(errors: Mapping[str, Mapping[int, float]], ax: Any, against: str
         for by_order in errors.values()
     ]
     ax.set_xticks(sorted({order for by_order in errors.values() for order in by_order}))
-    ax.axhline(RESOLUTION, color="0.6", linestyle=":")
+    handles.append(ax.axhline(RESOLUTION, color="0.6", linestyle=":"))
     ax.set(xlabel="order", ylabel=f"gap to {against} / peak")
-    legend_above(ax, handles, list(errors))
+    legend_above(ax, handles, [*errors, "solver's precision"])
     return ax
 
 
@@ -160,6 +171,10 @@ def plot_correlations(solution: BareResult, species: Species, ax: Any, step: int
     names, ax = chosen(solution, species), _axes(ax)
     matrix = [[np.atleast_1d(solution.correlation(a, b))[step] for b in names] for a in names]
     ax.figure.colorbar(ax.imshow(matrix, cmap="RdBu_r", vmin=-1, vmax=1), ax=ax, label="correlation")
+    for (row, column), value in np.ndenumerate(matrix):
+        if len(names) <= MOST_WRITTEN and np.isfinite(value):
+            colour = "white" if abs(value) > 0.6 else "black"
+            ax.text(column, row, f"{value:z.2f}", color=colour, ha="center", va="center", fontsize="small")
     ax.set_xticks(range(len(names)), names, rotation=90)
     ax.set_yticks(range(len(names)), names)
     ax.set(facecolor="0.8", title="Steady state" if solution.times is None else f"Time {solution.times[step]:g}")

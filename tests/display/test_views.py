@@ -88,6 +88,33 @@ def test_convergence_and_correlations(ax):
     assert gaps[0] > 10 * gaps[1] > 100 * gaps[2]
     matrix = result.plot_correlations(ax=ax.figure.add_subplot()).images[0].get_array()
     assert_allclose(matrix[0], [1, result.correlation("H", "H2")[-1]])
+    assert [float(text.get_text()) for text in ax.figure.axes[1].texts] == pytest.approx(matrix.ravel(), abs=0.005)
+
+
+@pytest.mark.extras
+def test_a_spike_of_empty_cells_does_not_flatten_the_histogram():
+    from matplotlib.figure import Figure
+
+    gene = bme.example("two_state_gene")
+    shape = bme.gillespie(gene, [1]).distribution("RNA")
+    counts = np.random.default_rng(0).choice(shape.counts, 1000, p=shape.probabilities)
+    fit = bme.fit(gene, {"time": np.ones(1000), "RNA": counts}, {"k_on": (0.01, 10)})
+    (ax,) = fit.plot_histograms(Figure()).axes
+    bars = ax.patches[0].get_data().values
+    assert bars[1:].max() < ax.get_ylim()[1] < bars[0] / 4
+    assert f"cells {np.mean(counts == 0):.0%}" in ax.texts[0].get_text()
+    assert ax.get_xlabel() == "RNA (molecules)"
+    ax = fit.plot_moments(Figure()).axes[0]
+    ax.figure.draw_without_rendering()
+    assert ax.get_legend().get_window_extent().y0 > ax.transData.transform(ax.lines[0].get_xydata())[:, 1].max()
+
+
+@pytest.mark.extras
+@pytest.mark.parametrize(("largest", "scale"), [(60, "linear"), (5000, "symlog")])
+def test_one_abundant_species_does_not_pile_up_the_others(ax, largest, scale):
+    counts = dict(zip("ABCDE", [10, 20, 30, 40, largest], strict=True))
+    network = bme.Network.from_reactions([(f"{name} -> 0", 0.01) for name in counts], counts)
+    assert bme.build(network, 2, "cumulant").solve(TIMES).plot(ax=ax).get_yscale() == scale
 
 
 @pytest.mark.parametrize(

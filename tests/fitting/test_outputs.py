@@ -45,7 +45,7 @@ def test_the_views_draw_and_keep_labels_as_text(fit, tmp_path):
     matplotlib.use("agg")
     figure = fit.plot()
     figure.savefig(tmp_path / "fit.png", dpi=30)
-    assert {ax.get_xlabel() for ax in figure.axes} >= {"N", "N + C", "k", "move", "seen"}
+    assert {ax.get_xlabel() for ax in figure.axes} >= {"N (molecules)", "N + C (molecules)", "k", "move", "seen"}
     assert len(fit.plot_profiles().axes) == 3
     assert "<b>$x" not in fit._repr_html_()
     assert "95% interval" in fit._repr_html_()
