@@ -7,7 +7,7 @@ import numpy as np
 from ...formulas.expression import ONE, ZERO, Expr, apply, multiply, nodes, number, substitute, symbol
 from ...formulas.factors import factors, order_of_zero, product
 from ...formulas.polynomial import combination
-from ...runtime.errors import ModelError, listed
+from ...runtime.errors import listed
 from ..reactions import Reaction
 from .mass_action import power_note
 from .probes import Probes
@@ -52,13 +52,14 @@ def direction(law: Expr, step: Step, scope: Scope, probes: Probes) -> tuple[Reac
     powers = [] if step.is_propensity else powers
     lacking = [i for i, k in step.change.items() if k < 0 and i not in powers and _fires(law, i, -k, probes)]
     (firings,) = step.firings_per_extent.coefficients().values()
+    state = {*(names[i] for i in orders), *scope.latent}
+    unscaled = factors(law, state)[0]
     law = firings * substitute(law, {names[i]: symbol(names[i]) / step.molecules_per_unit[i] for i in orders})
     for i in powers:
         law *= multiply((symbol(names[i]) - j) / symbol(names[i]) for j in range(1, step.reactants[i]))
         notes.append(power_note(step.id, [names[i]]))
-    scale, above, below = factors(law, {*(names[i] for i in orders), *scope.latent})
-    if _has_infinity(scale) and not _has_infinity(law):
-        raise ModelError("its rate constant is too small for a float at this scale. Use a smaller molecules_per_unit.")
+    scale, above, below = factors(law, state)
+    step.check_factors(_numbers(scale) - _numbers(unscaled))
     law = product(ONE, above, below)
     if probes.sign(scale) < 0:
         scale, law = -scale, -law
@@ -75,8 +76,8 @@ def direction(law: Expr, step: Step, scope: Scope, probes: Probes) -> tuple[Reac
     return Reaction(step.id, step.change, {combination(needs): scale}, law), notes
 
 
-def _has_infinity(expr: Expr) -> bool:
-    return any(np.isinf(part.value) for part in nodes(expr))
+def _numbers(expr: Expr) -> set[float]:
+    return {part.value for part in nodes(expr) if part.op == "number"}
 
 
 def _fires(law: Expr, species: int, needed: int, probes: Probes) -> bool:

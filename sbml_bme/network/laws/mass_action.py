@@ -4,14 +4,14 @@ import math
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 
+import numpy as np
+
 from ...formulas.expression import ONE, Expr, evaluate, nodes, number, substitute, symbol
 from ...formulas.polynomial import Polynomial, binomial_of, combination
 from ...runtime.errors import ModelError, listed
 from ..reactions import Reaction
 from .expansion import Expansion, NotMassActionError
 from .scope import Step, fixed_value
-
-MOST_DECADES = 300  # of the scale in a rate constant; with more it is 0 as a float, and the reaction would be lost
 
 Split = tuple[list[Polynomial], list[Polynomial]]  # the forward and the backward summands, both with plus signs
 
@@ -166,10 +166,10 @@ def direction(summands: Sequence[Polynomial], step: Step, expansion: Expansion) 
 
 def _in_counts(law: Polynomial, step: Step, expansion: Expansion) -> Polynomial:
     expansion.require_polynomial(law)
-    decades = [sum(n * math.log10(step.molecules_per_unit[i]) for i, n in term.items()) for term in law.exponents()]
-    if any(abs(size) > MOST_DECADES for size in decades):
-        raise NotMassActionError
-    scales = [math.prod(step.molecules_per_unit[i] ** -n for i, n in term.items()) for term in law.exponents()]
+    sizes = np.array(step.molecules_per_unit, dtype=float)
+    with np.errstate(all="ignore"):
+        scales = [float(math.prod(sizes[i] ** -n for i, n in term.items())) for term in law.exponents()]
+    step.check_factors(scales)
     return step.firings_per_extent * Polynomial(
         {p: w * scale for (p, w), scale in zip(law.terms.items(), scales, strict=True)}
     )

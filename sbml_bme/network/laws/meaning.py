@@ -15,7 +15,7 @@ from .expansion import Expansion, NotMassActionError
 from .limits import Limit, limit_of
 from .mass_action import CombinationsError
 from .probes import Probes
-from .scope import Scope, Step
+from .scope import ScaleError, Scope, Step
 
 Direction = tuple[Reaction | None, list[str]]
 
@@ -80,7 +80,7 @@ class LawReader:
             self.offenders.update(getattr(error, "species", ()))
             splits = []
         for split in splits:
-            with contextlib.suppress(NotMassActionError):
+            with contextlib.suppress(NotMassActionError, ScaleError):  # a general law may hold the scale
                 sides = zip(split, (step, step.backward), strict=True)
                 found.append(_reading([mass_action.direction(*side, self.expansion) for side in sides], step))
         if not found:

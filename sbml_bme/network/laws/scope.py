@@ -1,7 +1,7 @@
 """What a law is read against: its reaction, and the symbols of its model."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
 
@@ -10,6 +10,12 @@ from ...formulas.polynomial import Polynomial
 from ...runtime.errors import ModelError
 from ..parameters import Assumption, Parameter
 from ..randomness.yields import Yield
+
+LARGEST_FACTOR = 1e300  # in a rate constant, or its reciprocal; nearer the end of the floats, digits are lost
+
+
+class ScaleError(ModelError):
+    """Counting in molecules would make a rate constant 0 or infinite, and so lose its reaction."""
 
 
 class Scope(Protocol):
@@ -64,3 +70,11 @@ class Step:
     @property
     def backward(self) -> "Step":
         return replace(self, id=self.reverse_id, reactants=self.products, products=self.reactants)
+
+    def check_factors(self, factors: Iterable[float]) -> None:
+        """Refuse the numbers that counting in molecules puts into a rate constant, unless floats can hold them."""
+        if not all(1 / LARGEST_FACTOR < abs(factor) < LARGEST_FACTOR for factor in factors):
+            size, remedy = ("small", "smaller") if max(self.molecules_per_unit) > 1 else ("large", "larger")
+            raise ScaleError(
+                f"its rate constant is too {size} for a float at this scale. Use a {remedy} molecules_per_unit."
+            )

@@ -170,3 +170,10 @@ def test_a_rate_constant_that_must_underflow_is_refused_with_a_remedy_that_works
         bme.read_sbml(text, molecules_per_unit=1e42)
     network = bme.read_sbml(text, molecules_per_unit=1e20)
     assert bme.build(network, 1, "cumulant").solve([1]).mean["X"] == pytest.approx([1e20 / np.e], rel=1e-5)
+
+
+@pytest.mark.parametrize(("scale", "remedy"), [(1e42, "smaller"), (1e-42, "larger")])
+@pytest.mark.parametrize("law", ["X*Y^3*Y^3*Y", "2*X*Y^3*Y^3*Y/(1 + Y)"])
+def test_a_rate_constant_that_is_a_plain_number_is_not_lost_either(law, scale, remedy):
+    with pytest.raises(bme.ModelError, match=rf"'J1'.*{remedy} molecules_per_unit"):
+        bme.read_sbml(of_eighth_order(law), molecules_per_unit=scale)
