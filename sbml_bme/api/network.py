@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -49,7 +49,7 @@ class Network(BareNetwork):
             + [*model.notes]
             + [f"Warning: {text}" for text in rounding_warnings(model)]
         )
-        return _network(replace(model, origin=Origin(id, name, description), notes=tuple(notes)))
+        return _network(model.described(notes, Origin(id, name, description)))
 
     @cached_property
     def groups(self) -> tuple[Group, ...]:
@@ -77,8 +77,7 @@ class Network(BareNetwork):
         if new != old and (reread := [r.id for r in (*new, *old) if r not in old or r not in new]):
             notes.append(f"Warning: With these values the law of {listed(dict.fromkeys(reread))} is read differently.")
             warn(notes[-1].removeprefix("Warning: "))
-        object.__setattr__(changed, "notes", (*self.notes, *notes))  # `replace` would drop the computed values
-        return changed
+        return changed.described((*self.notes, *notes))
 
     def with_variation(self, variation: Mapping[str, Spread]) -> Network:
         """The same network with parameters or initial amounts that are drawn once for each cell.
@@ -88,7 +87,7 @@ class Network(BareNetwork):
         if not isinstance(variation, Mapping):
             raise ModelError("Give variation by id, as in {'k': (2.0, 0.3)}.")
         notes = (*self.notes, *(f"'{name}' is drawn once for each cell." for name in variation))
-        return with_variation(replace(self, notes=notes), variation)
+        return with_variation(self.described(notes), variation)
 
     def with_steady_start(self, before: Mapping[str, float] | None = None) -> Network:
         """The same network, but at time 0 the cells have long settled under the values `before`.
@@ -101,7 +100,7 @@ class Network(BareNetwork):
         changed = validated(with_steady_start(self, before or {}))
         values = ", ".join(f"{name} = {float(value):g}" for name, value in (before or {}).items())
         note = f"The cells start from their steady state{f' under {values}' if values else ''}."
-        return replace(changed, notes=(*self.notes, note))
+        return changed.described((*self.notes, note))
 
     def __eq__(self, other: object) -> bool:
         """Whether two networks are the same random process, whatever their ids for reactions and parameters."""
@@ -126,7 +125,9 @@ def _network(model: BareNetwork) -> Network:
     for note in model.notes:
         if note.startswith("Warning: "):
             warn(note.removeprefix("Warning: "))
-    return Network(**{field.name: getattr(model, field.name) for field in fields(BareNetwork)})
+    network = object.__new__(Network)
+    vars(network).update(vars(model))  # with what was computed to check it
+    return network
 
 
 def read_sbml(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields, replace
@@ -25,6 +26,7 @@ from ..formulas.expression import (
 )
 from ..formulas.factors import shape
 from ..runtime.errors import ModelError, unknown
+from .memory import MEMORY
 from .parameters import Observable, Parameter, count_id, varying_symbols
 from .parts import Interpretation, Origin, Reported, Start, Units
 from .randomness.draws import Draw
@@ -38,7 +40,8 @@ from .timing.events import CountEvents, Event
 class BareNetwork:
     """Species, reactions and parameters, without the views and methods that `Network` adds for users.
 
-    Each species is also a parameter: its initial amount.
+    Each species is also a parameter: its initial amount. `validity.py` checks a network when it is made or given new
+    values, and everything after relies on that.
     """
 
     species: tuple[str, ...]
@@ -85,6 +88,16 @@ class BareNetwork:
 
     def with_start(self, **changes: Any) -> Self:
         return replace(self, start=replace(self.start, **changes))
+
+    def described(self, notes: Iterable[str], origin: Origin | None = None) -> Self:
+        """The same process in other words. Unlike `replace`, this keeps the computed values."""
+        twin = copy.copy(self)
+        vars(twin).update(notes=tuple(notes), origin=origin or self.origin)
+        return twin
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Copies, and what is sent to workers, leave behind the timelines and the kinds of cell."""
+        return {name: value for name, value in vars(self).items() if name != MEMORY}
 
     def bare(self) -> BareNetwork:
         """The network without its views and its SBML, which is light enough to send to workers."""

@@ -4,7 +4,6 @@ import math
 import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence, Set
-from dataclasses import replace
 from typing import Any
 
 from ..formulas.expression import ONE, TIME, Expr, evaluate_all, number
@@ -61,7 +60,7 @@ def from_text(
     interpretation = Interpretation(tuple(laws), tuple(scope.assumptions))
     model = BareNetwork(species, (), scope.parameters, units, start=start, interpretation=interpretation)
     model, chosen = with_best_readings(model)
-    return validated(replace(model, notes=tuple(reading_notes(model, chosen))))
+    return validated(model).described(reading_notes(model, chosen))
 
 
 class _Scope:

@@ -9,13 +9,15 @@ from ..formulas.expression import RELATIONS, evaluate, nodes, symbol
 from ..runtime.errors import ModelError, listed
 from .bare_network import BareNetwork
 from .laws.general_rates import NEGLIGIBLE, improper_rate, yield_flaws
-from .laws.positivity import negative_propensity
+from .laws.positivity import negative_at_the_start
 from .laws.readings import Bare, with_best_readings
+from .memory import remembered
 from .parameters import by_dependence, overridden
 from .reactions import Reaction
 from .timing import steady_start
 
 REACHES = (6.5, 5.5, 4.75)  # normal scores at which a tail of impossible values may be cut; the last is 1 cell in 1e6
+FREE_OF_VALUES = ("rate_constants", "shapes", "changes", "dosed", "yielded", "steps", "moves")  # new values keep these
 
 
 def with_values(model: Bare, parameters: Mapping[str, float]) -> Bare:
@@ -29,15 +31,18 @@ def with_values(model: Bare, parameters: Mapping[str, float]) -> Bare:
 def with_unchecked_values(model: Bare, parameters: Mapping[str, float]) -> Bare:
     changed = overridden(model.parameters, model.interpretation.aliases, parameters)
     new = replace(model, parameters=changed)
-    vars(new).update(rate_constants=model.rate_constants, shapes=model.shapes)
-    vars(new).update(definitions=model.definitions | {name: p.value for name, p in changed.items()})
+    definitions, known = model.definitions | {name: p.value for name, p in changed.items()}, vars(model)
+    vars(new).update({name: known[name] for name in FREE_OF_VALUES if name in known}, definitions=definitions)
     if any(name in model.interpretation.aliases for name in parameters):
         return replace(new, parameters=by_dependence(changed))
     return new
 
 
 def validated(model: Bare) -> Bare:
-    if obstacles(model) and (found := obstacles(model := without_impossible_tails(model))):
+    found = obstacles(model)
+    if found and (trimmed := without_impossible_tails(model)) is not model:
+        model, found = trimmed, obstacles(trimmed)
+    if found:
         raise ModelError(*found)
     return model
 
@@ -53,6 +58,7 @@ def without_impossible_tails(model: Bare) -> Bare:
     return model
 
 
+@remembered()
 def _flaw_at(model: BareNetwork, name: str, value: float) -> str | None:
     """What is wrong with a cell in which one draw has this value, and the others their medians."""
     try:
@@ -82,7 +88,7 @@ def obstacles(model: BareNetwork) -> list[str]:
         if not all(map(math.isfinite, rates)):
             name = next(n for n in map(reaction.rate_id, reaction.terms) if not math.isfinite(values[n]))
             found.append(f"Reaction '{reaction.id}' has no rate constant: {_undefined(model, name)}")
-        elif min(rates) < 0 and not found and (problem := negative_propensity(model, reaction, rates)):
+        elif min(rates) < 0 and not found and (problem := negative_at_the_start(model, reaction.id)):
             found.append(problem)
         elif reaction.law and not found:
             found += _flaws_at_the_start(model, reaction)

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...runtime.errors import ModelError
 from ..bare_network import BareNetwork
+from ..memory import remembered
 from ..reactions import Reaction
 from ..structure.states import States, reachable
 from .capacity import capacity_of, is_kept, is_met_exactly
@@ -32,6 +33,13 @@ def roots(reaction: Reaction, rates: Sequence[float], species: int) -> np.ndarra
             rate / math.factorial(n) * np.polynomial.Polynomial(np.polynomial.polynomial.polyfromroots(range(n)))
         )
     return propensity.roots().real
+
+
+@remembered()
+def negative_at_the_start(model: BareNetwork, id: str) -> str | None:
+    """`negative_propensity` with the constants of time zero, for the choice of a reading and the network's check."""
+    reaction = next(reaction for reaction in model.reactions if reaction.id == id)
+    return negative_propensity(model, reaction, model.constants(reaction))
 
 
 def negative_propensity(model: BareNetwork, reaction: Reaction, rates: Sequence[float]) -> str | None:

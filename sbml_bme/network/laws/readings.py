@@ -9,7 +9,7 @@ from ...runtime.errors import ModelError, listed, unknown
 from ..bare_network import BareNetwork
 from ..reactions import RateLaw, Reading
 from .capacity import capacity_of, is_kept
-from .positivity import negative_propensity
+from .positivity import negative_at_the_start
 
 Bare = TypeVar("Bare", bound=BareNetwork)
 
@@ -67,7 +67,7 @@ def _flaw(model: BareNetwork, reading: Reading) -> str | None:
         rates = model.constants(reaction)
         if reaction.capacity and not ((capacity := capacity_of(model, reaction)) and is_kept(model, capacity)):
             return "The counts can be past the point where its law is zero."
-        if min(rates) < 0 and math.isfinite(sum(rates)) and (flaw := negative_propensity(model, reaction, rates)):
+        if min(rates) < 0 and math.isfinite(sum(rates)) and (flaw := negative_at_the_start(model, reaction.id)):
             return flaw
     return None
 

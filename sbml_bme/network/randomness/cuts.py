@@ -9,6 +9,7 @@ import numpy as np
 from ...formulas.expression import RELATIONS, Expr, evaluate, extreme, nodes, number, substitute, symbol
 from ...formulas.intervals import enclose
 from ..bare_network import BareNetwork
+from ..memory import remembered
 from ..parameters import count_id
 from .draws import Draw
 
@@ -37,18 +38,13 @@ class Dependence:
         return pieces(draw, tuple(sorted(cuts)))
 
 
-def dependence(model: BareNetwork) -> Dependence:
-    if "dependence" not in vars(model):  # kept as a cached property is, since comparing networks needs it
-        vars(model)["dependence"] = _dependence(model)
-    return vars(model)["dependence"]
-
-
 def shaping_parameters(model: BareNetwork) -> frozenset[str]:
     """Those that change the weights of the kinds of cell. A derivative for each kind would miss that."""
     return dependence(model).shaping if model.draws else frozenset()
 
 
-def _dependence(model: BareNetwork) -> Dependence:
+@remembered()
+def dependence(model: BareNetwork) -> Dependence:
     draws, written = model.draws, dict[str, Expr]()
     for name, formula in model.definitions.items():
         if name in model.drawn and name not in model.variation:

@@ -14,6 +14,7 @@ from ...formulas.expression import ONE, TIME, Expr, define, evaluate_all, multip
 from ...formulas.polynomial import combination
 from ...runtime.errors import BudgetError, ModelError, listed
 from ..bare_network import BareNetwork
+from ..memory import remembered
 from ..reactions import Reaction
 from ..timing.events import CountEvents
 from ..validity import with_values
@@ -70,6 +71,7 @@ def kinds(model: BareNetwork, level: int, whole: bool = False) -> list[Kind]:
     return [(weight, values) for weight, values in found.values() if abs(weight) > 1e-15]
 
 
+@remembered(most=3)  # a search goes back and forth between neighbouring levels
 def cells(model: BareNetwork, level: int, whole: bool = False) -> list[tuple[float, BareNetwork]]:
     """Each kind of cell as a network without draws, and its weight."""
     unrounded = unrounded_species(model, whole)

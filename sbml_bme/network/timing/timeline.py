@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -16,6 +17,7 @@ from ...runtime.errors import ModelError, SolverError, listed
 from ..bare_network import BareNetwork
 from ..laws.general_rates import yield_flaws
 from ..laws.positivity import negative_propensity
+from ..memory import remembered
 from .drift import Drift
 from .events import Dose
 from .firing import EventOrderError, Instant, fired
@@ -120,16 +122,24 @@ def switches(model: BareNetwork) -> list[Expr]:
 
 def timeline(model: BareNetwork, end: float, max_switches: int = MAX_SWITCHES) -> list[Segment]:
     """The segments from time zero to `end`. A steady start comes before them, as one that ends at time zero."""
-    segments = (
-        [] if model.steady_start is None else [Segment(model, -model.start.warm_up, 0.0, values_before(model), ())]
-    )
+    return list(_timeline(model, end, max_switches))
+
+
+@remembered(most=2)  # that of the answer, and that of a pilot
+def _timeline(model: BareNetwork, end: float, max_switches: int) -> list[Segment]:
+    is_timed = not model.varying.isdisjoint(model.rate_constants)  # other rates were checked with the network
+    model = copy.copy(model)  # segments that led back to what remembers them would outlive it
+    segments = []
+    if model.steady_start is not None:
+        segments.append(Segment(model, -model.start.warm_up, 0.0, values_before(model), ()))
     for segment in _Clock(model).segments(end):
         if len(segments) > 2 * max_switches:
             raise ModelError(
                 f"The model has switched over {max_switches:,} times by time {segment.start:g}. Solve over a shorter "
                 "time."
             )
-        _check_rates(segment)
+        if is_timed:
+            _check_rates(segment)
         segments.append(segment)
     return segments
 

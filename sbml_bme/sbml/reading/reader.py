@@ -42,7 +42,7 @@ def read(source: Any, scaling: Scaling, overrides: Mapping[str, float], wishes: 
     notes += fill_omissions(document.getModel(), overrides.keys())
     model = _read(document.getModel(), scaling, overrides, wishes, set())
     origin = replace(model.origin, source=text, path=loaded.path)
-    return replace(model, notes=(*loaded.notes, *notes, *model.notes), origin=origin)
+    return model.described((*loaded.notes, *notes, *model.notes), origin)
 
 
 def _read(
@@ -124,7 +124,7 @@ def _network(
         *(f"Warning: {text}" for text in doubts),
     ]
     origin = replace(model.origin, group_names=group_names)
-    return without_drawn_outputs(replace(model, notes=tuple(dict.fromkeys(notes)), origin=origin))
+    return without_drawn_outputs(model.described(dict.fromkeys(notes), origin))
 
 
 def _changed_by_reactions(symbols: Symbols) -> set[str]:
