@@ -66,3 +66,14 @@ def test_no_solver_or_writer_knows_a_closure_by_name(file):
         if isinstance(node, ast.Constant)
     }
     assert constants.isdisjoint({"zero", "cumulant", "conditional"})
+
+
+def test_each_package_has_a_folder_of_tests():
+    tests = Path(__file__).parent
+    packages = {file.parts[0] for file in FILES if len(file.parts) > 1} - {"master", "reference"}
+    assert {name for name in packages if not any((tests / name).rglob("test_*.py"))} == set()
+
+
+def test_no_two_test_files_share_a_name():
+    names = [path.name for path in Path(__file__).parent.rglob("test_*.py")]
+    assert sorted(names) == sorted(set(names))

@@ -30,7 +30,8 @@ def births(rate):
 
 
 def test_a_capacity_is_checked_once_for_new_values_and_not_again_on_the_way_to_an_answer():
-    network = bme.Network.from_reactions([("X -> 2 X", "X*(1 - X/K)"), ("X -> 0", 0.1)], {"X": 5}, {"K": 30})
+    with pytest.warns(bme.ModelWarning, match="stops at a capacity"):
+        network = bme.Network.from_reactions([("X -> 2 X", "X*(1 - X/K)"), ("X -> 0", 0.1)], {"X": 5}, {"K": 30})
     assert checks_in(lambda: network.with_parameters({"K": 20})) == {"obstacles": 1, "negative_propensity": 1}
     assert not checks_in(lambda: timeline(network, 1.0))
 

@@ -16,7 +16,7 @@ import sbml_bme as bme
 from sbml_bme.cli import main
 from sbml_bme.fitting.data.cells import read_cells
 
-TABLES = Path(__file__).parents[1] / "tables"
+TABLES = Path(__file__).parents[2] / "tables"
 MODEL, BOUNDS = bme.example("birth_death"), {"k_birth": (0.1, 100)}
 PAIR = bme.Network.from_reactions([("0 -> RNA", "k*dose"), ("RNA -> P", "n")], {}, {"k": 1, "dose": 1, "n": 1})
 ROWS = [(t, int(x)) for t, x in list(csv.reader((TABLES / "clean.csv").read_text().splitlines()))[1:]]
