@@ -8,8 +8,6 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from ..display.summaries import as_html, as_text, network_sections, network_title
 from ..network.bare_network import BareNetwork
 from ..network.equality import same_process
@@ -69,7 +67,7 @@ class Network(BareNetwork):
         """The same network with new values for parameters, compartment sizes or initial amounts."""
         changed = with_values(self, parameters)
         notes = [f"'{name}' is set to {float(value):g}." for name, value in parameters.items()]
-        if not np.array_equal(changed.counts, self.counts) or not parameters.keys().isdisjoint(self.species):
+        if changed.counts.tolist() != self.counts.tolist() or not parameters.keys().isdisjoint(self.species):
             for text in rounding_warnings(changed):
                 warn(text)
                 notes.append(f"Warning: {text}")

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields, replace
@@ -91,13 +90,15 @@ class BareNetwork:
 
     def described(self, notes: Iterable[str], origin: Origin | None = None) -> Self:
         """The same process in other words. Unlike `replace`, this keeps the computed values."""
-        twin = copy.copy(self)
-        vars(twin).update(notes=tuple(notes), origin=origin or self.origin)
+        twin = object.__new__(type(self))
+        vars(twin).update(self.__getstate__(), notes=tuple(notes), origin=origin or self.origin)
         return twin
 
     def __getstate__(self) -> dict[str, Any]:
         """Copies, and what is sent to workers, leave behind the timelines and the kinds of cell."""
-        return {name: value for name, value in vars(self).items() if name != MEMORY}
+        state = dict(vars(self))
+        state.pop(MEMORY, None)
+        return state
 
     def bare(self) -> BareNetwork:
         """The network without its views and its SBML, which is light enough to send to workers."""

@@ -30,11 +30,11 @@ def with_values(model: Bare, parameters: Mapping[str, float]) -> Bare:
 
 def with_unchecked_values(model: Bare, parameters: Mapping[str, float]) -> Bare:
     changed = overridden(model.parameters, model.interpretation.aliases, parameters)
-    new = replace(model, parameters=changed)
-    definitions, known = model.definitions | {name: p.value for name, p in changed.items()}, vars(model)
-    vars(new).update({name: known[name] for name in FREE_OF_VALUES if name in known}, definitions=definitions)
     if any(name in model.interpretation.aliases for name in parameters):
-        return replace(new, parameters=by_dependence(changed))
+        return replace(model, parameters=by_dependence(changed))
+    new, known = replace(model, parameters=changed), vars(model)
+    definitions = model.definitions | {name: changed[name].value for name in parameters}
+    vars(new).update({name: known[name] for name in FREE_OF_VALUES if name in known}, definitions=definitions)
     return new
 
 
@@ -92,7 +92,8 @@ def obstacles(model: BareNetwork) -> list[str]:
             found.append(problem)
         elif reaction.law and not found:
             found += _flaws_at_the_start(model, reaction)
-        found += yield_flaws(model, reaction, values)
+        if reaction.yields:
+            found += yield_flaws(model, reaction, values)
     return found or _flaws_of_draws(model) or _flaws_before(model)
 
 
