@@ -70,7 +70,7 @@ def test_no_solver_or_writer_knows_a_closure_by_name(file):
 
 def test_each_package_has_a_folder_of_tests():
     tests = Path(__file__).parent
-    packages = {file.parts[0] for file in FILES if len(file.parts) > 1} - {"master", "reference"}
+    packages = {file.parts[0] for file in FILES if len(file.parts) > 1}
     assert {name for name in packages if not any((tests / name).rglob("test_*.py"))} == set()
 
 
