@@ -37,9 +37,12 @@ class Band:
 
 def banded_order(rows: np.ndarray) -> np.ndarray:
     """The order in which the column with the widest range changes slowest, so that neighbours are near."""
-    if not rows.size:
-        return np.arange(len(rows))
-    return np.lexsort(rows.T[np.argsort(np.ptp(rows, axis=0), kind="stable")])
+    columns = np.ascontiguousarray(rows.T)
+    spans = np.ptp(columns, axis=1) + 1
+    fastest = np.argsort(spans, kind="stable")
+    if np.log2(spans).sum() < 52:  # one key sorts faster than several
+        return np.argsort((np.cumprod(spans[fastest]) / spans[fastest]) @ (columns - columns[:, :1])[fastest])
+    return np.lexsort(columns[fastest])
 
 
 class Generator:

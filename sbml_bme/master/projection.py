@@ -102,17 +102,19 @@ class Projection:
             self._conceded = 3 * max(leaked, self._conceded)
         self._relink(rows, rates, time)
 
-    def check(self, time: float) -> None:
-        """Refuse a general law that is no rate in a state with some probability."""
+    def check(self, time: float) -> np.ndarray:
+        """Refuse a general law that is no rate in a state with some probability. Gives any other such states."""
         found = self.generator.unsound()
         if len(found) and self.p[worst := found[self.p[found].argmax()]] > 1e-6 * self.most_loss:
             raise unsound(self.moves.model, self.rows[worst], self.segment.at(time))
+        return found
 
     def _explored(self, rates: np.ndarray, levels: np.ndarray, horizon: float, time: float) -> np.ndarray:
         """The states, and further ones. The next round looks further if this one finds few, and less far if many."""
         count = len(self.rows)
         room = min(count + max(count, FEWEST_NEW), self.limit)
-        outlook = Outlook(self.most_loss / horizon / self._boost, 1e-6 * self.most_loss, horizon, room)
+        ahead = max(time / 2, horizon / 30) if 0 < time < horizon and count > PRUNED_FROM else horizon
+        outlook = Outlook(self.most_loss / horizon / self._boost, 1e-6 * self.most_loss, ahead, room)
         rows, guesses = explored(self.moves, self._regime, rates, self.rows, levels, outlook, self.budget)
         if guesses[worst := guesses.argmin()] < -outlook.least_level:
             raise unsound(self.moves.model, rows[worst], self.segment.at(time))
@@ -142,4 +144,7 @@ class Projection:
 
     def _weigh(self, rates: np.ndarray, time: float) -> None:
         self.generator.weigh(rates)
-        self.check(time)
+        if 0 < len(found := np.unique(self.check(time))) < len(self.rows):
+            # Outside the set, they are refused if probability does come to them.
+            self._drop(np.isin(np.arange(len(self.rows)), found))
+            self._relink(self.rows, rates, time)

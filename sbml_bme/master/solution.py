@@ -26,6 +26,7 @@ from .states import numbered
 
 MAX_LOSS = 1e-7
 TRUSTED_LOSS = 1e-4
+STEP_TOLERANCE = 100  # times that of the moments, for a like error: it bounds that of every average at once
 LEVELS = (1, 2, 3, 5, 8, 12)  # of the kinds of cell
 SETTLED = 1e-3  # of the peak; the last level is far closer than its change from the one before
 
@@ -64,7 +65,7 @@ def generator_of(
 ) -> tuple[Generator, np.ndarray]:
     """The generator at a time, on every state that the course passes through; and the probabilities at time 0."""
     segments, zero = segments_for(model, times), np.zeros(1)
-    moves, tolerance = Moves(model, segments, _limits(model, caps)), 10 * TOLERANCE
+    moves, tolerance = Moves(model, segments, _limits(model, caps)), STEP_TOLERANCE * TOLERANCE
     early = [segment for segment in segments if segment.start <= 0]
     start = course(Projection(moves, early, MAX_LOSS, True, budget, 1), zero, tolerance)
     projection = Projection(moves, segments, MAX_LOSS, True, budget, 1)
@@ -96,7 +97,7 @@ def _followed(
 ) -> tuple[Course, np.ndarray]:
     """The course, and the tallies by time. Only a course in which cells end at a cap counts each of them once."""
     # A tally is followed to the tolerance over the root of its size.
-    tolerance = min(10 * controls.tolerance, 3e-3 * math.sqrt(most_loss))
+    tolerance = min(STEP_TOLERANCE * controls.tolerance, 3e-3 * math.sqrt(most_loss))
 
     def run(blocks: bool) -> Course:
         outputs = 1 if times is None else len(times)

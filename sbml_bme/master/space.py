@@ -40,7 +40,7 @@ from ..solvers.workspace import where
     ROOM,
     TABLE,  # open addressing; -1 or the number of a state
     MASK,
-    LEVELS,  # a guess at the probability that each state will have
+    LEVELS,  # a guess at the probability that each state will have; after ROOM, at the time to get there
     FAULT,  # the number of an event that failed
     # The edges, by source. Targets from COUNT on are tallies: the edge of the set, and then each species' cap.
     EDGE_START,  # two for each state: where its edges begin, and where those to later states do
@@ -87,7 +87,7 @@ from ..solvers.workspace import where
 (
     LEAST_FLOW,  # of probability, for which a state is added
     LEAST_LEVEL,  # at which a state has to be sound
-    PACE,  # one over the time to look ahead
+    AHEAD,  # how long the new states are to serve
     C,
     FACTORED,  # the C for which the solver is set up
     FACTOR_WORK,

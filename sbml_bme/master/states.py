@@ -51,8 +51,8 @@ def explored(
     """
     space, events, done = moves.space_at(rates), moves.entries.events(regime), 0
     numbered(rows, space, max(outlook.room, len(rows)))
-    space.put({s.LEVELS: np.append(levels, np.zeros(space.row[s.ROOM] - len(rows))), s.FAULT: -1})
-    space.numbers[[s.LEAST_FLOW, s.LEAST_LEVEL, s.PACE]] = outlook.least_flow, outlook.least_level, 1 / outlook.time
+    space.put({s.LEVELS: np.append(levels, np.zeros(2 * space.row[s.ROOM] - len(rows))), s.FAULT: -1})
+    space.numbers[[s.LEAST_FLOW, s.LEAST_LEVEL, s.AHEAD]] = outlook.least_flow, outlook.least_level, outlook.time
     while done < space.row[s.COUNT]:
         first, done = done, compiled("walking").walk(space.address, done, done + batch_of(moves), events)
         budget.check(MOVE_WORK * (done - first) * moves.count)

@@ -127,6 +127,22 @@ def test_a_law_is_refused_only_where_cells_go():
         solved(network_of(reactions, {"Y": 1}, {"top": 3}), [1])
 
 
+def test_a_law_that_a_switch_spoils_is_refused_once_cells_get_there():
+    reactions = [
+        ("0 -> X", "piecewise(20, time > 1, 1)"),
+        ("X -> 0", 1),
+        ("Y -> 0", "Y*sqrt(piecewise(17, time > 1, 1e6) - X)/1e7"),
+    ]
+    assert solved(network_of(reactions, {"Y": 1}), [1.001]).trusted
+    with pytest.raises(bme.ModelError, match="undefined"):
+        solved(network_of(reactions, {"Y": 1}), [5])
+
+
+def test_cells_that_cannot_change_stay_as_they_are():
+    for times in ([0], [0, 1], None):
+        assert np.all(solved(network_of([("2 X -> 0", 1)], {"X": 1}), times).mean["X"] == 1)
+
+
 def test_counted_work_stops_a_course():
     with pytest.raises(bme.BudgetError, match="too large here") as caught:
         solved(network_of([("X -> 2 X", 1)], {"X": 5}), [30], budget := Budget().allowing(0.1))

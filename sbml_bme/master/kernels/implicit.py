@@ -5,7 +5,7 @@ from ...runtime.compiling import callback, part
 from .. import space as s
 from .flows import Pointer
 
-VANISHED = 1e-250  # below this, arithmetic would soon be on subnormal numbers, which are slow
+VANISHED = 1e-100  # smaller values are not passed on; their products would be subnormal numbers, which are slow
 RESIDUAL = 0.05  # of the tolerance; more would pass for error of the step, and less takes more iterations
 VECTORS = 8
 

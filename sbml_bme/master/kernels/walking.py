@@ -64,13 +64,14 @@ def _tally(space: Pointer) -> int:
 
 @part
 def _admit(space: Pointer, state: int, reaction: int, flow: float) -> None:
-    """Add the next state. Its probability is guessed from the balance of this move and those that undo it."""
-    before, levels, back = space[s.COUNT], doubles(space[s.LEVELS]), doubles(space[s.NUMBERS])[s.PACE]
+    """Add the next state. Its probability is guessed from the moves that undo this one, and the time to get there."""
+    before, levels, back = space[s.COUNT], doubles(space[s.LEVELS]), 0.0
     if _numbered(space, space[s.NEXT]) == before:
         for other in range(space[s.REACTIONS]):
             against = doubles(space[s.AGAINST])[reaction * space[s.REACTIONS] + other]
             back += against * doubles(space[s.PROPENSITIES])[other]
-        levels[before] = levels[state] * min(flow / back, 1.0)
+        levels[space[s.ROOM] + before] = arrival = levels[space[s.ROOM] + state] + 1 / flow
+        levels[before] = levels[state] * min(min(flow / back, doubles(space[s.NUMBERS])[s.AHEAD] / arrival), 1.0)
 
 
 @part
