@@ -15,8 +15,8 @@ from . import space as s
 from .moves import Moves
 from .space import Space, compiled
 
-MOVE_WORK = 2e-8  # seconds to take one move in one state
-BATCH = 4_000_000  # moves between two looks at the budget
+MOVE_WORK = 8e-8  # seconds to take one move in one state, with its share of sorting and weighing
+BATCH = 2_000_000  # moves between two looks at the budget
 
 
 def numbered(rows: np.ndarray, space: Space | None = None, room: int | None = None) -> tuple[np.ndarray, np.ndarray]:

@@ -17,7 +17,7 @@ MOST_AT_ONCE = 0.7  # seconds for one factorisation or one solve, which nothing 
 REUSES = 8  # of a factorisation, in steps, while the rates stay as they are
 FEWEST_ITERATIONS = 3  # with fewer for the work of eliminating, iterating is not tried
 # Seconds for each state, each entry of the band, each product in a factorisation, and each edge in an iteration.
-STATE, ENTRY, PRODUCT, EDGE = 6e-9, 5e-10, 2.5e-10, 2e-9
+STATE, ENTRY, PRODUCT, EDGE = 1.2e-8, 1e-9, 4e-10, 4e-9
 
 
 class Stepper:

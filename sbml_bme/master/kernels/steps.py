@@ -21,7 +21,7 @@ CORRECTIONS[:, 0] = 1
 for _k in range(1, s.MOST_ORDER + 1):
     CORRECTIONS[_k, 1:] = CORRECTIONS[_k - 1, 1:] + CORRECTIONS[_k - 1, :-1] / _k
 SAFETY, LEAST_GAIN, MOST_GAIN = 0.8, 1.15, 20.0  # of a step's size; a small change is not worth a new factorisation
-STATE_WORK = 8e-9  # seconds for each state in a step, besides the solve
+STATE_WORK = 1.6e-8  # seconds for each state in a step, besides the solve
 
 
 @part
