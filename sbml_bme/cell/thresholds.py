@@ -1,83 +1,191 @@
 """Count events as SBML prescribes them, compiled."""
 
+import math
+
 import numpy as np
 
-from ..moments.tape_kernels import run
-from ..runtime.compiling import kernel
+from ..moments.tape_kernels import run_terms
+from ..runtime.compiling import kernel, part, routine
+from ..runtime.structs import Doubles, Ints, Octets, Struct, Words, keep_alive, maker, pointer_to, reader
 from .program import Program
 
 MOST_PENDING = 1_000  # delayed firings in one cell, and firings at one instant
 SPENT = 1e-9  # the chance of an order at which a random number has too few digits left to choose by
 UNCHANGED, CHANGED = -1, -2  # what `settle` gives, unless it is the number of an event that failed
+TRIGGER, DELAY, PRIORITY = range(3)  # an event's formulas in `timing`
+INITIAL_VALUE, PERSISTENT, USES_TRIGGER_VALUES = range(3)  # its `flags`
+TIME, EVENT, VALUES = range(3)  # a pending firing's row of the queue
 
 
-@kernel(error_model="numpy", inline="always")
-def value_of(program: Program, formula: np.ndarray, rates: np.ndarray, z: np.ndarray) -> float:
-    run(program.row, program.op, program.rate, program.multiplier, program.factors, formula[0], formula[1], rates, z)
-    return z[formula[2]]
+class Formulas(Struct):
+    """A `Program` at work on one state."""
+
+    terms: int
+    row: Ints
+    op: Octets
+    rate: Ints
+    multiplier: Doubles
+    factors: Ints
+    species: int
+    events: int
+    timing: Words
+    flags: Octets
+    assignment_start: Words
+    assigned: Words
+    assignments: Words
+    yield_start: Words
+    yields: Words
+    arguments: Words
+    sizes: Doubles
+
+    z: Doubles
+    rates: Doubles
+    values: Doubles  # of the arguments
+    held: Octets  # which triggers were true when last tested
+    queue: Doubles  # room for MOST_PENDING rows
+    width: int  # of a row
+    pending: int
+    luck: float  # what is left of the number that orders tied events
+    chance: float  # of the order so far
 
 
-@kernel()
-def new_queue(program: Program) -> np.ndarray:
-    """Row 0 holds the number of pending firings. Each is then a row: its time, its event, and the values to assign."""
-    return np.zeros((1 + MOST_PENDING * (len(program.flags) > 0), 2 + len(program.assigned)))
+formulas_at, _formulas_of = reader(Formulas), maker(Formulas)
 
 
-@kernel(error_model="numpy")
-def settle(
-    program: Program, rates: np.ndarray, z: np.ndarray, time: float, held: np.ndarray, queue: np.ndarray, luck: float
-) -> tuple[int, float]:
-    """Fire all that is due at this time. `held` says which triggers were true before.
+@part
+def work_out(f: Formulas, first: int, last: int, rates: Doubles) -> None:
+    run_terms(f.row, f.op, f.rate, f.multiplier, f.factors, f.terms, first, last, rates, f.z)
+
+
+@routine
+def value_of(f: Formulas, formulas: Words, k: int) -> float:
+    work_out(f, formulas[3 * k], formulas[3 * k + 1], f.rates)
+    return f.z[formulas[3 * k + 2]]
+
+
+@part
+def reset(f: Formulas) -> None:
+    """As before time 0."""
+    f.pending = 0
+    for event in range(f.events):
+        f.held[event] = f.flags[3 * event + INITIAL_VALUE]
+
+
+@part
+def next_due(f: Formulas) -> float:
+    due = math.inf
+    for at in range(0, f.pending * f.width, f.width):
+        due = f.queue[at + TIME] if f.queue[at + TIME] < due else due
+    return due
+
+
+@part
+def _note_values(f: Formulas, event: int, at: int) -> None:
+    for j in range(f.assignment_start[event], f.assignment_start[event + 1]):
+        f.queue[at + VALUES + j] = value_of(f, f.assignments, j)
+
+
+@part
+def _queue_if_triggered(f: Formulas, event: int, time: float) -> bool:
+    """Gives False if the delay is improper, or the queue full."""
+    held, f.held[event] = f.held[event], value_of(f, f.timing, 3 * event + TRIGGER) != 0
+    if f.held[event] and not held:
+        delay, at = value_of(f, f.timing, 3 * event + DELAY), f.pending * f.width
+        if f.pending == MOST_PENDING or not delay >= 0:
+            return False
+        f.queue[at + TIME], f.queue[at + EVENT] = time + delay, event
+        _note_values(f, event, at)
+        f.pending += 1
+    return True
+
+
+@part
+def _drop_lapsed(f: Formulas) -> None:
+    """Remove the firings that are done, and those that needed their trigger to last."""
+    kept = 0
+    for k in range(f.pending):
+        event = np.int64(f.queue[k * f.width + EVENT])
+        if f.queue[k * f.width + TIME] < math.inf and (f.flags[3 * event + PERSISTENT] or f.held[event]):
+            for j in range(f.width):
+                f.queue[kept * f.width + j] = f.queue[k * f.width + j]
+            kept += 1
+    f.pending = kept
+
+
+@part
+def _priority(f: Formulas, at: int) -> float:
+    return value_of(f, f.timing, 3 * np.int64(f.queue[at + EVENT]) + PRIORITY)
+
+
+@part
+def _one_of(f: Formulas, tied: int) -> int:
+    """Spend some of the luck on a choice among equals."""
+    luck = f.luck if f.chance > SPENT else (f.luck * 7919.37 + 0.618) % 1.0
+    chosen = np.int64(luck * tied) if luck * tied < tied else tied - 1
+    f.luck, f.chance = luck * tied - chosen, f.chance / tied
+    return int(chosen)
+
+
+@part
+def _next_firing(f: Formulas, time: float) -> int:
+    """Where in the queue the due firing of the highest priority is; -1 if none is due."""
+    first, highest, tied = -1, -math.inf, 0
+    for at in range(0, f.pending * f.width, f.width):
+        if f.queue[at + TIME] <= time:
+            priority = _priority(f, at)
+            if first < 0 or priority > highest:
+                first, highest, tied = at, priority, 1
+            elif priority == highest > -math.inf:  # those without a priority fire as they are listed
+                tied += 1
+    skipped = _one_of(f, tied) if tied > 1 else 0
+    while skipped:
+        first += f.width
+        if f.queue[first + TIME] <= time and _priority(f, first) == highest:
+            skipped -= 1
+    return first
+
+
+@part
+def _carry_out(f: Formulas, event: int, at: int) -> bool:
+    """Gives False, and assigns nothing, if a count would be improper."""
+    first, last, f.queue[at + TIME] = f.assignment_start[event], f.assignment_start[event + 1], math.inf
+    if not f.flags[3 * event + USES_TRIGGER_VALUES]:
+        _note_values(f, event, at)
+    for j in range(first, last):
+        if f.assigned[j] <= f.species and not 0 <= f.queue[at + VALUES + j] < math.inf:
+            return False
+    for j in range(first, last):
+        f.z[f.assigned[j]] = f.queue[at + VALUES + j]
+    return True
+
+
+@routine
+def settle(f: Formulas, time: float, luck: float) -> int:
+    """Fire all that is due at this time.
 
     Events of equal priority fire in random order. Each order has a stretch of the numbers from 0 to 1, and the one
-    that holds `luck` is taken. Gives the outcome, and the chance of that order.
+    that holds `luck` is taken. Its length is left in `chance`.
     """
-    outcome, flags, starts, chance = UNCHANGED, program.flags, program.assignment_start, 1.0
+    f.luck, f.chance, fired = luck, 1.0, -1
     for _ in range(MOST_PENDING):
-        count = int(queue[0, 0])
-        for event in range(len(held)):
-            holds = value_of(program, program.timing[event, 0], rates, z) != 0
-            if holds and not held[event]:
-                count, delay = count + 1, value_of(program, program.timing[event, 1], rates, z)
-                if count > MOST_PENDING or not delay >= 0:
-                    return event, chance
-                queue[count, 0], queue[count, 1] = time + delay, event
-                for j in range(starts[event], starts[event + 1]):
-                    queue[count, 2 + j] = value_of(program, program.assignments[j], rates, z)
-            held[event] = holds
-        kept, first, highest, tied = 0, 0, -np.inf, 0
-        for k in range(1, count + 1):
-            event = int(queue[k, 1])
-            if queue[k, 0] < np.inf and (flags[event, 1] or held[event]):
-                kept += 1
-                for j in range(queue.shape[1]):
-                    queue[kept, j] = queue[k, j]
-                if queue[kept, 0] <= time:
-                    priority = value_of(program, program.timing[event, 2], rates, z)
-                    if not first or priority > highest:
-                        first, highest, tied = kept, priority, 1
-                    elif priority == highest > -np.inf:  # those without a priority fire as they are listed
-                        tied += 1
-        queue[0, 0] = kept
-        if not first:
-            return outcome, chance
-        if tied > 1:
-            luck = luck if chance > SPENT else (luck * 7919.37 + 0.618) % 1.0
-            skipped = min(int(luck * tied), tied - 1)
-            luck, chance = luck * tied - skipped, chance / tied
-            while skipped:
-                first += 1
-                if queue[first, 0] <= time:
-                    skipped -= value_of(program, program.timing[int(queue[first, 1]), 2], rates, z) == highest
-        event, outcome, queue[first, 0] = int(queue[first, 1]), CHANGED, np.inf
-        for j in range(starts[event], starts[event + 1]):
-            if not flags[event, 2]:
-                queue[first, 2 + j] = value_of(program, program.assignments[j], rates, z)
-            if program.assigned[j] <= program.species and not 0 <= queue[first, 2 + j] < np.inf:
-                return event, chance
-        for j in range(starts[event], starts[event + 1]):
-            z[program.assigned[j]] = queue[first, 2 + j]
-    return event, chance
+        for event in range(f.events):
+            if not _queue_if_triggered(f, event, time):
+                return event
+        _drop_lapsed(f)
+        at = _next_firing(f, time)
+        if at < 0:
+            return UNCHANGED if fired < 0 else CHANGED
+        fired = int(f.queue[at + EVENT])
+        if not _carry_out(f, fired, at):
+            break
+    return fired
+
+
+@part
+def _take(f: Formulas, states: np.ndarray, k: int, rates: np.ndarray) -> None:
+    f.rates = pointer_to(rates)
+    for i in range(states.shape[1]):
+        f.z[1 + i] = states[k, i]
 
 
 @kernel(error_model="numpy")
@@ -94,21 +202,22 @@ def settle_all(
 
     `covered` is each step's chance of the orders of tied events so far. The next order is taken, and added to it.
     """
-    queue, held = new_queue(program), np.zeros(len(program.flags), dtype=np.bool_)
+    f = _formulas_of(program)
+    f.terms, f.events, f.width = len(program.row), len(program.flags), VALUES + len(program.assigned)
+    queue, held = np.empty(MOST_PENDING * f.width), np.empty(f.events, dtype=np.uint8)
+    f.z, f.queue, f.held, outcome = pointer_to(z), pointer_to(queue), pointer_to(held), UNCHANGED
     for k in range(len(after)):
-        for i in range(before.shape[1]):
-            z[1 + i] = before[k, i]
-        for event in range(len(held)):
-            is_start = before.shape[1] == 0
-            held[event] = (
-                program.flags[event, 0] if is_start else value_of(program, program.timing[event, 0], earlier, z) != 0
-            )
-        for i in range(after.shape[1]):
-            z[1 + i] = after[k, i]
-        outcome, chance = settle(program, rates, z, 0.0, held, queue, covered[k] + SPENT)
-        covered[k] += chance
+        reset(f)
+        if before.shape[1]:
+            _take(f, before, k, earlier)
+            for event in range(f.events):
+                f.held[event] = value_of(f, f.timing, 3 * event + TRIGGER) != 0
+        _take(f, after, k, rates)
+        outcome = settle(f, 0.0, covered[k] + SPENT)
+        covered[k] += f.chance
         if outcome >= 0:
-            return outcome
+            break
         for i in range(after.shape[1]):
             after[k, i] = z[1 + i]
-    return UNCHANGED
+    keep_alive((program, earlier, rates, z, queue, held))
+    return outcome if outcome >= 0 else UNCHANGED

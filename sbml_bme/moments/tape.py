@@ -58,14 +58,15 @@ class Tape:
 
     @cached_property
     def arrays(self) -> tuple[np.ndarray, ...]:
-        return self.terms.row, self.op, self.terms.rate, self.terms.multiplier, self.terms.factors
+        terms = self.terms
+        return tuple(map(np.ascontiguousarray, (terms.row, self.op, terms.rate, terms.multiplier, terms.factors)))
 
     def run(self, rates: np.ndarray, variables: np.ndarray) -> np.ndarray:
         """All of z."""
         z = np.zeros(self.end)
         z[0], z[1 : self.start] = 1.0, variables
-        if count := len(self.op):
-            tape_kernels().run(*self.arrays, 0, count, rates, z)
+        if len(self.op):
+            tape_kernels().run(*self.arrays, np.ascontiguousarray(rates), z)
         return z
 
     def restricted(self, keep: np.ndarray) -> Tape:

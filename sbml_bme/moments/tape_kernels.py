@@ -1,21 +1,26 @@
-"""Compiled loops over a tape. Importing this module loads Numba."""
+"""Compiled loops over a tape. Importing this module loads Numba.
+
+Callers pass an operation as an int64, since each other kind of number would be compiled for anew.
+"""
 
 import math
 
 import numpy as np
 
 from ..formulas.expression import ROUNDING
-from ..runtime.compiling import kernel
+from ..runtime.compiling import kernel, part
+from ..runtime.structs import Doubles, Ints, Octets, pointer_to
 from .operations import OPS, PARTIAL
 
 _TIMES, _DIVIDE, _POWER, _MIX, _SCALE, _LT, _LEQ, _EQ, _LN, _FACTORIAL = range(10)
 _EXP, _SIN, _COS, _TAN, _SINH, _COSH, _TANH, _ARCSIN, _ARCCOS, _ARCTAN, _ABS, _FLOOR = range(10, len(OPS))
 
 
-@kernel(inline="always")
+@part
 def _is_same(a: float, b: float) -> bool:
     """But for rounding, as in `evaluate_in_counts`."""
-    return abs(a - b) <= min(ROUNDING * abs(b), 0.25)
+    gap = math.fabs(a - b)
+    return gap <= ROUNDING * math.fabs(b) and gap <= 0.25
 
 
 @kernel(error_model="numpy")
@@ -36,18 +41,19 @@ def operate(op: int, a: float, b: float, c: float) -> float:
     if op == _ABS:
         return abs(a)
     if op == _FLOOR:
-        return np.rint(a) if _is_same(a, np.rint(a)) else np.floor(a)
+        whole = np.rint(a)
+        return whole if whole <= a or _is_same(a, whole) else whole - 1
     if op == _EXP:
         return math.exp(a)
     if op == _LN:
-        return np.log(a)
+        return math.log(a)
     if op == _FACTORIAL:
         return math.gamma(a + 1)
     if op <= _TAN:
-        return np.sin(a) if op == _SIN else np.cos(a) if op == _COS else np.tan(a)
+        return math.sin(a) if op == _SIN else math.cos(a) if op == _COS else math.tan(a)
     if op <= _TANH:
-        return np.sinh(a) if op == _SINH else np.cosh(a) if op == _COSH else np.tanh(a)
-    return np.arcsin(a) if op == _ARCSIN else np.arccos(a) if op == _ARCCOS else np.arctan(a)
+        return math.sinh(a) if op == _SINH else math.cosh(a) if op == _COSH else math.tanh(a)
+    return math.asin(a) if op == _ARCSIN else math.acos(a) if op == _ARCCOS else math.atan(a)
 
 
 @kernel(error_model="numpy")
@@ -56,7 +62,7 @@ def partial(op: int, k: int, a: float, b: float, c: float) -> float:
     if op == _TIMES:
         slope = b * c if k == 0 else a * c if k == 1 else a * b
     elif op == _MIX:
-        share = min(max(a, 0.0), 1.0)
+        share = 0.0 if a < 0 else 1.0 if a > 1 else a
         slope = (b - c if 0 < a < 1 else 0.0) if k == 0 else share if k == 1 else 1 - share
     elif op == _SCALE:
         slope = b if k == 0 else a if k == 1 else 0.0
@@ -65,7 +71,7 @@ def partial(op: int, k: int, a: float, b: float, c: float) -> float:
     elif op == _DIVIDE:
         slope = 1 / b if k == 0 else -a / b / b
     elif op == _POWER:
-        slope = b * a ** (b - 1) if k == 0 else a**b * np.log(a)
+        slope = b * a ** (b - 1) if k == 0 else a**b * math.log(a)
     elif op == _ABS:
         slope = 1.0 if a >= 0 else -1.0
     elif op == _EXP:
@@ -77,6 +83,37 @@ def partial(op: int, k: int, a: float, b: float, c: float) -> float:
     return slope if math.isfinite(slope) else 0.0
 
 
+@part
+def run_terms(
+    row: Ints,
+    op: Octets,
+    rate: Ints,
+    multiplier: Doubles,
+    factors: Ints,
+    count: int,
+    first: int,
+    last: int,
+    rates: Doubles,
+    z: Doubles,
+) -> None:
+    """Work out the rows of the terms from `first` to `last`, of a tape that has `count`."""
+    current, total = -1, 0.0
+    for k in range(first, last):
+        a, b, c = z[factors[k]], z[factors[count + k]], z[factors[2 * count + k]]
+        if op[k] == _TIMES:
+            value = a * b * c
+        elif op[k] == _DIVIDE:  # so common in laws that it is spared the call
+            value = a / b
+        elif op[k] < PARTIAL:
+            value = operate(np.int64(op[k]), a, b, c)
+        else:
+            value = partial(op[k] % PARTIAL, op[k] // PARTIAL - 1, a, b, c)
+        value *= rates[rate[k]] * multiplier[k]
+        total = total + value if row[k] == current else value
+        current = row[k]
+        z[current] = total
+
+
 @kernel(error_model="numpy")
 def run(
     row: np.ndarray,
@@ -84,25 +121,12 @@ def run(
     rate: np.ndarray,
     multiplier: np.ndarray,
     factors: np.ndarray,
-    first: int,
-    last: int,
     rates: np.ndarray,
     z: np.ndarray,
 ) -> None:
-    """Work out the rows of the terms from `first` to `last`."""
-    current, total = -1, 0.0
-    for k in range(np.uint32(first), np.uint32(last)):  # unsigned positions spare a check for negative ones
-        a, b, c = z[np.uint32(factors[0, k])], z[np.uint32(factors[1, k])], z[np.uint32(factors[2, k])]
-        if op[k] == _TIMES:
-            value = a * b * c
-        elif op[k] < PARTIAL:
-            value = operate(op[k], a, b, c)
-        else:
-            value = partial(op[k] % PARTIAL, op[k] // PARTIAL - 1, a, b, c)
-        value *= rates[np.uint32(rate[k])] * multiplier[k]
-        total = total + value if row[k] == current else value
-        current = row[k]
-        z[np.uint32(current)] = total
+    """Work out a whole tape, from contiguous arrays that the caller holds."""
+    terms = pointer_to(row), pointer_to(op), pointer_to(rate), pointer_to(multiplier), pointer_to(factors)
+    run_terms(*terms, len(row), np.int64(0), len(row), pointer_to(rates), pointer_to(z))
 
 
 @kernel(error_model="numpy")

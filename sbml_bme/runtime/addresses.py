@@ -33,4 +33,4 @@ def _caller(result: Any) -> Any:
 
 
 # Each calls the function at an address with whole numbers, addresses and doubles.
-status_of, address_from = _caller(types.int32), _caller(types.int64)
+status_of, address_from, number_from = map(_caller, (types.int32, types.int64, types.float64))

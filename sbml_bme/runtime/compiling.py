@@ -9,9 +9,12 @@ from typing import Any
 from numba import njit
 from numba.core import event, sigutils
 from numba.core.ccallback import CFunc
+from numba.core.runtime import rtsys
 
 from .clock import clock
 from .progress import is_watched
+
+_INNER = {"no_cfunc_wrapper": True, "no_cpython_wrapper": True, "error_model": "numpy"}
 
 
 def kernel(**options: Any) -> Callable[[Callable[..., Any]], Any]:
@@ -25,8 +28,12 @@ def kernel(**options: Any) -> Callable[[Callable[..., Any]], Any]:
 
 def part(function: Callable[..., Any]) -> Any:
     """Compile a function that only kernels call. It is built into them, and so compiles faster than one of its own."""
-    options = {"no_cfunc_wrapper": True, "no_cpython_wrapper": True, "forceinline": True, "error_model": "numpy"}
-    return njit(**options)(function)
+    return njit(forceinline=True, **_INNER)(function)
+
+
+def routine(function: Callable[..., Any]) -> Any:
+    """A part that is too long to be built into each place that calls it."""
+    return njit(**_INNER)(function)
 
 
 class Callback:
@@ -55,7 +62,15 @@ def _cached(compiled: Any) -> Any:
         compiled.enable_caching()
         # Numba would let a full disk, or another user's cache file, end the call.
         compiled._cache._guard_against_spurious_io_errors = lambda: contextlib.suppress(OSError)
+        compiled._cache.load_overload = functools.partial(_load, compiled._cache)
     return compiled
+
+
+def _load(cache: Any, signature: Any, context: Any) -> Any:
+    """Numba would first import all that it can compile, though finished code needs only its runtime."""
+    rtsys.initialize(context)
+    with contextlib.suppress(OSError):
+        return cache._load_overload(signature, context)
 
 
 class _Wait(event.Listener):

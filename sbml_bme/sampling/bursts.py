@@ -1,36 +1,55 @@
-"""Draw the random yields of a firing, compiled."""
+"""Draw a random yield, given where its arguments begin and end in the `values` of the `Formulas`.
+
+A callback cannot raise, so arguments that define no distribution give NaN.
+"""
+
+import math
 
 import numpy as np
 
-from ..cell.program import Program
-from ..cell.thresholds import value_of
-from ..network.randomness.yields import YIELDS
-from ..runtime.compiling import kernel
+from ..cell.thresholds import formulas_at
+from ..runtime.compiling import callback
 
-_GEOMETRIC, _POISSON, _BINOMIAL, _NEGATIVE_BINOMIAL, _TABLE = range(len(YIELDS))
+_draw = callback("float64(int64, int64, int64)")
 
 
-@kernel(error_model="numpy")
-def add_yields(program: Program, reaction: int, rates: np.ndarray, z: np.ndarray) -> None:
-    """The generator is that of this thread, which each run seeds."""
-    for k in range(program.yield_start[reaction], program.yield_start[reaction + 1]):
-        position, kind, start, end = (
-            program.yields[k, 0],
-            program.yields[k, 1],
-            program.yields[k, 2],
-            program.yields[k, 3],
-        )
-        first = value_of(program, program.arguments[start], rates, z)
-        last = value_of(program, program.arguments[end - 1], rates, z)
-        if kind == _GEOMETRIC:
-            z[position] += np.floor(np.random.exponential() / np.log1p(1 / first))
-        elif kind == _BINOMIAL:
-            z[position] += np.random.binomial(int(first + 0.5), min(max(last, 0.0), 1.0))
-        elif kind == _TABLE:
-            j, left = start, np.random.random() - first
-            while left >= 0 and j + 1 < end:
-                j += 1
-                left -= value_of(program, program.arguments[j], rates, z)
-            z[position] += program.sizes[j]
-        elif first > 0:
-            z[position] += np.random.poisson(first if kind == _POISSON else np.random.gamma(last, first / last))
+@_draw
+def _geometric(address: int, first: int, _: int) -> float:
+    return np.floor(np.random.exponential() / math.log1p(1 / formulas_at(address).values[first]))
+
+
+@_draw
+def _poisson(address: int, first: int, _: int) -> float:
+    mean = formulas_at(address).values[first]
+    return np.random.poisson(mean) if mean > 0 else 0.0
+
+
+@_draw
+def _binomial(address: int, first: int, _: int) -> float:
+    values = formulas_at(address).values
+    trials, chance = values[first] + 0.5, values[first + 1]
+    if not -1 < trials < 2.0**63 or math.isnan(chance):
+        return math.nan
+    return np.random.binomial(int(trials), min(max(chance, 0.0), 1.0))
+
+
+@_draw
+def _negative_binomial(address: int, first: int, _: int) -> float:
+    values = formulas_at(address).values
+    mean, shape = values[first], values[first + 1]
+    if not mean > 0:
+        return 0.0
+    return np.random.poisson(np.random.gamma(shape, mean / shape)) if shape > 0 and mean / shape > 0 else math.nan
+
+
+@_draw
+def _table(address: int, first: int, last: int) -> float:
+    formulas, left = formulas_at(address), np.random.random()
+    for j in range(first, last - 1):
+        left -= formulas.values[j]
+        if not left >= 0:
+            return formulas.sizes[j]
+    return formulas.sizes[last - 1]
+
+
+DRAWS = _geometric, _poisson, _binomial, _negative_binomial, _table  # in the order of `YIELDS`

@@ -1,179 +1,171 @@
-"""Gillespie's direct method, compiled. Rates that change with time are handled by thinning."""
+"""Gillespie's direct method, compiled. Rates that change with time are handled by thinning.
+
+This is all that mass action needs. It reaches `features` by address, so that one compiled loop serves every model.
+"""
+
+import math
 
 import numpy as np
 
-from ..cell.program import Program
-from ..cell.thresholds import CHANGED, new_queue, settle
-from ..moments.tape_kernels import operate
-from ..network.laws.general_rates import NEGLIGIBLE
-from ..runtime.compiling import kernel
-from .bursts import add_yields
-from .channels import Channels, Schedule
+from ..runtime.addresses import number_from, status_of
+from ..runtime.compiling import kernel, part
+from .runs import NONE_STALE, STOPPED, Run, run_at
 
-STOPPED, BAD_RATE, BAD_EVENT = -1, -2, -3
+CANCELLED = 1e-6  # a running total below this share of its peak may be the rounding of what was taken from it
+STOP_MASK = 4095  # firings between looks at the request to stop
+
+# SplitMix64.
+_GAMMA, _MIX_1, _MIX_2 = map(np.uint64, (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB))
 
 
-@kernel(inline="always")
-def _uniform(state: np.uint64) -> tuple[np.uint64, float]:
-    """SplitMix64: the next state, and a number in (0, 1)."""
-    state += np.uint64(0x9E3779B97F4A7C15)
-    z = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return state, (np.int64((z ^ (z >> np.uint64(31))) >> np.uint64(12)) + 0.5) * 2.0**-52
+@part
+def _uniform(run: Run) -> float:
+    """The run's next number in (0, 1)."""
+    run.random = z = run.random + _GAMMA
+    z = (z ^ (z >> 30)) * _MIX_1
+    z = (z ^ (z >> 27)) * _MIX_2
+    return (np.int64((z ^ (z >> 31)) >> 12) + 0.5) * 2.0**-52
+
+
+@part
+def _begin(run: Run, number: int) -> None:
+    run.random = run.seeds[number]
+    if run.seed_yields:
+        status_of(run.seed_yields, run)
+    for i in range(run.width):
+        run.x[i] = run.states[number * run.width + i]
+    run.wait = -math.log(_uniform(run))
+    run.total = run.largest = 0.0
+
+
+@part
+def _enter(run: Run, cell: int) -> None:
+    """Give the doses at the start of a cell, fire the events that follow, and report."""
+    run.cell, run.time, run.due = cell, run.start[cell], math.inf
+    run.end = run.start[cell + 1] if cell + 1 < run.cells else run.time
+    run.stale = run.size if run.renewed[cell] else NONE_STALE
+    for j in range(run.dose_start[cell], run.dose_start[cell + 1]):
+        run.x[run.dosed[j]] = run.x[run.dosed[j]] * run.adds[j] + run.dose[j]
+    if run.settle_events:
+        status_of(run.settle_events, run, _uniform(run), np.int64(cell == 0))
+    for _ in range(run.report_start[cell], run.report_start[cell + 1]):
+        for i in range(run.reported):
+            run.samples[run.filled + i] = run.x[i]
+        run.filled += run.reported
+
+
+@part
+def _propensity(run: Run, channel: int) -> float:
+    """The most that it can be within this cell, while the counts stay."""
+    value, bound = 0.0, run.bound[run.cell * run.size + channel]
+    for term in range(run.term_start[channel], run.term_start[channel + 1]):
+        ways = run.weight[term]
+        for m in range(run.reactant_start[term], run.reactant_start[term + 1]):
+            ways *= run.x[run.reactant[m]] - run.taken[m]
+        value += ways
+    if run.law_ceiling and run.law[3 * channel + 2] and value > 0 and bound > 0:
+        value = number_from(run.law_ceiling, run, np.int64(channel), bound)
+    return 0.0 if value < 0 else value * bound
+
+
+@part
+def _sum_anew(run: Run) -> None:
+    total = 0.0
+    for channel in range(run.size):
+        total += run.propensities[channel]
+    run.total = run.largest = total
+    for i in range(run.reported):
+        if run.x[i] > run.highest[i]:
+            run.highest[i] = run.x[i]
+
+
+@part
+def _renew(run: Run) -> None:
+    """Work out the stale propensities, and their total."""
+    total = run.total
+    for j in range(run.affected_start[run.stale], run.affected_start[run.stale + 1]):
+        channel = run.affected[j]
+        value = _propensity(run, channel)
+        total += value - run.propensities[channel]
+        run.propensities[channel] = value
+    run.total, run.largest = total, total if total > run.largest else run.largest
+    if run.stale == run.size or total < CANCELLED * run.largest:
+        _sum_anew(run)
+    run.stale = NONE_STALE
+
+
+@part
+def _propose(run: Run) -> int:
+    """Go to the time of the next firing, and draw its channel. Gives `size` if the running total has drifted."""
+    run.time += run.wait / run.total
+    run.wait = -math.log(_uniform(run))
+    run.firings += 1
+    if run.firings > run.max_firings or (run.firings & STOP_MASK == 0 and run.stop[0]):
+        run.fault = STOPPED
+    target = _uniform(run) * run.total
+    for channel in range(run.size):
+        target -= run.propensities[channel]
+        if target < 0:
+            return channel
+    return run.size
+
+
+@part
+def _is_accepted(run: Run, channel: int) -> bool:
+    """Thinning: a firing is kept with the chance that is its true propensity's share of the bound."""
+    if run.curve[channel] < 0 and not run.drifting[channel]:
+        return True
+    chance = number_from(run.curve_share, run, channel) if run.curve[channel] >= 0 else 1.0
+    if run.drifting[channel]:
+        chance *= number_from(run.law_share, run, channel)
+    return _uniform(run) <= chance
+
+
+@part
+def _fire(run: Run, channel: int) -> None:
+    if run.add_yields:
+        status_of(run.add_yields, run, run.reaction[channel])
+    for j in range(run.change_start[channel], run.change_start[channel + 1]):
+        i = run.changed[j]
+        run.x[i] = count = run.x[i] + run.step[j]
+        run.highest[i] = count if count > run.highest[i] else run.highest[i]
+    run.stale = channel
+    if run.watched[channel] and not run.fault:
+        status_of(run.settle_events, run, _uniform(run), 0)
+
+
+@part
+def _advance(run: Run) -> bool:
+    """Go to the next firing, delayed event or end of the cell. Gives whether the cell goes on."""
+    ahead = run.total * ((run.due if run.due < run.end else run.end) - run.time)
+    if run.wait >= ahead:
+        run.wait -= ahead
+        if run.due >= run.end:
+            return False
+        run.time = run.due
+        status_of(run.settle_events, run, _uniform(run), 0)
+        return True
+    channel = _propose(run)
+    if channel == run.size:
+        _sum_anew(run)
+    elif _is_accepted(run, channel):
+        _fire(run, channel)
+    return True
 
 
 @kernel(error_model="numpy")
-def simulate(
-    channels: Channels,
-    schedule: Schedule,
-    program: Program,
-    seeds: np.ndarray,
-    states: np.ndarray,
-    samples: np.ndarray,
-    highest: np.ndarray,
-    max_firings: int,
-    stop: np.ndarray,
-    z: np.ndarray,
-    fault: np.ndarray,
-    laws: bool | None,
-    events: bool | None,
-    yields: bool | None,
-) -> int:
-    """Run once from each seed and row of `states`, and fill `samples` and each species' `highest` count.
-
-    Gives the number of firings; or STOPPED if they would pass `max_firings` or `stop[0]` was set; or BAD_RATE or
-    BAD_EVENT, with the reaction or event, the time and the rate in `fault`, and the state in `z`.
-
-    `laws`, `events` and `yields` are None if the model has none of those. Their code is then left out.
-    """
-    term_start, weight, reactant_start, reactant, taken, change_start, changed, step = channels[:8]
-    affected_start, affected, reaction, law, watched = channels[8:]
-    start, bound, renewed, dose_start, dosed, dose, adds, report_start, curve, knots, strengths = schedule[:11]
-    constants, drifts, drifting = schedule[11:]
-    row, op, rate, multiplier, factors = program[:5]
-    size = len(term_start) - 1
-    propensities, x, firings = np.zeros(size), z[1 : 1 + states.shape[1]], 0
-    queue, held, rates = new_queue(program), np.zeros(len(program.flags), dtype=np.bool_), np.zeros(constants.shape[1])
-
-    def general(k: int, cell: int, share: float) -> float:
-        """A law, at a share of the way through a cell. It is `tape_kernels.run`, spared the cost of a call."""
-        current, total = -1, 0.0
-        for j in range(law[k, 0], law[k, 1]):
-            a, b, c = z[np.uint32(factors[0, j])], z[np.uint32(factors[1, j])], z[np.uint32(factors[2, j])]
-            value = a * b * c if op[j] == 0 else a / b if op[j] == 1 else operate(op[j], a, b, c)
-            value *= (constants[cell, np.uint32(rate[j])] + share * drifts[cell, np.uint32(rate[j])]) * multiplier[j]
-            total = total + value if row[j] == current else value
-            current = row[j]
-            z[np.uint32(current)] = total
-        return z[law[k, 2]]
-
-    def update_rates(cell: int, time: float, end: float) -> None:
-        for j in range(len(rates)):
-            rates[j] = constants[cell, j] + drifts[cell, j] * (time - start[cell]) / (end - start[cell] + 1e-300)
-
-    for run in range(len(seeds)):
-        if yields is not None:
-            np.random.seed(np.uint32(seeds[run] >> np.uint64(32)))
-        for i in range(len(x)):
-            x[i] = states[run, i]
-        for event in range(len(held)):
-            held[event] = program.flags[event, 0]
-        state, u = _uniform(seeds[run])
-        wait = -np.log(u)  # in units of the integrated total propensity, so it carries over from cell to cell
-        total = largest = queue[0, 0] = 0.0
-        for cell in range(len(start)):
-            for j in range(dose_start[cell], dose_start[cell + 1]):
-                x[dosed[j]] = x[dosed[j]] * adds[j] + dose[j]
-            time, end = start[cell], start[min(cell + 1, len(start) - 1)]
-            # The channel whose firing has left propensities out of date: `size` for all of them, or -1 for none.
-            stale, is_entry, may_trigger, due = size if renewed[cell] else -1, True, True, np.inf
-            while True:
-                if events is not None and may_trigger:
-                    update_rates(cell, time, end)
-                    state, u = _uniform(state)
-                    outcome, may_trigger, due = settle(program, rates, z, time, held, queue, u)[0], False, np.inf
-                    if outcome >= 0:
-                        fault[0] = outcome
-                        return BAD_EVENT
-                    stale = size if outcome == CHANGED else stale
-                    for j in range(int(queue[0, 0])):
-                        due = min(due, queue[1 + j, 0])
-                if is_entry:
-                    is_entry = False
-                    for report in range(report_start[cell], report_start[cell + 1]):
-                        for i in range(len(highest)):
-                            samples[run, report, i] = x[i]
-                if stale >= 0:
-                    for j in range(affected_start[np.uint32(stale)], affected_start[np.uint32(stale + 1)]):
-                        k, value = affected[j], 0.0
-                        for term in range(term_start[k], term_start[k + 1]):
-                            ways = weight[term]
-                            for m in range(reactant_start[term], reactant_start[term + 1]):
-                                ways *= x[reactant[m]] - taken[m]
-                            value += ways
-                        if laws is not None and law[k, 2] and value > 0 and bound[cell, k] > 0:
-                            value = 0.0
-                            for share in range(1 + drifting[k]):  # cells are so short that an end holds the most
-                                ways = general(k, cell, share)
-                                if not -NEGLIGIBLE * (1 + largest) <= ways * bound[cell, k] < np.inf:
-                                    fault[0], fault[1], fault[2] = reaction[k], time, ways * bound[cell, k]
-                                    return BAD_RATE
-                                value = max(value, ways)
-                        value = max(value, 0.0) * bound[cell, k]
-                        total += value - propensities[k]
-                        propensities[k] = value
-                    largest = max(largest, total)
-                    if stale == size or total < 1e-6 * largest:  # what is left may be the rounding of what was taken
-                        total = largest = propensities.sum()
-                        for i in range(len(highest)):
-                            highest[i] = max(highest[i], x[i])
-                    stale = -1
-                if wait >= total * (min(end, due) - time):
-                    wait -= total * (min(end, due) - time)
-                    if due >= end:
-                        break
-                    time, may_trigger = due, True
-                    continue
-                time += wait / total
-                state, u = _uniform(state)
-                wait = -np.log(u)
-                firings += 1
-                if firings > max_firings or (firings & 4095 == 0 and stop[0]):
-                    return STOPPED
-                state, u = _uniform(state)
-                target, fired = u * total, 0
-                while fired < size:
-                    target -= propensities[np.uint32(fired)]
-                    if target < 0:
-                        break
-                    fired += 1
-                if fired == size:  # the running total has drifted
-                    total = largest = propensities.sum()
-                    continue
-                if curve[fired] >= 0 or (laws is not None and drifting[fired]):
-                    chance = 1.0
-                    if curve[fired] >= 0:
-                        j = min(np.searchsorted(knots, time, "right"), len(knots) - 1)
-                        low, high = strengths[curve[fired], j - 1], strengths[curve[fired], j]
-                        chance = (low + (high - low) * (time - knots[j - 1]) / (knots[j] - knots[j - 1])) / bound[
-                            cell, fired
-                        ]
-                    if laws is not None and drifting[fired]:
-                        value = general(fired, cell, (time - start[cell]) / (end - start[cell]))
-                        chance *= value * bound[cell, fired] / propensities[fired]
-                    state, u = _uniform(state)
-                    if not u <= chance:
-                        continue
-                if (
-                    yields is not None
-                    and program.yield_start[reaction[fired]] < program.yield_start[reaction[fired] + 1]
-                ):
-                    update_rates(cell, time, end)
-                    add_yields(program, reaction[fired], rates, z)
-                for j in range(change_start[fired], change_start[fired + 1]):
-                    x[changed[j]] += step[j]
-                    highest[changed[j]] = max(highest[changed[j]], x[changed[j]])
-                stale = fired
-                if events is not None:
-                    may_trigger = watched[fired]
-    return firings
+def simulate(address: int) -> int:
+    """Make the runs of a `Run`. Gives the number of firings, or the fault that ended them."""
+    run = run_at(address)
+    for number in range(run.runs):
+        _begin(run, number)
+        for cell in range(run.cells):
+            _enter(run, cell)
+            while not run.fault:
+                if run.stale != NONE_STALE:
+                    _renew(run)
+                if run.fault or not _advance(run):
+                    break
+            if run.fault:
+                return run.fault
+    return run.firings

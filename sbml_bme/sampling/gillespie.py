@@ -7,11 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..cell.program import event_fault, initial_state
+from ..cell.program import initial_state
 from ..formulas.expression import Expr, Values
 from ..formulas.polynomial import Combination
 from ..network.bare_network import BareNetwork
-from ..network.laws.general_rates import improper_rate
 from ..network.parameters import count_id
 from ..network.randomness.population import values_at_scores, with_latent_values
 from ..network.structure.states import combinations
@@ -26,7 +25,6 @@ LARGEST_COUNT = 2.0**53
 BATCH_VALUES = 1_000_000
 BATCH_FIRINGS = 2_000_000
 KEPT_VALUES = 50_000_000
-MARGIN = 32  # numbers; a few cache lines
 FIRING, UPDATE = 1.2e-8, 1e-9  # seconds of counted work on two cores: for a firing, and for each term that it updates
 
 
@@ -36,11 +34,6 @@ class Batch:
     highest: np.ndarray
     firings: int
     latent: np.ndarray  # the parameters that events set, by run, time and parameter
-
-
-def _apart(size: int) -> np.ndarray:
-    """Zeros with room on both sides. Threads that write close to each other in memory slow each other down."""
-    return np.zeros(size + 2 * MARGIN)[MARGIN:-MARGIN]
 
 
 class Sampler:
@@ -94,25 +87,15 @@ class Sampler:
 
     def batches(self, runs: int, max_firings: float = math.inf, workers: int | None = None) -> Iterator[Batch]:
         """`runs` more runs, or fewer if they take too many firings. How many does not depend on the cores."""
-        from .direct import BAD_EVENT, BAD_RATE, simulate
+        from .loop import Loop
 
         model, stop, workers = self.model, np.zeros(1, dtype=np.uint8), workers or cores()
         shape, end, limit = (len(self.times), len(self._population.state)), self.runs + runs, self.firings + max_firings
 
-        features = [
-            bool(has) or None for has in (any(r.law for r in model.reactions), model.count_events, model.yielded)
-        ]
+        loop = Loop(model, *self._arrays)
 
         def run(seeds: np.ndarray, counts: np.ndarray, allowed: int) -> Batch:
-            samples, fault = np.empty((len(seeds), *shape)), np.zeros(3)
-            z, highest = _apart(1 + self._arrays[2].length), _apart(shape[1])
-            z[0] = 1.0
-            firings = simulate(*self._arrays, seeds, counts, samples, highest, allowed, stop, z, fault, *features)
-            if firings == BAD_EVENT:
-                raise event_fault(model, int(fault[0]), z)
-            if firings == BAD_RATE:
-                state = dict(zip(model.state, z[1:], strict=False))
-                raise improper_rate(model, model.reactions[int(fault[0])], fault[2], state, f" (time {fault[1]:.3g})")
+            samples, highest, firings = loop.run(seeds, counts, shape[1], allowed, stop)
             counted = len(model.species)
             return Batch(samples[..., :counted], highest[:counted], firings, samples[..., counted:])
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..moments.operations import PARTIAL, TIMES
-from ..moments.tape_kernels import operate, partial
+from ..moments.operations import PARTIAL
+from ..moments.tape_kernels import partial, run_terms
 from ..runtime.addresses import address_from, doubles, ints, octets, status_of, words
 from ..runtime.compiling import callback, kernel, part
 from . import workspace as w
@@ -15,21 +15,10 @@ Pointer = np.ndarray  # indexed like an array, but without a length
 
 @callback("int32(int64, int64, int64)")
 def run_tape(listing: int, rates_at: int, z_at: int) -> int:
-    tape, rates, z = words(listing), doubles(rates_at), doubles(z_at)
+    tape = words(listing)
     count, row, rate, factors = tape[w.COUNT], ints(tape[w.ROW]), ints(tape[w.RATE]), ints(tape[w.FACTORS])
-    op, multiplier, current, total = octets(tape[w.OP]), doubles(tape[w.MULTIPLIER]), -1, 0.0
-    for k in range(count):
-        a, b, c = z[factors[k]], z[factors[count + k]], z[factors[2 * count + k]]
-        if op[k] == TIMES:
-            value = a * b * c
-        elif op[k] < PARTIAL:
-            value = operate(op[k], a, b, c)
-        else:
-            value = partial(op[k] % PARTIAL, op[k] // PARTIAL - 1, a, b, c)
-        value *= rates[rate[k]] * multiplier[k]
-        total = total + value if row[k] == current else value
-        current = row[k]
-        z[current] = total
+    op, multiplier = octets(tape[w.OP]), doubles(tape[w.MULTIPLIER])
+    run_terms(row, op, rate, multiplier, factors, count, np.int64(0), count, doubles(rates_at), doubles(z_at))
     return 0
 
 
@@ -102,7 +91,7 @@ def tape_gradients(workspace: int) -> int:
         for j in range(3 if op[k] < PARTIAL else 0):  # second derivatives only slow Newton's method if left out
             source = factors[j * count + k]
             if source:
-                weight = partial(op[k], j, a, b, c) * rates[rate[k]] * multiplier[k]
+                weight = partial(np.int64(op[k]), j, a, b, c) * rates[rate[k]] * multiplier[k]
                 _add_gradient(gradients, (row[k] - size - 1) * size, weight, source, gradients, size)
     return 0
 

@@ -53,7 +53,7 @@ class StageRates:
         values[len(self)] = time = min(time, self.last)
         for curve in self.curves:
             values[curve.place] = curve(time)
-        tape_kernels().run(*self.tape.arrays, 0, len(self.tape), values, values)
+        tape_kernels().run(*self.tape.arrays, values, values)
         return values[: len(self)]
 
 
