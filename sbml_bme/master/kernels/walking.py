@@ -70,8 +70,10 @@ def _admit(space: Pointer, state: int, reaction: int, flow: float) -> None:
         for other in range(space[s.REACTIONS]):
             against = doubles(space[s.AGAINST])[reaction * space[s.REACTIONS] + other]
             back += against * doubles(space[s.PROPENSITIES])[other]
-        levels[space[s.ROOM] + before] = arrival = levels[space[s.ROOM] + state] + 1 / flow
-        levels[before] = levels[state] * min(min(flow / back, doubles(space[s.NUMBERS])[s.AHEAD] / arrival), 1.0)
+        ahead, earlier = doubles(space[s.NUMBERS])[s.AHEAD], levels[space[s.ROOM] + state]
+        levels[before] = levels[state] * min(min(flow / back, ahead / (earlier + 1 / flow)), 1.0)
+        # A rare move is paid for once, in probability. The cells that make it have time left to go on.
+        levels[space[s.ROOM] + before] = earlier + (1 / flow if flow * ahead > 1 else 0.0)
 
 
 @part
