@@ -224,7 +224,9 @@ def solved(system: System, times: Any, outputs: Sequence[str] | None, budget: Bu
 def result_of(solution: BareResult) -> Result:
     if solution.problems:
         warn(" ".join([verdict(solution), *solution.problems]))
-    return Result(**{field.name: getattr(solution, field.name) for field in fields(BareResult)})
+    result = Result(**{field.name: getattr(solution, field.name) for field in fields(BareResult)})
+    vars(result).update(vars(solution))  # with what its checks have worked out
+    return result
 
 
 def build(

@@ -57,6 +57,21 @@ class Layout:
         size = len(self.closed)
         return np.array([self.index.shifted(1, (j,))[1:] for j in range(size)], dtype=int).reshape(size, size)
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether the closed species are simply all of them."""
+        return not self.first and not self.substitutions and len(self.closed) == len(self.model.species)
+
+    @cached_property
+    def to_species(self) -> np.ndarray:
+        """The matrix that gives all counts from those of the exact and the closed species, but for their offsets."""
+        column = {i: k for k, i in enumerate((*self.states.species, *self.closed))}
+        matrix = np.zeros((len(self.model.species), len(column)))
+        matrix[list(column), list(column.values())] = 1
+        for i, law in self.substitutions.items():
+            matrix[i, [column[j] for j in law.weights]] = [weight.value for weight in law.weights.values()]
+        return matrix
+
     def positions(self, states: np.ndarray, ranks: np.ndarray) -> np.ndarray:
         """The position in z of each rank (columns) in each state (rows)."""
         return self.first + states[:, None] * len(self.index) + ranks
@@ -183,7 +198,7 @@ class Layout:
     def tolerances(self, sizes: np.ndarray, tolerance: float) -> tuple[float, np.ndarray]:
         """The relative tolerance, and the absolute one of each variable, if the closed species grow to these sizes."""
         species, copies = self.index.molecules
-        size = np.append(sizes, 1.0)[species]
+        size, tolerance = np.concatenate([sizes, [1.0]])[species], self.relative_tolerance(sizes, tolerance)
         if self.logarithmic:
             # Fluctuations go with the square root of the mean.
             scale = np.sqrt(np.maximum(size, 1)).prod(axis=0)
@@ -191,11 +206,13 @@ class Layout:
             scale *= np.maximum(1e-3 * np.sqrt(size.max(axis=0, initial=1)), 1)
         else:
             scale = np.maximum(size / copies, 1).prod(axis=0)
-            # The variance is a difference of numbers that are larger than it by the size of the mean.
-            tolerance = max(tolerance * min(1, 30 / sizes.max(initial=1)), 1e-13)
         scale *= size.min(axis=0, initial=1)
-        scales = np.append(np.tile(scale, len(self.states))[1 - self.first :], [1.0] * self.capped)
-        return tolerance, scales * tolerance * 1e-4
+        scales = np.append(np.tile(scale, len(self.states)), [1.0] * self.capped) if self.first else scale[1:]
+        return tolerance, scales * (tolerance * 1e-4)
+
+    def relative_tolerance(self, sizes: np.ndarray, tolerance: float) -> float:
+        # Without cumulants, the variance is a difference of numbers that are larger than it by the size of the mean.
+        return tolerance if self.logarithmic else max(tolerance * min(1, 30 / sizes.max(initial=1)), 1e-13)
 
 
 def _indicator(count: Expr, n: int) -> Expr:

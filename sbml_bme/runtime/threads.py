@@ -13,6 +13,7 @@ _limits: list[Any] = []  # one entry for each user; the first holds the setting 
 @functools.cache
 def _libraries() -> Any:
     import scipy.linalg  # noqa: F401  (it has its own copy of the library)
+    import sksundae  # noqa: F401  (and so has CVODE)
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController()

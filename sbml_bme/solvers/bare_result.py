@@ -10,14 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from ..formulas.expression import ONE, ZERO, Expr, add, evaluate, symbol
+from ..formulas.expression import ONE, ZERO, Expr, add, evaluate, evaluate_all, symbol
 from ..formulas.polynomial import Combination, Polynomial, combination
 from ..moments.equations import Equations
 from ..network.bare_network import BareNetwork
 from ..network.parameters import Observable
 from ..network.structure.states import States
 from ..runtime.errors import ModelError, listed, unknown
-from .statistics import Statistics
+from .statistics import Statistics, variances_of
 
 Value = Any  # an array over time, or a float at the steady state
 
@@ -122,7 +122,13 @@ class BareResult:
 
     @cached_property
     def names(self) -> tuple[str, ...]:
-        return self.outputs or tuple(quantities(self.model))
+        return self.outputs or tuple(dict.fromkeys([*self.model.species, *self.model.observables]))
+
+    @cached_property
+    def _columns(self) -> np.ndarray:
+        """Which species each reported quantity is, or -1."""
+        number = {name: i for i, name in enumerate(self.model.species)}
+        return np.array([number.get(name, -1) for name in self.names], dtype=int)
 
     @cached_property
     def _linear(self) -> dict[str, tuple[Any, list[int], np.ndarray]]:
@@ -132,9 +138,11 @@ class BareResult:
         for name in self.names:
             if name not in known:
                 continue
-            weights = [np.broadcast_to(evaluate(w, self.values), length) for w in known[name].weights.values()]
-            offset = evaluate(known[name].offset, self.values)
-            linear[name] = offset, list(known[name].weights), np.array(weights).reshape(-1, length).T
+            offset, *found = evaluate_all([known[name].offset, *known[name].weights.values()], self.values)
+            weights = np.empty((length, len(found)))
+            for k, weight in enumerate(found):
+                weights[:, k] = weight
+            linear[name] = offset, list(known[name].weights), weights
         return linear
 
     def _formula(self, name: str) -> Expr:
@@ -174,32 +182,37 @@ class BareResult:
     @cached_property
     def raw(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Means and variances by time and reported quantity, as computed, and the numerical noise of each variance."""
-        means, noise = [], []
-        for name in self.names:
+        statistics, columns = self.statistics, self._columns
+        parts = statistics.mean, variances_of(statistics), statistics.noise
+        means, variances, noise = (part.take(columns, axis=-1).astype(float, copy=False) for part in parts)
+        for k, name in enumerate(self.names):
+            if columns[k] >= 0 and name not in self.model.observables:
+                continue
             if name in self._linear:
                 offset, species, weights = self._linear[name]
-                means.append(offset + (weights * self.statistics.mean[:, species]).sum(axis=1))
-                noise.append((np.abs(weights) @ np.sqrt(self.statistics.noise[species])).max() ** 2)
+                means[:, k] = offset + (weights * statistics.mean[:, species]).sum(axis=1)
+                noise[k] = (np.abs(weights) @ np.sqrt(statistics.noise[species])).max() ** 2
             else:
-                means.append(self._average(self._formula(name)))
-                noise.append(1e-12 * np.abs(means[-1]).max() ** 2)
-        return np.array(means).T, np.array([self._covariance(name, name) for name in self.names]).T, np.array(noise)
+                means[:, k] = self._average(self._formula(name))
+                noise[k] = 1e-12 * np.abs(means[:, k]).max() ** 2
+            variances[:, k] = self._covariance(name, name)
+        return means, variances, noise
 
     @cached_property
     def table(self) -> tuple[np.ndarray, np.ndarray]:
         """Means and SDs by time and reported quantity. An SD is NaN where the variance is negative beyond rounding."""
         means, variances, _ = self.raw
-        counted = np.isin(self.names, self.model.species)
+        counted = self._columns >= 0
         means = np.where(counted & (means < 0) & (means >= -self.mean_noise - self._residue), 0.0, means)
         return means, np.sqrt(np.where(variances >= -self._variance_noise, np.maximum(variances, 0), np.nan))
 
-    @property
+    @cached_property
     def mean_noise(self) -> np.ndarray:
         """How much of each mean may be numerical error."""
         means, _, noise = self.raw
         return 1e-6 * np.abs(means).max(axis=0) + np.minimum(noise, 1e-6 * np.abs(self.statistics.mean).max() + 1e-9)
 
-    @property
+    @cached_property
     def _variance_noise(self) -> np.ndarray:
         _, variances, noise = self.raw
         return 1e-6 * np.abs(variances).max(axis=0) + noise + self._residue
@@ -313,8 +326,9 @@ class BareResult:
     def impossibilities(self, slack: float = 0.0, atol: float = 0.0) -> list[str]:
         """What no distribution of counts can have, beyond rounding, a fraction `slack` of each peak, and `atol`."""
         means, variances, _ = self.raw
-        counted = np.isin(self.names, self.model.species)
-        found = []
+        if not ((means < 0).any() or (variances < 0).any()):
+            return []
+        counted, found = self._columns >= 0, []
         for what, values, floor in (
             (
                 "mean",
@@ -325,7 +339,7 @@ class BareResult:
         ):
             negative = values < -floor - atol  # a trace species' variance is about its mean
             if negative.any():
-                step, column = np.argwhere(negative)[0]
+                step, column = np.unravel_index(np.where(negative, values, 0).argmin(), values.shape)  # the worst
                 when = "" if self.times is None else f" at time {self.times[step]:g}"
                 names = listed(np.array(self.names)[negative.any(axis=0)])
                 found.append(

@@ -1,24 +1,27 @@
-"""What CVODE calls at every step, and the loop that takes the steps. All is compiled, and reads a workspace."""
+"""The slope and the dense Jacobian of a system, and the loop that takes steps through it. All is compiled."""
+
+from typing import Any
 
 import numpy as np
 
 from ..moments.operations import PARTIAL
 from ..moments.tape_kernels import partial, run_terms
-from ..runtime.addresses import address_from, doubles, ints, octets, status_of, words
+from ..runtime.addresses import doubles, status_of, words
 from ..runtime.compiling import callback, kernel, part
+from ..runtime.structs import reader
 from . import workspace as w
 
-ONE_STEP = 2
 CRAWL, MOST_CRAWLING = 1e-11, 500  # a step's share of the time, and how many such steps in a row are a failure
 Pointer = np.ndarray  # indexed like an array, but without a length
+
+listing_at, system_at, gradients_at, run_at = map(reader, (w.Listing, w.System, w.Gradients, w.Run))
 
 
 @callback("int32(int64, int64, int64)")
 def run_tape(listing: int, rates_at: int, z_at: int) -> int:
-    tape = words(listing)
-    count, row, rate, factors = tape[w.COUNT], ints(tape[w.ROW]), ints(tape[w.RATE]), ints(tape[w.FACTORS])
-    op, multiplier = octets(tape[w.OP]), doubles(tape[w.MULTIPLIER])
-    run_terms(row, op, rate, multiplier, factors, count, np.int64(0), count, doubles(rates_at), doubles(z_at))
+    tape, rates, z = listing_at(listing), doubles(rates_at), doubles(z_at)
+    count = tape.count
+    run_terms(tape.row, tape.op, tape.rate, tape.multiplier, tape.factors, count, np.int64(0), count, rates, z)
     return 0
 
 
@@ -37,61 +40,56 @@ def on_curve(curve: Pointer, time: float) -> float:
 
 
 @part
-def _work_out(system: Pointer, time: float, vector: int) -> None:
-    """Bring the rates to a time, and z to the variables in a vector."""
-    numbers, rates, z = doubles(system[w.NUMBERS]), doubles(system[w.RATES]), doubles(system[w.Z])
-    time = min(numbers[w.ORIGIN] + time, numbers[w.LAST])
-    if system[w.RATE_TAPE] and time != numbers[w.RATES_AT]:
-        rates[system[w.TIME]] = numbers[w.RATES_AT] = time
-        for k in range(system[w.CURVE_COUNT]):
-            curve = words(words(system[w.CURVES])[k])
+def _work_out(system: Any, time: float, y: Pointer) -> None:
+    """Bring the rates to a time, and z to these variables."""
+    time, rates, z = min(time, system.last), system.rates, system.z
+    if system.rate_tape and time != system.rates_at:
+        rates[system.time] = system.rates_at = time
+        for k in range(system.curve_count):
+            curve = words(system.curves[k])
             rates[curve[w.PLACE]] = on_curve(curve, time)
-        status_of(system[w.RUN_TAPE], system[w.RATE_TAPE], system[w.RATES], system[w.RATES])
-    y = doubles(address_from(system[w.VECTOR_DATA], vector))
-    for i in range(system[w.SIZE]):
+        status_of(system.run_tape, system.rate_tape, rates, rates)
+    for i in range(system.size):
         z[1 + i] = y[i]
-    if system[w.TAPE]:
-        status_of(system[w.RUN_TAPE], system[w.TAPE], system[w.RATES], system[w.Z])
+    if system.tape:
+        status_of(system.run_tape, system.tape, rates, z)
 
 
-@callback("int32(float64, int64, int64, int64)")
-def slope(time: float, vector: int, result: int, workspace: int) -> int:
-    system = words(workspace)
-    _work_out(system, time, vector)
-    system[w.SLOPES] += 1
-    terms, rates, z = words(system[w.TERMS]), doubles(system[w.RATES]), doubles(system[w.Z])
-    count, row, rate, factors = terms[w.COUNT], ints(terms[w.ROW]), ints(terms[w.RATE]), ints(terms[w.FACTORS])
-    multiplier, width = doubles(terms[w.MULTIPLIER]), terms[w.WIDTH]
-    out = doubles(address_from(system[w.VECTOR_DATA], result))
-    for i in range(system[w.SIZE]):
+@callback("int32(int64, float64, int64, int64)")
+def slope(address: int, time: float, y: int, result: int) -> int:
+    system = system_at(address)
+    _work_out(system, time, doubles(y))
+    terms, rates, z, out = listing_at(system.terms), system.rates, system.z, doubles(result)
+    count, row, rate, multiplier, factors = terms.count, terms.row, terms.rate, terms.multiplier, terms.factors
+    width = terms.width
+    for i in range(system.size):
         out[i] = 0.0
     if width == 2:  # as for most networks; a known width spares a loop for each term
         for k in range(count):
             out[row[k] - 1] += rates[rate[k]] * multiplier[k] * z[factors[k]] * z[factors[count + k]]
         return 0
     for k in range(count):
-        value = rates[rate[k]] * multiplier[k] * z[factors[k]]
-        for j in range(1, width):
-            value *= z[factors[j * count + k]]
+        value, at, end = rates[rate[k]] * multiplier[k], k, width * count
+        while at < end:
+            value, at = value * z[factors[at]], at + count
         out[row[k] - 1] += value
     return 0
 
 
 @callback("int32(int64)")
-def tape_gradients(workspace: int) -> int:
-    """The derivative of each working value (rows of GRADIENTS) by each variable."""
-    system = words(workspace)
-    tape, rates, z, size = words(system[w.TAPE]), doubles(system[w.RATES]), doubles(system[w.Z]), system[w.SIZE]
-    count, row, rate, factors = tape[w.COUNT], ints(tape[w.ROW]), ints(tape[w.RATE]), ints(tape[w.FACTORS])
-    op, multiplier, gradients = octets(tape[w.OP]), doubles(tape[w.MULTIPLIER]), doubles(system[w.GRADIENTS])
-    for i in range((system[w.LENGTH] - size - 1) * size):
+def tape_gradients(address: int) -> int:
+    """The derivative of each working value by each variable."""
+    system, gradients = system_at(gradients_at(address).system), gradients_at(address).rows
+    tape, rates, z, size = listing_at(system.tape), system.rates, system.z, system.size
+    count, row, rate, factors, op = tape.count, tape.row, tape.rate, tape.factors, tape.op
+    for i in range((system.length - size - 1) * size):
         gradients[i] = 0.0
     for k in range(count):
         a, b, c = z[factors[k]], z[factors[count + k]], z[factors[2 * count + k]]
         for j in range(3 if op[k] < PARTIAL else 0):  # second derivatives only slow Newton's method if left out
             source = factors[j * count + k]
             if source:
-                weight = partial(np.int64(op[k]), j, a, b, c) * rates[rate[k]] * multiplier[k]
+                weight = partial(op[k], j, a, b, c) * rates[rate[k]] * tape.multiplier[k]
                 _add_gradient(gradients, (row[k] - size - 1) * size, weight, source, gradients, size)
     return 0
 
@@ -107,85 +105,61 @@ def _add_gradient(out: Pointer, at: int, weight: float, source: int, gradients: 
             out[at + i] += weight * gradients[first + i]
 
 
-@callback("int32(float64, int64, int64, int64, int64, int64, int64, int64)")
-def dense_jacobian(time: float, vector: int, _: int, matrix: int, workspace: int, _1: int, _2: int, _3: int) -> int:
-    system = words(workspace)
-    _work_out(system, time, vector)
-    system[w.JACOBIANS] += 1
-    if system[w.TAPE]:
-        status_of(system[w.TAPE_GRADIENTS], workspace)
-    terms, rates, z, size = words(system[w.TERMS]), doubles(system[w.RATES]), doubles(system[w.Z]), system[w.SIZE]
-    count, row, rate, factors = terms[w.COUNT], ints(terms[w.ROW]), ints(terms[w.RATE]), ints(terms[w.FACTORS])
-    out, gradients = doubles(address_from(system[w.MATRIX_DATA], matrix)), doubles(system[w.GRADIENTS])
+@callback("int32(int64, float64, int64, int64)")
+def dense_jacobian(address: int, time: float, y: int, result: int) -> int:
+    """By columns."""
+    gradients = gradients_at(address)
+    system, out = system_at(gradients.system), doubles(result)
+    _work_out(system, time, doubles(y))
+    if system.tape:
+        status_of(gradients.of_tape, address)
+    terms, rates, z, size = listing_at(system.terms), system.rates, system.z, system.size
+    count, factors, width = terms.count, terms.factors, terms.width
     for i in range(size * size):
         out[i] = 0.0
     for k in range(count):
-        for i in range(terms[w.WIDTH]):
+        for i in range(width):
             source = factors[i * count + k]
             if source:
-                weight = rates[rate[k]] * doubles(terms[w.MULTIPLIER])[k]
-                for j in range(terms[w.WIDTH]):
+                weight = rates[terms.rate[k]] * terms.multiplier[k]
+                for j in range(width):
                     weight *= z[factors[j * count + k]] if j != i else 1.0
-                _add_gradient(out, (row[k] - 1) * size, weight, source, gradients, size)
-    for i in range(size):  # it was filled by rows, and CVODE reads columns
+                _add_gradient(out, (terms.row[k] - 1) * size, weight, source, gradients.rows, size)
+    for i in range(size):  # it was filled by rows
         for j in range(i):
             out[i * size + j], out[j * size + i] = out[j * size + i], out[i * size + j]
     return 0
 
 
-@callback("int32(int64, int64, int64)")
-def error_weights(vector: int, result: int, workspace: int) -> int:
-    """Tolerances that are read anew at each step, and so can follow the moments without a restart."""
-    system = words(workspace)
-    y, out = doubles(address_from(system[w.VECTOR_DATA], vector)), doubles(address_from(system[w.VECTOR_DATA], result))
-    relative, absolute = doubles(system[w.NUMBERS])[w.RELATIVE], doubles(system[w.ABSOLUTE])
-    for i in range(system[w.SIZE]):
-        out[i] = 1 / (relative * abs(y[i]) + absolute[i])
-    return 0
-
-
 @part
-def _step(system: Pointer, aim: float, stop: float) -> bool:
-    numbers = doubles(system[w.NUMBERS])
-    numbers[w.BEFORE] = before = numbers[w.NOW]
-    aim, numbers[w.REACH] = min(aim, stop, numbers[w.REACH]), np.inf
-    status_of(system[w.SET_STOP], system[w.MEMORY], stop)
-    outcome = status_of(system[w.STEP], system[w.MEMORY], aim, system[w.STATE], system[w.NUMBERS] + 8 * w.NOW, ONE_STEP)
-    system[w.STEPS] += 1
-    system[w.CRAWLING] = system[w.CRAWLING] + 1 if numbers[w.NOW] - before < CRAWL * before else 0
-    return outcome >= 0 and system[w.CRAWLING] <= MOST_CRAWLING
-
-
-@part
-def _is_past_watch(system: Pointer) -> bool:
-    y, is_past = doubles(address_from(system[w.VECTOR_DATA], system[w.STATE])), False
-    watch, highest = doubles(system[w.WATCH]), doubles(system[w.HIGHEST])
-    for i in range(system[w.SIZE]):
+def _is_past_watch(run: Any) -> bool:
+    y, watch, highest, is_past = run.y, run.watch, run.highest, False
+    for i in range(run.size):
         highest[i] = max(highest[i], abs(y[i]))
         is_past |= not abs(y[i]) <= watch[i]
     return is_past
 
 
 @kernel(error_model="numpy")
-def advance(workspace: int, times: np.ndarray, stops: np.ndarray, steps: int, out: np.ndarray) -> tuple[int, int]:
-    """Fill a row of `out` for each time, in at most so many steps. Gives the rows filled, and how it ended.
+def advance(address: int, times: np.ndarray, stops: np.ndarray, steps: int, out: int) -> tuple[int, int, int, float]:
+    """Fill a row at `out` for each time, in about so many steps at most. No step passes one of the `stops`.
 
-    No step passes one of the `stops`.
+    Gives the rows filled, how it ended, the steps taken and the time reached.
     """
-    system = words(workspace)
-    numbers, between = doubles(system[w.NUMBERS]), doubles(address_from(system[w.VECTOR_DATA], system[w.BETWEEN]))
-    stop = 0
-    for filled in range(len(times)):
-        while numbers[w.NOW] < times[filled]:
-            if steps <= 0:
-                return filled, w.GOING
-            while stops[stop] <= numbers[w.NOW]:
-                stop += 1
-            if not _step(system, times[filled], stops[stop]):
-                return filled, w.FAILED
-            steps = 0 if _is_past_watch(system) else steps - 1
-        if status_of(system[w.INTERPOLATE], system[w.MEMORY], times[filled], 0, system[w.BETWEEN]) < 0:
-            return filled, w.FAILED
-        for i in range(system[w.SIZE]):
-            out[filled, i] = between[i]
-    return len(times), w.GOING
+    run, stop, filled, outcome = run_at(address), 0, 0, w.GOING
+    run.final, run.steps, run.slopes, run.jacobians, run.iterations = times[len(times) - 1], 0, 0, 0, 0
+    while filled < len(times) and outcome == w.GOING:
+        if times[filled] <= run.now:
+            outcome = status_of(run.interpolate, address, times[filled], out + 8 * filled * run.size)
+            filled += outcome == w.GOING
+            continue
+        if run.steps >= steps:
+            break
+        while stops[stop] <= run.now:
+            stop += 1
+        before = run.now
+        outcome = status_of(run.step, address, times[filled], stops[stop])
+        run.crawling = run.crawling + 1 if run.now - before < CRAWL * before else 0
+        outcome = w.FAILED if run.crawling > MOST_CRAWLING else outcome
+        steps = 0 if _is_past_watch(run) else steps
+    return filled, outcome, run.steps, run.now

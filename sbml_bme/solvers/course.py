@@ -10,14 +10,11 @@ import numpy as np
 from ..runtime.budget import Budget
 from ..runtime.errors import ModelError, SolverError
 from ..runtime.progress import progress
-from . import steppers
 from .dynamics import CALL, Dynamics
-from .lyapunov import preconditioners
 from .problem import Problem, widened
+from .steppers import Stepper, steppers
 
 TOLERANCE = 1e-8
-DENSE_UP_TO = 150  # equations
-EXPLICIT_UP_TO = 1_000  # the fastest rate times the span; beyond, stability alone would take too many steps
 LONGEST = 1e9  # times the slowest time scale that the rates have; all that settles has done so by then
 LATE_GAIN = 30  # how many times the time must grow in a burst after that, or rounding holds the steps back
 FINE_STEPS = 2_000  # for the pass that follows tiny means, beyond 3 times the first's; spent in vain on mere rounding
@@ -90,16 +87,13 @@ class Trajectory:
         for terms, rates in stage.jumps if jumps else ():
             y = terms.sums(rates, np.append(1.0, y), 1 + len(y))[1:]
         self._time, self._y, self._is_started, self._looked_at = 0.0, y, False, (self.steps, 0.0)
-        self.dynamics: Dynamics = Dynamics(self.problem.table, stage, getattr(self, "dynamics", None))
-        self._stops = np.append(stage.stops, stage.end) - stage.start
-        self._stepper: steppers.Stepper | None = None
-        self._methods: list[steppers.Method] = [None] if len(y) <= DENSE_UP_TO else [*preconditioners(self.problem)]
-        if len(y) <= DENSE_UP_TO and self.controls.leaps and self.dynamics.is_constant_linear:
-            self._methods.insert(0, "leap")
-        if len(y) > DENSE_UP_TO:
-            fastest = np.abs(self.dynamics.jacobian(stage.start, y).diagonal()).max()
-            if fastest * (stage.end - stage.start) < EXPLICIT_UP_TO * (1 if self.dynamics.matrix is None else 20):
-                self._methods.insert(0, "explicit")
+        self.dynamics = Dynamics(self.problem.table, stage)
+        self._stops = np.concatenate([stage.stops, [stage.end]]) - stage.start
+        self._stepper: Stepper | None = None
+        controls = self.controls
+        self._steppers = steppers(
+            self.problem, self.dynamics, stage.end - stage.start, controls.leaps, controls.max_steps
+        )
 
     def _within(self, times: np.ndarray, y: np.ndarray) -> None:
         """Fill in the states at times that count from the stage's start."""
@@ -112,9 +106,9 @@ class Trajectory:
 
     def _burst(self, times: np.ndarray, out: np.ndarray) -> int:
         """Take some steps, and look at where they have led. Gives the number of times passed."""
-        stepper = self._stepper = self._stepper or steppers.stepper_for(self._methods[0], self.dynamics)
+        stepper = self._stepper = self._stepper or next(self._steppers)
         if not self._is_started:
-            if not np.all(np.isfinite(self._y)):
+            if not np.isfinite(self._y).all():
                 raise self._divergence()
             stepper.start(self._time, self._y, self.tolerances)
             self._is_started = True
@@ -127,9 +121,8 @@ class Trajectory:
         self._follow_the_means(stepper)
         if filled == len(times):
             return filled
-        if (not is_going or stepper.stalled) and len(self._methods) > 1:
-            self._methods.pop(0)
-            self._stepper, self._is_started = None, False
+        if (not is_going or stepper.stalled) and (other := next(self._steppers, None)):
+            self._stepper, self._is_started = other, False
         elif not is_going:
             self._loosen()
         elif self.steps >= self._looked_at[0] + BURST:
@@ -150,16 +143,17 @@ class Trajectory:
         self._sizes, self.tolerances = sizes, (relative, np.maximum(absolute, self._noise))
         self._scale = 1e4 * absolute / relative
 
-    def _follow_the_means(self, stepper: steppers.Stepper) -> None:
+    def _follow_the_means(self, stepper: Stepper) -> None:
         """Keep the tolerances to the sizes of the means. Stops if those have run away."""
         means = self.problem.gauge.means(self._y)
         self._report(self.stage.start + self._time)
         self.peaks = np.maximum(self.peaks, self.problem.gauge.means(stepper.highest))
-        lowest, sizes = means.min(initial=0), np.abs(means)
+        listed, sizes = [0.0, *means.tolist()], np.abs(means)  # a list is quicker for a few
+        lowest, highest = min(listed), max(listed)
         self._possible &= bool(lowest > -0.01 * self._last_possible)
         if self._possible:
-            self._last_possible = max(self._last_possible, 1 + sizes.max(initial=0))
-        is_finite = np.abs(self._y).max() < 1e280 and means.max(initial=0) < self._ceiling
+            self._last_possible = max(self._last_possible, 1 + highest, 1 - lowest)
+        is_finite = np.abs(self._y).max() < 1e280 and highest < self._ceiling
         if not (is_finite and lowest > -self.controls.patience * self._last_possible):
             raise self._divergence()
         if (sizes > GROWTH * self._sizes).any():
@@ -170,7 +164,7 @@ class Trajectory:
         """Steps that go on and on may be held back by rounding: of vast flows that cancel, or of a far-off time."""
         time, y, earlier = self.stage.start + self._time, self._y, self._looked_at[1]
         self._looked_at = self.steps, self._time
-        relaxing = np.abs(self.dynamics.jacobian(time, y).diagonal())
+        relaxing = self.dynamics.relaxation(time, y)
         noise = 1e-15 * self.dynamics.turnover(time, y) / np.maximum(relaxing, 1 / aim)
         if np.any(noise > 10 * (self.tolerances[1] + self.tolerances[0] * np.abs(y))):
             self._noise, self._is_started = np.fmax(self._noise, 10 * noise), False

@@ -1,16 +1,16 @@
-"""CVODE with compiled callbacks, so that a burst of steps never returns to Python."""
+"""CVODE's backward differentiation, for stiff systems, with compiled callbacks."""
 
 import ctypes
-from collections.abc import Callable
-from ctypes import byref, c_double, c_int, c_void_p
+from ctypes import byref, c_int, c_void_p
 from typing import Any
 
 import numpy as np
 
 from . import sundials
 from . import workspace as w
+from .compiled_steps import CompiledSteps, Tolerances
 from .dynamics import CALL, TERM, Dynamics
-from .linear import Preconditioner, incomplete
+from .linear import Incomplete, Preconditioner
 from .sundials import function as c
 
 KRYLOV_DIMENSION = 30
@@ -18,47 +18,35 @@ KRYLOV_DIMENSION = 30
 # time in which a variable moves by its tolerance. Nearer would waste steps.
 FIRST_AIM = 1e16
 LAPACK_FROM = 30  # equations; below, its calls cost more than its blocks save
-MOST_GRADIENTS = 2_000_000  # numbers; a larger tape is differentiated as a sparse matrix
-SHARED_FROM = 100_000  # terms; from there a call to Python is nothing beside a second core, or a merged matrix
-MOST_EXPLICIT_STEPS = 3_000  # before the system is taken as stiff after all
 STEP = 1e-6  # seconds of counted work that a step takes besides its arithmetic
+ITERATIVE_BURST = 24  # steps; a preconditioner that has stalled is only noticed between bursts
 
-Tolerances = tuple[float, np.ndarray]  # relative, and absolute
 
+class Cvode(CompiledSteps):
+    """With a dense Jacobian, or with GMRES if given a preconditioner."""
 
-class Cvode:
-    """Backward differentiation with a dense Jacobian, or with GMRES if given a preconditioner; or Adams' formulas."""
+    def __init__(self, dynamics: Dynamics, preconditioner: Preconditioner | None = None):
+        from . import cvode_kernels as kernels
 
-    def __init__(self, dynamics: Dynamics, preconditioner: Preconditioner | None = None, is_explicit: bool = False):
-        from . import callbacks
-
-        self._dynamics, self._is_explicit, self._advance = dynamics, is_explicit, callbacks.advance
         self._owned: list[tuple[Any, Any]] = []  # C's objects, each with the function that frees it
-        self._kept: list[Any] = []  # Python's, while C points to them
-        self._raised: list[BaseException] = []
-        self._iterations, self._effort, self._setups, self._preconditioner = [0], 0.0, 0, preconditioner
-        size = dynamics.table.size
-        self.y, self._between, self._absolute, self._watch, self.highest = np.zeros((5, size))
-        self._numbers, self._system = np.zeros(w.RATES_AT + 1), np.zeros(w.SLOTS, dtype=np.int64)
-        self._describe(callbacks)
-        self._context = _new_context(self._owned)
+        self._effort, self._setups, self._preconditioner = 0.0, 0, preconditioner
+        self._iteration = [0.0]  # the work of one of GMRES
+        super().__init__(dynamics, kernels, reached=np.zeros(1))
+        size = len(self.y)
+        self._between, self._context = np.zeros(size), _new_context(self._owned)
         self._state = self._own(c("N_VMake_Serial")(size, w.where(self.y), self._context), "N_VDestroy")
         between = self._own(c("N_VMake_Serial")(size, w.where(self._between), self._context), "N_VDestroy")
-        self._memory = c("CVodeCreate")(sundials.ADAMS if is_explicit else sundials.BDF, self._context)
-        self._system[[w.MEMORY, w.STATE, w.BETWEEN]] = self._memory, self._state, between
-        is_shared = dynamics.table.term_count >= SHARED_FROM
-        self._slope = self._python_slope() if is_shared else callbacks.slope.address
-        c("CVodeInit")(self._memory, self._slope, 0.0, self._state)
-        c("CVodeSetUserData")(self._memory, w.where(self._system))
-        c("CVodeWFtolerances")(self._memory, callbacks.error_weights.address)
+        self._memory = c("CVodeCreate")(sundials.BDF, self._context)
+        self._run.write(memory=self._memory, state=self._state, between=between)
+        self._run.write(**{field: sundials.address(name) for field, name in _FUNCTIONS.items()})
+        c("CVodeInit")(self._memory, kernels.slope.address, 0.0, self._state)
+        c("CVodeSetUserData")(self._memory, self._run.address)
+        c("CVodeWFtolerances")(self._memory, kernels.error_weights.address)
         c("CVodeSetMaxHnilWarns")(self._memory, -1)
-        if is_explicit:
-            solver = self._own(c("SUNNonlinSol_FixedPoint")(self._state, 0, self._context), "SUNNonlinSolFree")
-            c("CVodeSetNonlinearSolver")(self._memory, solver)
-        elif preconditioner:
-            self._use_gmres(preconditioner)
+        if preconditioner:
+            self._use_gmres(preconditioner, kernels)
         else:
-            self._use_dense(callbacks)
+            self._use_dense(kernels)
         c("CVodeSetMaxConvFails")(self._memory, 30)
         self._owned.append((c("CVodeFree"), byref(c_void_p(self._memory))))
 
@@ -72,142 +60,94 @@ class Cvode:
         self._owned.append((c(free), pointer))
         return pointer
 
-    def _describe(self, callbacks: Any) -> None:
-        table, rates, system = self._dynamics.table, self._dynamics.rates, self._system
-        z, values = np.zeros(table.length), rates.values.copy()
-        z[0], self._numbers[w.LAST], self._numbers[w.RATES_AT] = 1.0, rates.last, np.nan
-        curves = [
-            np.array([x.place, len(x.series), w.where(x.knots), w.where(x.series), x.series.shape[1]], dtype=np.int64)
-            for x in rates.curves
-        ]
-        listed = np.array([w.where(curve) for curve in curves], dtype=np.int64)
-        self._kept += [z, values, curves, listed]
-        system[: w.GRADIENTS] = (
-            *(table.size, table.length, w.where(z), w.where(values), len(rates), w.where(w.listing(table.terms))),
-            *(w.tape_address(table.tape), w.tape_address(rates.tape), w.where(listed), len(curves)),
-            *map(w.where, (self._numbers, self._absolute, self._watch, self.highest)),
-        )
-        system[w.RUN_TAPE] = callbacks.run_tape.address if table.tape or rates.tape else 0
-        names = "N_VGetArrayPointer", "SUNDenseMatrix_Data", "CVodeSetStopTime", "CVode", "CVodeGetDky"
-        system[w.VECTOR_DATA : w.MEMORY] = [sundials.address(name) for name in names]
-
-    def _use_dense(self, callbacks: Any) -> None:
+    def _use_dense(self, kernels: Any) -> None:
         dynamics, size = self._dynamics, len(self.y)
         matrix = self._own(c("SUNDenseMatrix")(size, size, self._context), "SUNMatDestroy")
         is_large = size >= LAPACK_FROM and sundials.has("SUNLinSol_LapackDense")
         solver = c("SUNLinSol_LapackDense" if is_large else "SUNLinSol_Dense")(self._state, matrix, self._context)
         c("CVodeSetLinearSolver")(self._memory, self._own(solver, "SUNLinSolFree"), matrix)
-        gradients, numbers = (dynamics.table.length - size - 1) * size, self._numbers
+        c("CVodeSetJacFn")(self._memory, kernels.jacobian.address)
 
-        def fill(time: float, y: int, _: int, matrix: int, *spare: int) -> None:
-            jacobian = dynamics.jacobian(numbers[w.ORIGIN] + time, _array(y, size))
-            _doubles(c("SUNDenseMatrix_Data")(matrix), size**2)[:] = jacobian.toarray().ravel("F")
+        def fill(_: int, time: float, y: int, out: int) -> None:
+            w.array_at(out, size**2)[:] = dynamics.dense_jacobian(time, w.array_at(y, size)).ravel("F")
 
-        if gradients > MOST_GRADIENTS:
-            c("CVodeSetJacFn")(self._memory, self._from_python(fill, "dppppppp"))
-            return
-        if dynamics.table.tape:
-            self._kept.append(np.empty(gradients))
-            self._system[[w.GRADIENTS, w.TAPE_GRADIENTS]] = w.where(self._kept[-1]), callbacks.tape_gradients.address
-        c("CVodeSetJacFn")(self._memory, callbacks.dense_jacobian.address)
+        if dynamics.gradients:
+            self._run.write(
+                dense_jacobian=dynamics.callbacks.dense_jacobian.address, gradients=dynamics.gradients.address
+            )
+        else:
+            self._run.write(dense_jacobian=self._from_python(fill, "pdpp"))
 
-    def _use_gmres(self, preconditioner: Preconditioner) -> None:
-        """For large systems. Each of these calls is a pass over a sparse matrix, so Python's share of it is small."""
-        dynamics, size, numbers, iterations = self._dynamics, len(self.y), self._numbers, self._iterations
+    def _use_gmres(self, preconditioner: Preconditioner, kernels: Any) -> None:
+        """Python sets the preconditioner up, which is seldom, and applies any but an incomplete LU."""
+        dynamics, size, run, iteration = self._dynamics, len(self.y), self._run, self._iteration
         jacobian: Any = None
         inverse: Any = None
-        effort = 50 if preconditioner is incomplete else 400  # multiplications for each entry of the matrix
+        matrix: Any = None
+
+        def precondition(_: int, b: int, out: int) -> None:
+            w.array_at(out, size)[:] = inverse(w.array_at(b, size))
+
+        in_python = self._from_python(precondition, "ppp")
 
         def set_up(time: float, y: int, _: int, reuse: int, renewed: int, h: float, workspace: int) -> None:
-            nonlocal jacobian, inverse
+            nonlocal jacobian, inverse, matrix
             c_int.from_address(renewed).value = is_renewed = not reuse or jacobian is None
             if is_renewed:
-                jacobian = dynamics.jacobian(numbers[w.ORIGIN] + time, _array(y, size))
+                jacobian = dynamics.jacobian(run.read("origin") + time, w.array_at(c("N_VGetArrayPointer")(y), size))
+                matrix = w.Matrix({}, starts=jacobian.indptr, columns=jacobian.indices, entries=jacobian.data)
             inverse = preconditioner(jacobian, h)
-            dynamics.work += 30 * CALL + TERM * jacobian.nnz * effort
-
-        def precondition(time: float, y: int, _: int, b: int, out: int, *spare: Any) -> None:
-            iterations[0] += 1
-            _array(out, size)[:] = inverse(_array(b, size))
-            dynamics.work += 2 * CALL + TERM * (jacobian.nnz * effort / 20 + 10 * size)
-
-        def times_vector(vector: int, out: int, *spare: Any) -> None:
-            _array(out, size)[:] = jacobian @ _array(vector, size)
+            if isinstance(inverse, Incomplete):
+                run.write(jacobian=matrix.address, inverse=kernels.solve_lu.address, factors=inverse.factors.address)
+                effort, iteration[0] = 30, TERM * (2.5 * jacobian.nnz + 15 * size)
+            else:
+                run.write(jacobian=matrix.address, inverse=in_python)
+                effort, iteration[0] = 400, 2 * CALL + TERM * (20 * jacobian.nnz + 10 * size)
+            dynamics.work += 20 * CALL + TERM * jacobian.nnz * effort
 
         solver = c("SUNLinSol_SPGMR")(self._state, sundials.LEFT, KRYLOV_DIMENSION, self._context)
         c("CVodeSetLinearSolver")(self._memory, self._own(solver, "SUNLinSolFree"), None)
-        calls = self._from_python(set_up, "dppipdp"), self._from_python(precondition, "dppppddip")
-        c("CVodeSetPreconditioner")(self._memory, *calls)
-        c("CVodeSetJacTimes")(self._memory, None, self._from_python(times_vector, "ppdpppp"))
-
-    def _python_slope(self) -> int:
-        dynamics, size, numbers = self._dynamics, len(self.y), self._numbers
-
-        def slope(time: float, y: int, out: int, workspace: int) -> None:
-            _array(out, size)[:] = dynamics.slope(numbers[w.ORIGIN] + time, _array(y, size))
-
-        return self._from_python(slope, "dppp")
-
-    def _from_python(self, call: Callable[..., None], kinds: str) -> int:
-        """The address of a Python function. What it raises ends the step, and is raised again after that."""
-        raised = self._raised
-
-        def guarded(*args: Any) -> int:
-            try:
-                call(*args)
-            except BaseException as error:
-                raised.append(error)
-                return -1
-            return 0
-
-        self._kept.append(ctypes.CFUNCTYPE(c_int, *(sundials.KINDS[letter] for letter in kinds))(guarded))
-        return int(ctypes.cast(self._kept[-1], c_void_p).value or 0)
+        c("CVodeSetPreconditioner")(self._memory, self._from_python(set_up, "dppipdp"), kernels.precondition.address)
+        c("CVodeSetJacTimes")(self._memory, None, kernels.times_vector.address)
 
     def start(self, time: float, y: np.ndarray, tolerances: Tolerances) -> None:
-        """Begin anew at a time within the stage. CVODE's own time counts from there, which keeps its digits."""
-        self._start = self.time = time
-        self.y[:], self.highest[:], self.stalled = y, 0.0, False
-        self.tolerate(tolerances)
-        self._numbers[[w.ORIGIN, w.NOW]] = self._dynamics.start + time, 0.0
-        self._system[w.CRAWLING] = self._steps = self._setups = 0
+        super().start(time, y, tolerances)
+        self._setups = 0
         c("CVodeReInit")(self._memory, 0.0, self._state)
-        _SLOPE(self._slope)(0.0, self._state, int(self._system[w.BETWEEN]), w.where(self._system))
-        speed = np.max(np.abs(self._between) / (tolerances[1] + tolerances[0] * np.abs(y)))
-        self._numbers[w.REACH] = max(FIRST_AIM / speed, 1e-200) if 0 < speed < np.inf else np.inf
-
-    def tolerate(self, tolerances: Tolerances) -> None:
-        self._numbers[w.RELATIVE], self._absolute[:] = tolerances
+        slope = self._dynamics.slope(self._dynamics.start + time, y)
+        speed = (np.abs(slope) / (tolerances[1] + tolerances[0] * np.abs(y))).max()
+        self._run.write(reach=max(FIRST_AIM / speed, 1e-200) if 0 < speed < np.inf else np.inf)
 
     def advance(
         self, times: np.ndarray, stops: np.ndarray, steps: int, watch: np.ndarray, out: np.ndarray
     ) -> tuple[int, int, bool]:
-        self._watch[:], self._iterations[0] = watch, 0
-        self._system[w.SLOPES : w.CRAWLING] = 0
-        # A preconditioner that has stalled is noticed between bursts.
-        steps = min(steps, 8) if self._preconditioner else steps
-        filled, outcome = self._advance(w.where(self._system), times - self._start, stops - self._start, steps, out)
-        if self._raised:
-            raise self._raised.pop()
-        slopes, jacobians, steps = self._system[w.SLOPES : w.CRAWLING].tolist()
-        self.time, self._steps = self._start + float(self._numbers[w.NOW]), self._steps + steps
-        self._dynamics.work += self._work(slopes, jacobians, steps)
-        self._effort += (self._iterations[0] - self._effort * steps) / max(10, steps)
-        self.stalled = self._effort > 0.6 * KRYLOV_DIMENSION or self._is_explicit * self._steps > MOST_EXPLICIT_STEPS
-        return filled, steps, outcome == w.GOING
+        if not self._preconditioner:
+            return super().advance(times, stops, steps, watch, out)
+        filled, steps, is_going = super().advance(times, stops, min(max(steps // 8, 1), ITERATIVE_BURST), watch, out)
+        self._effort += (self._run.read("iterations") - self._effort * steps) / max(10, steps)
+        self.stalled = self._effort > 0.6 * KRYLOV_DIMENSION
+        return filled, steps, is_going
 
-    def _work(self, slopes: int, jacobians: int, steps: int) -> float:
-        table, rates, size = self._dynamics.table, self._dynamics.rates, len(self.y)
-        work = steps * (STEP + 25 * TERM * size) + 2 * TERM * slopes * (table.term_count + 2 * len(rates.tape or ()))
-        if self._is_explicit or self._preconditioner:
-            return work
+    def _work(self, slopes: int, steps: int) -> float:
+        table, size = self._dynamics.table, len(self.y)
+        work = steps * (STEP + 25 * TERM * size)
+        if self._preconditioner:
+            return float(work + self._run.read("iterations") * self._iteration[0])
         before, setups = self._setups, ctypes.c_long()
         c("CVodeGetNumLinSolvSetups")(self._memory, byref(setups))
         self._setups = setups.value
         algebra = (self._setups - before) * (size**3 / 20 + 3 * size**2) + slopes * size**2 / 2
+        jacobians = int(self._run.read("jacobians"))
         return work + TERM * (algebra + jacobians * (6 * len(table.terms) + size * len(table.tape)))
 
 
-_SLOPE = ctypes.CFUNCTYPE(c_int, c_double, c_void_p, c_void_p, c_void_p)
+_FUNCTIONS = {
+    "vector_data": "N_VGetArrayPointer",
+    "matrix_data": "SUNDenseMatrix_Data",
+    "set_stop": "CVodeSetStopTime",
+    "one_step": "CVode",
+    "state_at": "CVodeGetDky",
+}
 
 
 def _new_context(owned: list[tuple[Any, Any]]) -> c_void_p:
@@ -220,11 +160,3 @@ def _new_context(owned: list[tuple[Any, Any]]) -> c_void_p:
     c("SUNContext_GetLogger")(context, byref(logger))
     c("SUNLogger_SetWarningFilename")(logger, b"")
     return context
-
-
-def _doubles(address: int, size: int) -> np.ndarray:
-    return np.frombuffer(memoryview((c_double * size).from_address(address)))
-
-
-def _array(vector: int, size: int) -> np.ndarray:
-    return _doubles(c("N_VGetArrayPointer")(vector), size)

@@ -11,10 +11,14 @@ from ..moments.table import Table
 from ..moments.tape import tape_kernels
 from ..moments.terms import Terms
 from ..runtime.machine import cores
+from . import workspace as w
 from .problem import Stage
 
+DENSE_UP_TO = 150  # equations
 COMPILE_FROM = 3_000  # terms; below that, loading the compiled loops costs more than it saves
 SHARE_FROM = 200_000  # terms; from there a second core pays for the hand-over
+SHARED_FROM = 100_000  # terms; from there a call to Python is nothing beside a second core, or a merged matrix
+MOST_GRADIENTS = 2_000_000  # numbers; a larger tape is differentiated as a sparse matrix
 MOST_THREADS = 4  # memory is the limit beyond
 CALL, TERM = 1e-5, 1e-9  # counted work: the seconds for a call from Python, and for one multiplication in a loop
 
@@ -27,15 +31,51 @@ def _kernels() -> Any:
 
 
 class Dynamics:
-    def __init__(self, table: Table, stage: Stage, earlier: "Dynamics | None" = None) -> None:
+    def __init__(self, table: Table, stage: Stage) -> None:
         self.table, self.rates, self.start = table, stage.rates, stage.start
         self.is_constant_linear = table.is_linear and not stage.changing.any()
         self._compiled = table.term_count >= COMPILE_FROM
         self._threads = min(cores(), MOST_THREADS) if len(table.terms) >= SHARE_FROM else 1
         self.work = 0.0  # since it was last collected
-        self._formula_work = 5 * CALL * bool(stage.changing.any())
-        if earlier and "_partials" in vars(earlier):
-            self._partials = earlier._partials
+        self.is_shared = table.term_count >= SHARED_FROM
+        self.slope_work = TERM * (1.2 * len(table.terms) + 3 * (len(table.tape) + len(self.rates.tape or ())) + 10)
+
+    @cached_property
+    def callbacks(self) -> Any:
+        from . import callbacks
+
+        return callbacks
+
+    @cached_property
+    def system(self) -> w.System:
+        table, rates = self.table, self.rates
+        z = np.zeros(table.length)
+        z[0] = 1.0
+        fields = {"size": table.size, "length": table.length, "z": z, "terms": w.listing(table.terms)}
+        if table.tape or rates.tape:
+            self._curves = [
+                np.array([x.place, len(x.series), w.where(x.knots), w.where(x.series), x.series.shape[1]], np.int64)
+                for x in rates.curves
+            ]
+            fields |= {"tape": w.tape_address(table.tape), "run_tape": self.callbacks.run_tape.address}
+            fields |= {"rate_tape": w.tape_address(rates.tape), "time": len(rates), "rates_at": np.nan}
+            fields |= {"curves": [*map(w.where, self._curves)], "curve_count": len(rates.curves), "last": rates.last}
+        return w.System(fields, rates=rates.values.copy())
+
+    @cached_property
+    def gradients(self) -> w.Gradients | None:
+        """None if they would take too much room."""
+        table = self.table
+        if (count := (table.length - table.size - 1) * table.size) > MOST_GRADIENTS:
+            return None
+        of_tape = self.callbacks.tape_gradients.address if table.tape else 0
+        return w.Gradients({}, system=self.system.address, of_tape=of_tape, rows=np.zeros(count))
+
+    @cached_property
+    def _vectors(self) -> tuple[np.ndarray, np.ndarray, int, int]:
+        """For the state and the slope in a call from Python, and their addresses, which are slow to look up."""
+        y, out = np.zeros((2, self.table.size))
+        return y, out, w.where(y), w.where(out)
 
     @cached_property
     def matrix(self) -> sparse.csr_array | None:
@@ -56,15 +96,29 @@ class Dynamics:
         return np.asarray(self.rates(self.start)[self.table.terms.rate] * self.table.terms.multiplier)
 
     def slope(self, time: float, y: np.ndarray) -> np.ndarray:
+        self.work += CALL + self.slope_work
+        if not self.is_shared:
+            given, out, *addresses = self._vectors
+            given[:] = y
+            w.caller(self.callbacks.slope.address, "pdpp")(self.system.address, time, *addresses)
+            return out.copy()
         if self.matrix is not None:
-            self.work += CALL + TERM * self.matrix.nnz
             return self.matrix @ y + self._inflow
         table, rates = self.table, self.rates(time)
-        self.work += CALL + TERM * 2 * table.term_count + self._formula_work
-        z = table.tape.run(rates, y)
-        if not self._compiled:
-            return table.terms.sums(rates, z, 1 + len(y))[1:]
-        return _kernels().summed(table.terms, rates, z, 1 + len(y), self._threads)[1:]
+        return _kernels().summed(table.terms, rates, table.tape.run(rates, y), 1 + len(y), self._threads)[1:]
+
+    def dense_jacobian(self, time: float, y: np.ndarray) -> np.ndarray:
+        if not self.gradients:
+            return np.asarray(self.jacobian(time, y).toarray())
+        (given, _, address, _), out = self._vectors, np.empty((len(y), len(y)), order="F")
+        given[:] = y
+        w.caller(self.callbacks.dense_jacobian.address, "pdpp")(self.gradients.address, time, address, w.where(out))
+        self.work += CALL + TERM * (6 * len(self.table.terms) + len(y) * (len(y) + len(self.table.tape)))
+        return out
+
+    def relaxation(self, time: float, y: np.ndarray) -> np.ndarray:
+        """How fast each variable would relax by itself."""
+        return np.abs((self.dense_jacobian if len(y) <= DENSE_UP_TO else self.jacobian)(time, y).diagonal())
 
     def turnover(self, time: float, y: np.ndarray) -> np.ndarray:
         """The sum of the magnitudes of each equation's terms: the scale against which its slope is small or not."""
@@ -73,14 +127,17 @@ class Dynamics:
 
     def paces(self, time: float, y: np.ndarray) -> np.ndarray:
         """The inverse time scales in sight: the rates, and how fast each variable relaxes. None is 0."""
-        paces = np.abs(
-            np.append(self.rates(time)[np.setdiff1d(self.table.terms.rate, 0)], self.jacobian(time, y).diagonal())
-        )
+        used = 1 + np.flatnonzero(np.bincount(self.table.terms.rate)[1:])
+        paces = np.concatenate([np.abs(self.rates(time)[used]), self.relaxation(time, y)])
         return paces[(paces > 0) & (paces < np.inf)]
 
-    @cached_property
+    @property
     def _partials(self) -> "_Partials":
-        return _Partials(self.table.terms, self.table.size, self.table.length, self._compiled)
+        """Kept with the table, since every stage and every new set of values has the same pattern."""
+        table = self.table
+        if "partials" not in vars(table):
+            vars(table)["partials"] = _Partials(table.terms, table.size, table.length, self._compiled)
+        return vars(table)["partials"]
 
     def jacobian(self, time: float, y: np.ndarray) -> sparse.csr_array:
         if self.matrix is not None:
@@ -101,10 +158,11 @@ class _Partials:
         self._terms, self._compiled, self._shape = terms, compiled, (size, length - 1)
         used = terms.factors > 0
         keys = ((terms.row - 1).astype(np.int64) * length + terms.factors)[used]
-        entries, slots = np.unique(keys, return_inverse=True)
+        diagonal = np.arange(size) * (length + 1) + 1  # which a factorisation needs, even where it is 0
+        entries, slots = np.unique(np.concatenate([keys, diagonal]), return_inverse=True)
         # A factor that is the constant 1 goes to a spare slot at the end.
         self._slots = np.full(terms.factors.shape, len(entries), dtype=np.int32)
-        self._slots[used] = slots
+        self._slots[used] = slots[: len(keys)]
         self._columns = (entries % length - 1).astype(np.int32)
         self._row_starts = entries.searchsorted(np.arange(size + 1) * length).astype(np.int32)
 

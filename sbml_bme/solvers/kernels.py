@@ -1,4 +1,4 @@
-"""Compiled loops for large systems. Importing this module loads Numba, so small systems never do."""
+"""Compiled loops for large systems."""
 
 import functools
 import os
@@ -88,21 +88,3 @@ def incomplete_lu(indptr: np.ndarray, indices: np.ndarray, data: np.ndarray, dia
                     data[place[indices[m]]] -= data[k] * data[m]
         for k in range(indptr[i], indptr[i + 1]):
             place[indices[k]] = -1
-
-
-@kernel(error_model="numpy")
-def solve_lu(
-    indptr: np.ndarray, indices: np.ndarray, data: np.ndarray, diagonal: np.ndarray, b: np.ndarray
-) -> np.ndarray:
-    x = np.empty_like(b)
-    for i in range(len(x)):
-        total = b[i]
-        for k in range(np.uint32(indptr[i]), np.uint32(diagonal[i])):
-            total -= data[k] * x[np.uint32(indices[k])]
-        x[i] = total
-    for i in range(len(x) - 1, -1, -1):
-        total = x[i]
-        for k in range(np.uint32(diagonal[i] + 1), np.uint32(indptr[i + 1])):
-            total -= data[k] * x[np.uint32(indices[k])]
-        x[i] = total / data[diagonal[i]]
-    return x

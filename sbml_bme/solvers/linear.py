@@ -5,6 +5,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 
+from . import workspace as w
+
 Inverse = Callable[[np.ndarray], np.ndarray]
 Preconditioner = Callable[[sparse.csr_array, float], Inverse]
 
@@ -16,32 +18,61 @@ def _shifted(jacobian: sparse.csr_array, h: float) -> sparse.csr_array:
     return sparse.eye_array(jacobian.shape[0], format="csr") - h * jacobian
 
 
-def diagonal(jacobian: sparse.csr_array, h: float) -> Inverse:
+def diagonal(jacobian: sparse.csr_array | np.ndarray, h: float) -> Inverse:
     scale = 1 / np.maximum(1 - h * jacobian.diagonal(), 1)
     return lambda b: scale * b
 
 
-def incomplete(jacobian: sparse.csr_array, h: float) -> Inverse:
-    from .kernels import incomplete_lu, solve_lu
+class Incomplete:
+    """The LU factors without their fill-in, of a sorted matrix with its diagonal at these places. It is overwritten."""
 
-    matrix = _shifted(jacobian, h)
-    matrix.sort_indices()
-    indptr, indices = matrix.indptr.astype(np.int32, copy=False), matrix.indices.astype(np.int32, copy=False)
-    places = np.flatnonzero(indices == np.repeat(np.arange(matrix.shape[0], dtype=np.int32), np.diff(indptr)))
-    if len(places) < matrix.shape[0]:
+    def __init__(self, starts: np.ndarray, columns: np.ndarray, entries: np.ndarray, places: np.ndarray) -> None:
+        from .cvode_kernels import solve_lu
+        from .kernels import incomplete_lu
+
+        incomplete_lu(starts, columns, entries, places)
+        self.factors = w.Matrix({}, size=len(places), starts=starts, columns=columns, entries=entries, diagonal=places)
+        self._solve = w.caller(solve_lu.address, "ppp")
+
+    def __call__(self, b: np.ndarray) -> np.ndarray:
+        x = np.array(b, dtype=float)
+        self._solve(self.factors.address, w.where(x), w.where(x))
+        return x
+
+
+def incomplete(jacobian: sparse.csr_array, h: float) -> Inverse:
+    size, matrix = jacobian.shape[0], jacobian
+    if jacobian.has_canonical_format and len(places := _diagonal_places(jacobian)) == size:
+        entries = -h * jacobian.data
+        entries[places] += 1
+    else:
+        matrix = _shifted(jacobian, h)
+        matrix.sort_indices()
+        entries, places = matrix.data, _diagonal_places(matrix)
+    if len(places) < size:
         return diagonal(jacobian, h)
-    incomplete_lu(indptr, indices, matrix.data, places)
-    return lambda b: solve_lu(indptr, indices, matrix.data, places, np.array(b))
+    return Incomplete(np.asarray(matrix.indptr, np.int32), np.asarray(matrix.indices, np.int32), entries, places)
+
+
+def _diagonal_places(matrix: sparse.csr_array) -> np.ndarray:
+    return np.flatnonzero(matrix.indices == np.arange(matrix.shape[0], dtype=np.int32).repeat(np.diff(matrix.indptr)))
+
+
+def dense(jacobian: np.ndarray, h: float) -> Inverse:
+    from scipy.linalg import lapack
+
+    shifted = -h * jacobian
+    np.einsum("ii->i", shifted)[:] += 1
+    factors, pivots, singular = lapack.dgetrf(shifted, overwrite_a=True)
+    return diagonal(jacobian, h) if singular else lambda b: lapack.dgetrs(factors, pivots, b)[0]
 
 
 def complete(jacobian: sparse.csr_array, h: float) -> Inverse:
-    from scipy.linalg import lapack
     from scipy.sparse.linalg import splu
 
     size = jacobian.shape[0]
     if size <= 100 or (size <= DENSE_UP_TO and jacobian.nnz > 0.02 * size**2):  # it would fill in anyway
-        factors, pivots, singular = lapack.dgetrf(np.eye(size) - h * jacobian.toarray())
-        return diagonal(jacobian, h) if singular else lambda b: lapack.dgetrs(factors, pivots, b)[0]
+        return dense(jacobian.toarray(), h)
     if size > DENSE_UP_TO and _operations(jacobian) > MOST_OPERATIONS:
         return incomplete(jacobian, h)
     try:

@@ -26,11 +26,17 @@ class Lyapunov:
         self._upper = np.nonzero(np.triu(pairs >= 0))
         self._weights = (pairs >= 0) * (1 + np.eye(len(pairs)))  # a variable on the diagonal is half a variance
 
+    def eigenvalues(self, jacobian: sparse.csr_array) -> np.ndarray:
+        """Those of the means alone."""
+        if jacobian is not self._jacobian:
+            size = len(self._pairs)
+            self._jacobian, self._coupling = jacobian, jacobian[size:, :size]
+            self._values, self._modes = _modes(jacobian[:size, :size].toarray())
+        return self._values
+
     def __call__(self, jacobian: sparse.csr_array, h: float) -> linear.Inverse:
         size, pairs, upper, weights = len(self._pairs), self._pairs, self._upper, self._weights
-        if jacobian is not self._jacobian:
-            self._jacobian, self._modes = jacobian, _modes(jacobian[:size, :size].toarray())
-            self._coupling = jacobian[size:, :size]
+        self.eigenvalues(jacobian)
         if self._modes is None:
             return linear.incomplete(jacobian, h)
         (values, vectors, inverse), coupling = self._modes, self._coupling
@@ -47,12 +53,15 @@ class Lyapunov:
         return solve
 
 
-def _modes(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
+def _modes(matrix: np.ndarray) -> tuple[np.ndarray, tuple[np.ndarray, np.ndarray, np.ndarray] | None]:
+    """The eigenvalues; and if they can be relied on, those to work with, their vectors and the inverse of these."""
+    exact = np.full(len(matrix), np.nan)
     try:
         values, vectors = np.linalg.eig(matrix)
+        exact = values
         if np.all(np.abs(values.imag) <= 0.3 * np.abs(values.real) + 1e-12 * np.abs(values).max()):  # real is faster
             values, vectors = values.real, np.where(values.imag < 0, vectors.imag, vectors.real)
         inverse = np.linalg.inv(vectors)
     except np.linalg.LinAlgError:
-        return None
-    return (values, vectors, inverse) if np.abs(inverse).max() < WORST_CONDITION else None
+        return exact, None
+    return exact, (values, vectors, inverse) if np.abs(inverse).max() < WORST_CONDITION else None

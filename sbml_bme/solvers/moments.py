@@ -19,8 +19,8 @@ from ..runtime.errors import ModelError, listed, unknown
 from ..runtime.threads import one_thread
 from . import steady
 from .bare_result import BareResult, quantities
-from .course import DENSE_UP_TO, REMEDY, Controls, time_course
-from .dynamics import Dynamics
+from .course import REMEDY, Controls, time_course
+from .dynamics import DENSE_UP_TO, Dynamics
 from .mixture import missed_by_kinds, mixed
 from .problem import problem_of
 from .statistics import MomentStatistics, variances_of
@@ -36,7 +36,11 @@ def checked_times(times: ArrayLike) -> np.ndarray:
         array = np.array(times, dtype=float, ndmin=1) + 0.0
     except (TypeError, ValueError):
         array = np.empty(0)
-    if array.ndim > 1 or not len(array) or not np.all(np.isfinite(array)) or array[0] < 0 or np.any(np.diff(array) < 0):
+    if (
+        array.ndim > 1
+        or not len(array)
+        or not (array[0] >= 0 and array[-1] < np.inf and (array[1:] >= array[:-1]).all())
+    ):
         raise ModelError(
             "The times must be finite numbers that rise from 0 or later, such as numpy.linspace(0, 10, 101)."
         )
@@ -68,6 +72,8 @@ def segments_for(model: BareNetwork, times: np.ndarray | None) -> list[Segment]:
 
 
 def values_for(segments: Sequence[Segment], times: np.ndarray | None) -> dict[str, np.ndarray]:
+    if not segments[0].model.varying:
+        return dict(segments[0].model.values)
     return values_at(segments, np.array([segments[-1].start]) if times is None else times)
 
 
@@ -102,8 +108,8 @@ def solve(
             tiny = [model.species[i] for i in itertools.compress(layout.closed, unresolved)]
             problems = _too_small(tiny, model, outputs)
     statistics = MomentStatistics(layout, y, model.values, controls.tolerance)
-    solution = BareResult(model, times, statistics, values_for(segments, times), equations.method, equations, outputs)
-    solution = replace(solution, settling_time=settling_time, steps=steps, problems=problems)
+    given = model, times, statistics, values_for(segments, times), equations.method, equations, outputs
+    solution = BareResult(*given, problems=problems, settling_time=settling_time, steps=steps)
     if not layout.first:
         return solution
     lost = y[:, -1] if layout.capped else np.zeros(len(y))
@@ -141,7 +147,7 @@ def inspected(solution: BareResult) -> BareResult:
     if not layout.logarithmic and not layout.first and needed > layout.index.order:
         problems.append(f"Reactions of {needed} molecules never fire at this order. Use order {needed} or higher.")
     problems += [*blurred(solution), *improper_rates(solution)]
-    if (lost := np.max(solution.lost_probability)) > LOSS_TO_WARN_OF:
+    if layout.first and (lost := np.max(solution.lost_probability)) > LOSS_TO_WARN_OF:
         problems.append(
             f"Up to {lost:.2g} of the probability met a cap on {listed(solution.exact_species)}. Raise the caps."
         )
@@ -152,9 +158,10 @@ def blurred(solution: BareResult) -> tuple[str, ...]:
     """What the integrator's tolerance hides: the tiny means that `solve` met, and a variance between large moments."""
     assert solution.equations
     layout, statistics = solution.equations.layout, solution.statistics
-    variances = np.abs(variances_of(statistics)).max(axis=0)
-    hidden = [i for i in layout.closed if statistics.noise[i] > max(variances[i], 1)]
-    if layout.logarithmic or not layout.has_variances or not hidden:
+    if layout.logarithmic or not layout.has_variances:
+        return solution.problems
+    variances, noise = np.abs(variances_of(statistics)).max(axis=0), statistics.noise
+    if not (hidden := [i for i in layout.closed if noise[i] > max(variances[i], 1)]):
         return solution.problems
     names = listed(solution.model.species[i] for i in hidden)
     return (

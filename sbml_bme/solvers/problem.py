@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Protocol
@@ -61,7 +62,9 @@ class Problem:
         """
         jumps = [terms for stage in self.stages for terms, _ in stage.jumps]
         jumps = list({id(terms): terms for terms in jumps}.values())
-        live = np.any([stage.changing | (stage.rates(stage.start) != 0) for stage in self.stages], axis=0)
+        live = functools.reduce(
+            np.logical_or, (s.changing | (s.rates.values[: len(s.rates)] != 0) for s in self.stages)
+        )
         possible = np.ones(self.table.size, dtype=bool) if self.possible is None else self.possible
         keep = self.table.needed(self.initial != 0, possible, live, jumps, wanted)
         if not tallies:

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from ..formulas.expression import TIME, Expr, evaluate_all
+from ..formulas.expression import TIME, Expr, Values, evaluate_all
 from ..moments.operations import TIMES
 from ..moments.tape import WIDTH, Rates, Recorder, Tape, tape_kernels
 from ..moments.terms import Block, Terms
@@ -59,8 +59,9 @@ class StageRates:
 
 def rates_of(segment: Segment, formulas: Sequence[Expr], derived: Tape | None) -> StageRates:
     """The values of the formulas within a segment, followed by those of a tape that works further rates out."""
-    given = np.array(evaluate_all(formulas, segment.held), dtype=float)
-    varies = np.array([not formula.symbols.isdisjoint(segment.changing_rates) for formula in formulas])
+    given, varies = _sums(tuple(formulas))(segment.held), np.zeros(len(formulas), dtype=bool)
+    if segment.changing_rates:
+        varies[:] = [not formula.symbols.isdisjoint(segment.changing_rates) for formula in formulas]
     held = np.concatenate([given, derived.run(given, given[:0])]) if derived else given
     changing = np.append(varies, np.full(derived.end, varies[derived.terms.rate].any())) if derived else varies
     if not varies.any():
@@ -81,6 +82,26 @@ def rates_of(segment: Segment, formulas: Sequence[Expr], derived: Tape | None) -
     knots, pieces = segment.trajectory.pieces if segment.trajectory else (np.empty(0), np.empty((0, 0, 0)))
     curves = tuple(Curve(size + 1 + k, knots, pieces[k]) for k in range(len(pieces)))
     return StageRates(values, changing, _in_order(blocks, ops, len(values)), curves, segment.last)
+
+
+@functools.lru_cache(maxsize=16)  # each new set of values asks for the same
+def _sums(formulas: tuple[Expr, ...]) -> Callable[[Values], np.ndarray]:
+    """The values of formulas, of which most are weighted sums of the same few rate constants."""
+    parts: dict[Expr, int] = {}
+    rows, weights, columns = [], [], []
+    for row, formula in enumerate(formulas):
+        for term in formula.args if formula.op == "plus" else (formula,):
+            is_scaled = term.op == "times" and len(term.args) == 2 and term.args[0].op == "number"
+            rows.append(row)
+            weights.append(term.args[0].value if is_scaled else 1.0)
+            columns.append(parts.setdefault(term.args[1] if is_scaled else term, len(parts)))
+    into, weight, column = np.array(rows, dtype=int), np.array(weights), np.array(columns, dtype=int)
+
+    def evaluated(values: Values) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            return np.bincount(into, weight * np.array(evaluate_all(parts, values), dtype=float)[column])
+
+    return evaluated
 
 
 def weighed(courses: Sequence[StageRates], weights: np.ndarray) -> StageRates:

@@ -7,7 +7,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from ..formulas.expression import Expr, Values, evaluate, evaluate_in_counts
+from ..formulas.expression import Expr, Values, evaluate, evaluate_all, evaluate_in_counts
 from ..formulas.polynomial import Combination, binomial_of
 from ..moments.cumulant import partitions
 from ..moments.formula_averages import average
@@ -90,51 +90,52 @@ class MomentStatistics:
         return self._moments[:, :, 0]
 
     @cached_property
-    def _to_species(self) -> tuple[np.ndarray, np.ndarray]:
-        """The offset and the matrix that give all counts from those of the exact and the closed species."""
-        layout = self.layout
-        column = {i: k for k, i in enumerate((*layout.states.species, *layout.closed))}
-        size = len(layout.model.species)
-        offset, matrix = np.zeros((len(self.y), size)), np.zeros((size, len(column)))
-        matrix[list(column), list(column.values())] = 1
-        for i, law in layout.substitutions.items():
-            offset[:, i] = evaluate(law.offset, self.values)
-            matrix[i, [column[j] for j in law.weights]] = [weight.value for weight in law.weights.values()]
-        return offset, matrix
-
-    @cached_property
     def _kept_mean(self) -> np.ndarray:
+        if not self.layout.first:
+            return self.y[:, : len(self.layout.closed)].copy()
         closed = self._moments[:, :, 1 : 1 + len(self.layout.closed)].sum(axis=1)
         return np.hstack([self.probabilities @ self.layout.states.counts, closed])
 
     @cached_property
     def mean(self) -> np.ndarray:
-        offset, matrix = self._to_species
-        return offset + self._kept_mean @ matrix.T
+        layout, mean = self.layout, self._kept_mean
+        if layout.is_plain:
+            return mean
+        mean = mean @ layout.to_species.T
+        offsets = evaluate_all((law.offset for law in layout.substitutions.values()), self.values)
+        for i, offset in zip(layout.substitutions, offsets, strict=True):
+            mean[:, i] += offset
+        return mean
 
     @cached_property
     def covariance(self) -> np.ndarray:
-        layout, (_, matrix) = self.layout, self._to_species
+        layout, species = self.layout, len(self.layout.model.species)
         if not layout.has_variances:
-            return np.full((len(self.y), len(matrix), len(matrix)), np.nan)
+            return np.full((len(self.y), species, species), np.nan)
         exact, closed = len(layout.states.species), len(layout.closed)
-        mean, first = self._kept_mean[:, exact:], self._moments[:, :, 1 : 1 + closed]
-        among = self._moments[:, :, : layout.index.count(2)].sum(axis=1)[:, layout.pairs] * (1 + np.eye(closed))
-        among += mean[:, :, None] * np.eye(closed)
+        mean = self._kept_mean[:, exact:]
+        if layout.first:
+            among = self._moments[:, :, : layout.index.count(2)].sum(axis=1).take(layout.pairs, axis=1)
+        else:
+            among = self.y.take(layout.pairs - 1, axis=1)
+        diagonal = np.einsum("tii->ti", among)
+        diagonal += diagonal + mean
         if not layout.logarithmic:
             among -= mean[:, :, None] * mean[:, None, :]
-        exact_mean, within = state_moments(layout.states, self.probabilities)
-        across = layout.states.counts.T @ first - exact_mean[:, :, None] * mean[:, None, :]
-        return matrix @ np.block([[within, across], [across.transpose(0, 2, 1), among]]) @ matrix.T
+        if exact:
+            exact_mean, within = state_moments(layout.states, self.probabilities)
+            across = layout.states.counts.T @ self._moments[:, :, 1 : 1 + closed]
+            across -= exact_mean[:, :, None] * mean[:, None, :]
+            among = np.block([[within, across], [across.transpose(0, 2, 1), among]])
+        return among if layout.is_plain else layout.to_species @ among @ layout.to_species.T
 
     @cached_property
     def noise(self) -> np.ndarray:
-        layout, (_, matrix) = self.layout, self._to_species
-        exact = len(layout.states.species)
-        sizes = np.abs(self._kept_mean).max(axis=0)
-        relative, _ = layout.tolerances(np.maximum(sizes[exact:], 1), self.tolerance)
+        layout, sizes = self.layout, np.abs(self._kept_mean).max(axis=0)
+        relative = layout.relative_tolerance(sizes[len(layout.states.species) :], self.tolerance)
         spread = np.sqrt(sizes) if layout.logarithmic else sizes + np.sqrt(sizes)
-        return 100 * relative * (np.abs(matrix) @ spread) ** 2 + 1e-3 * self.tolerance
+        spread = spread if layout.is_plain else np.abs(layout.to_species) @ spread
+        return 100 * relative * spread**2 + 1e-3 * self.tolerance
 
     def binomial(self, molecules: Combination) -> np.ndarray:
         layout = self.layout

@@ -3,14 +3,15 @@
 import math
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from ..runtime.errors import SolverError
 from . import linear
-from .course import DENSE_UP_TO, LONGEST, Controls, StepLimitError, Trajectory
-from .dynamics import CALL, TERM, Dynamics
+from .course import LONGEST, Controls, StepLimitError, Trajectory
+from .dynamics import CALL, DENSE_UP_TO, TERM, Dynamics
 from .lyapunov import Lyapunov, preconditioners
 from .problem import Problem, widened
 
@@ -18,6 +19,8 @@ TOLERANCE = 1e-4  # for the approach alone
 MAX_STEPS = 30_000
 NEAR = 0.02
 END = 1e150
+MOST_CHORDS = 40  # steps with one Jacobian; each must halve the one before
+SQUARED_FROM = 20  # equations; below, eigenvalues are as quick as powers of a matrix
 
 
 def steady_state(
@@ -37,7 +40,7 @@ def steady_state(
         return widened(y, kept), time
     # A rate constant is no time scale: an inflow of 1e23 molecules would pass a moment's change for rest.
     slowest = min(dynamics.paces(time, y), default=1.0)
-    fastest = np.abs(dynamics.jacobian(time, y).diagonal()).max() or slowest
+    fastest = dynamics.relaxation(time, y).max() or slowest
     span, longest = max(1 / fastest, 1e-12 * time), LONGEST / slowest
     while span < longest:
         span *= 2 if not rough else 4
@@ -50,9 +53,9 @@ def steady_state(
             ) from None
         relative, absolute = trajectory.tolerances
         floor = absolute / relative
-        if np.all(np.abs(y - before) <= 10 * NEAR * (np.abs(y) + floor)):
+        if (np.abs(y - before) <= 10 * NEAR * (np.abs(y) + floor)).all():
             root = _polished(problem, dynamics, y, 1e3 * span, floor, controls)
-            if root is None or np.any(np.abs(root - y) > NEAR * (np.abs(root) + floor)):
+            if root is None or (np.abs(root - y) > NEAR * (np.abs(root) + floor)).any():
                 continue
             if _is_stable(dynamics, time, root):
                 return widened(root, kept), time + span
@@ -86,19 +89,66 @@ def _from_the_means(problem: Problem, controls: Controls) -> tuple[np.ndarray, f
         means, settled = steady_state(replace(alone, pairs=None), controls, rough=True)
     except SolverError:
         return None
-    dynamics, y = (
-        Dynamics(problem.table, last),
-        np.append(means, np.zeros(problem.table.size - size)),
-    )
+    dynamics, y = Dynamics(problem.table, last), np.concatenate([means, np.zeros(problem.table.size - size)])
+    jacobian, methods = _linearised(problem, dynamics, y)
     # Where the end depends on the way there, as when reactions run out, so do the covariances.
-    decay = -np.linalg.eigvals(dynamics.jacobian(last.start, y)[:size, :size].toarray()).real
+    if isinstance(methods[0], Lyapunov):
+        decay = -methods[0].eigenvalues(jacobian).real
+    else:
+        block = jacobian[:size, :size]
+        decay = -np.linalg.eigvals(block.toarray() if sparse.issparse(block) else block).real
     if not decay.min() > 1e-11 * decay.max():
         return None
     relative, absolute = problem.gauge.tolerances(np.maximum(problem.gauge.means(y), 1), 1e-7)
-    floor = absolute / relative
-    root = _polished(problem, dynamics, y, 1e6 / decay.min(), floor, controls, held=size)
+    floor, h = absolute / relative, 1e6 / decay.min()
+    root = _by_chords(dynamics, methods[0](jacobian, h), y, h, floor, controls, size)
+    root = _polished(problem, dynamics, y, h, floor, controls, held=size) if root is None else root
     is_found = root is not None and _is_stable(dynamics, last.start, root)
     return (root, max(settled, last.start + 4 / decay.min())) if root is not None and is_found else None
+
+
+def _linearised(problem: Problem, dynamics: Dynamics, y: np.ndarray) -> tuple[Any, list[Any]]:
+    """The Jacobian, dense if it is small, and the methods to invert it with."""
+    time = problem.stages[-1].start
+    if len(y) <= DENSE_UP_TO:
+        return dynamics.dense_jacobian(time, y), [linear.dense]
+    return dynamics.jacobian(time, y), preconditioners(problem)
+
+
+def _finest(floor: np.ndarray, held: int | None) -> np.ndarray:
+    """The change that is negligible even in a variable that is 0. Remote species' covariances are next to 0."""
+    finest = 1e-11 * floor
+    finest[:held] *= 1e-19
+    return finest
+
+
+def _by_chords(
+    dynamics: Dynamics,
+    inverse: linear.Inverse,
+    y: np.ndarray,
+    h: float,
+    floor: np.ndarray,
+    controls: Controls,
+    held: int,
+) -> np.ndarray | None:
+    """What `_polished` finds, but with one approximate inverse throughout. None unless that converges quickly."""
+    if isinstance(inverse, linear.Incomplete):  # its steps can be short and yet far from the root
+        return None
+    start, finest, before = y[:held], _finest(floor, held), math.inf
+    with np.errstate(all="ignore"):
+        for turn in range(MOST_CHORDS):
+            controls.budget.check(2 * CALL + 10 * dynamics.slope_work)
+            step = inverse(h * dynamics.slope(dynamics.start, y))
+            y = y + step
+            moved, size = np.abs(step), np.abs(y)
+            pace = (moved / (size + floor)).max()
+            if pace <= 1e-10 and (moved <= 1e-10 * size + finest).all():
+                is_near = (np.abs(y[:held] - start) <= 10 * NEAR * (np.abs(start) + floor[:held])).all()
+                return np.where(size < 1e-30 * floor, 0.0, y) if is_near else None
+            if turn > 1 and not pace < before / 2:
+                break
+            before = pace
+    return None
 
 
 def _polished(
@@ -115,26 +165,28 @@ def _polished(
     Unlike plain Newton steps they exist when conservation makes the Jacobian singular, and keep every conserved sum.
     The first `held` variables, or else all, have to stay near.
     """
-    from scipy.sparse.linalg import LinearOperator, gmres
-
-    start, time, methods, inverse = y, problem.stages[-1].start, preconditioners(problem), None
-    finest = np.where(np.arange(len(y)) < (held or len(y)), 1e-30, 1e-11)  # remote species' covariances are next to 0
+    start, time, inverse, finest = y, problem.stages[-1].start, None, _finest(floor, held)
+    is_linear, is_dense, reach = dynamics.is_constant_linear, len(y) <= DENSE_UP_TO, 10 * NEAR * (np.abs(y) + floor)
+    methods: list[Any] = [linear.dense] if is_dense else preconditioners(problem)
     for _ in range(40):
-        controls.budget.check(100 * CALL + 100 * TERM * dynamics.table.term_count)
+        controls.budget.check(
+            (8 if is_dense and not is_linear else 100) * CALL + 100 * TERM * dynamics.table.term_count
+        )
         slope, size = dynamics.slope(time, y), np.abs(y)
         vanished = size + h * np.abs(slope) < 1e-30 * floor
-        if np.all(vanished | (np.abs(slope) <= 1e-14 * dynamics.turnover(time, y))):
+        if (vanished | (np.abs(slope) <= 1e-14 * dynamics.turnover(time, y))).all():
             return np.where(vanished, 0.0, y)
         # In units of each variable's own size, a mean of 1e-15 is found as accurately as one of 100.
-        scale = size + 1e-20 * floor if dynamics.matrix is not None else size + 1e-6 * floor
-        if inverse is None or dynamics.matrix is None:
-            jacobian = dynamics.jacobian(time, y)
+        scale = size + (1e-20 if is_linear else 1e-6) * floor
+        if inverse is None or not is_linear:
+            jacobian: Any = (dynamics.dense_jacobian if is_dense else dynamics.jacobian)(time, y)
             # Eigenvectors are dear, and hardly change from one step to the next.
             inverse = inverse if inverse and isinstance(methods[0], Lyapunov) else methods[0](jacobian, h)
         with np.errstate(all="ignore"):
             step, failed = inverse(h * slope) / scale, 0
-            is_direct = dynamics.matrix is None and len(y) <= DENSE_UP_TO and methods[0] is linear.complete
-            if not is_direct:
+            if is_linear or not is_dense:
+                from scipy.sparse.linalg import LinearOperator, gmres
+
                 operator = LinearOperator(
                     jacobian.shape, partial(_preconditioned, jacobian, h, inverse, scale), dtype=float
                 )
@@ -143,9 +195,9 @@ def _polished(
             methods, inverse = methods[1:], None
             continue
         y = y + scale * step
-        if not (np.isfinite(y).all() and np.all((np.abs(y - start) <= 10 * NEAR * (np.abs(start) + floor))[:held])):
+        if not (np.isfinite(y).all() and (np.abs(y - start) <= reach)[:held].all()):
             return None
-        if not failed and np.all(np.abs(scale * step) <= 1e-10 * np.abs(y) + finest * floor):
+        if not failed and (np.abs(scale * step) <= 1e-10 * np.abs(y) + finest).all():
             break
     else:
         if not np.all(np.abs(scale * step) <= 1e-7 * (np.abs(y) + floor)):
@@ -162,7 +214,26 @@ def _preconditioned(
 
 def _is_stable(dynamics: Dynamics, time: float, y: np.ndarray) -> bool:
     """Whether no small disturbance grows. A path can linger by a saddle, unless the system is linear."""
-    if dynamics.matrix is not None or len(y) > 500:
+    if dynamics.is_constant_linear or len(y) > 500:
         return True
-    eigenvalues = np.linalg.eigvals(dynamics.jacobian(time, y).toarray())
+    jacobian = dynamics.dense_jacobian(time, y)
+    if len(y) >= SQUARED_FROM and _powers_shrink(jacobian):
+        return True
+    eigenvalues = np.linalg.eigvals(jacobian)
     return bool(eigenvalues.real.max() <= math.sqrt(np.finfo(float).eps) * np.abs(eigenvalues).max())
+
+
+def _powers_shrink(jacobian: np.ndarray) -> bool:
+    """A quick proof of stability: trapezoidal steps of any length shrink just those disturbances that decay."""
+    rates, identity = -jacobian.diagonal(), np.eye(len(jacobian))
+    if not rates.min() > 0:
+        return False
+    try:
+        power = 2 * np.linalg.inv(identity - jacobian / math.sqrt(rates.min()) / math.sqrt(rates.max())) - identity
+    except np.linalg.LinAlgError:
+        return False
+    for _ in range(12):
+        if not 0.5 < (norm := np.linalg.norm(power)) < 1e5:  # from there, rounding could decide
+            break
+        power = power @ power
+    return bool(norm <= 0.5)

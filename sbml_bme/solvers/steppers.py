@@ -1,13 +1,19 @@
 """Integrators behind one small interface: take a burst of steps, and give the states at the times passed."""
 
 import math
+from collections.abc import Iterator
 from typing import Protocol
 
 import numpy as np
 
-from .cvode import Cvode, Tolerances
-from .dynamics import CALL, TERM, Dynamics
-from .linear import Preconditioner
+from .compiled_steps import Explicit, Tolerances
+from .cvode import Cvode
+from .dynamics import CALL, DENSE_UP_TO, TERM, Dynamics
+from .lyapunov import preconditioners
+from .problem import Problem
+
+KRYLOV_FROM = 30_000  # terms; below, its calls from Python cost more than its long steps save
+KRYLOV_UP_TO = 20_000  # the fastest rate times the span; beyond, even those steps are too many
 
 
 class Stepper(Protocol):
@@ -122,12 +128,17 @@ class Leap(_LongSteps):
         return len(times), len(times), True
 
 
-Method = Preconditioner | str | None
-
-
-def stepper_for(method: Method, dynamics: Dynamics) -> Stepper:
-    if method == "leap":
-        return Leap(dynamics)
-    if isinstance(method, str):
-        return Cvode(dynamics, is_explicit=True) if dynamics.matrix is None else Exponential(dynamics)
-    return Cvode(dynamics, method)
+def steppers(problem: Problem, dynamics: Dynamics, span: float, leaps: bool, max_steps: float) -> Iterator[Stepper]:
+    """The methods for a stage, each to take over once the one before has stalled or failed."""
+    table, is_linear = problem.table, dynamics.is_constant_linear
+    is_small = table.size <= DENSE_UP_TO
+    if is_small and is_linear and leaps:
+        yield Leap(dynamics)
+    if is_small or not is_linear or table.term_count < KRYLOV_FROM:
+        yield Explicit(dynamics, max_steps)
+    if is_small:
+        yield Cvode(dynamics)
+        return
+    if is_linear and dynamics.relaxation(dynamics.start, problem.initial).max() * span < KRYLOV_UP_TO:
+        yield Exponential(dynamics)
+    yield from (Cvode(dynamics, preconditioner) for preconditioner in preconditioners(problem))

@@ -6,7 +6,7 @@ from ctypes import c_char_p, c_double, c_int, c_long, c_void_p
 from pathlib import Path
 from typing import Any
 
-ADAMS, BDF = 1, 2
+BDF = 2
 LEFT = 1  # the side of a preconditioner
 
 KINDS: dict[str, Any] = {"p": c_void_p, "i": c_int, "l": c_long, "d": c_double, "s": c_char_p, "v": None}
@@ -27,8 +27,6 @@ _SIGNATURES = {
     "SUNLinSol_LapackDense": "pppp",
     "SUNLinSol_SPGMR": "ppiip",
     "SUNLinSolFree": "ip",
-    "SUNNonlinSol_FixedPoint": "ppip",
-    "SUNNonlinSolFree": "ip",
     "CVodeCreate": "pip",
     "CVodeInit": "ippdp",
     "CVodeReInit": "ipdp",
@@ -37,7 +35,6 @@ _SIGNATURES = {
     "CVodeSetMaxConvFails": "ipi",
     "CVodeSetMaxHnilWarns": "ipi",
     "CVodeSetLinearSolver": "ippp",
-    "CVodeSetNonlinearSolver": "ipp",
     "CVodeSetJacFn": "ipp",
     "CVodeSetJacTimes": "ippp",
     "CVodeSetPreconditioner": "ippp",
@@ -62,6 +59,7 @@ def _libraries() -> list[ctypes.CDLL]:
     return [ctypes.CDLL(str(path)) for path in (module, *beside)]
 
 
+@functools.cache
 def has(name: str) -> bool:
     return any(hasattr(library, name) for library in _libraries())
 

@@ -1,65 +1,163 @@
-"""Where compiled code finds a system: a row of whole numbers, each a size or an address."""
+"""What compiled code is told about a system, and about a run of steps through it."""
+
+import ctypes
+import functools
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from ..moments.tape import Tape
 from ..moments.terms import Terms
+from ..runtime.structs import Doubles, Ints, Octets, Struct, Words
+from .sundials import KINDS
 
-# A list of terms, or a tape.
-COUNT, WIDTH, ROW, RATE, MULTIPLIER, FACTORS, OP = range(7)
-# A parameter that follows a rate rule.
+# The row of whole numbers for a parameter that follows a rate rule.
 PLACE, PIECES, KNOTS, SERIES, DEGREES = range(5)
-# A system.
-(
-    SIZE,
-    LENGTH,  # of z
-    Z,
-    RATES,
-    TIME,  # its place among the rates
-    TERMS,
-    TAPE,  # 0 if there is none, as for the next two
-    RATE_TAPE,
-    CURVES,
-    CURVE_COUNT,
-    NUMBERS,
-    ABSOLUTE,  # tolerances
-    WATCH,  # the size of each variable at which a burst of steps ends
-    HIGHEST,
-    GRADIENTS,  # room for those of the working values
-    RUN_TAPE,  # this and the next ones are functions
-    TAPE_GRADIENTS,
-    VECTOR_DATA,
-    MATRIX_DATA,
-    SET_STOP,
-    STEP,
-    INTERPOLATE,
-    MEMORY,  # CVODE's
-    STATE,  # its vectors
-    BETWEEN,
-    SLOPES,  # counts of work
-    JACOBIANS,
-    STEPS,
-    CRAWLING,
-    SLOTS,
-) = range(30)
-# The system's NUMBERS.
-ORIGIN, LAST, RELATIVE, NOW, BEFORE, REACH, RATES_AT = range(7)
-# How a burst of steps ends.
-GOING, FAILED = 0, 1
+# How a step, or a burst of them, ends.
+GOING, FAILED, STIFF = range(3)
+
+
+class Listing(Struct):
+    """A list of terms, or a tape."""
+
+    count: int
+    width: int
+    row: Ints
+    rate: Ints
+    multiplier: Doubles
+    factors: Ints
+    op: Octets
+
+
+class System(Struct):
+    """A table with the rates of one stage. Other structs, and functions, are given by their addresses, or 0."""
+
+    size: int
+    length: int  # of z
+    z: Doubles
+    terms: int
+    tape: int
+    run_tape: int
+    rates: Doubles
+    rate_tape: int
+    time: int  # its place among the rates
+    rates_at: float  # the time for which they were last worked out
+    last: float  # the time from which they are held
+    curves: Words
+    curve_count: int
+
+
+class Gradients(Struct):
+    """What a dense Jacobian needs besides its system."""
+
+    system: int
+    of_tape: int  # the function that fills `rows`
+    rows: Doubles  # the derivatives of each working value
+
+
+class Matrix(Struct):
+    """By sparse rows."""
+
+    size: int
+    starts: Ints
+    columns: Ints
+    entries: Doubles
+    diagonal: Ints  # where each row has it
+
+
+class Run(Struct):
+    """Its times count from its origin, which keeps their digits."""
+
+    system: int
+    size: int
+    y: Doubles
+    origin: float
+    now: float
+    before: float
+    final: float  # the last time that is asked for
+    relative: float
+    absolute: Doubles
+    watch: Doubles  # the size of each variable at which a burst of steps ends
+    highest: Doubles
+    crawling: int
+    # Functions.
+    slope: int
+    step: int
+    interpolate: int
+    # Counts of work.
+    slopes: int
+    jacobians: int
+    iterations: int
+    steps: int
+    # Runge and Kutta's.
+    tableau: Doubles
+    stages: int
+    length: float  # of the next step
+    held_back: int  # steps that stability, and not accuracy, has kept short
+    affordable: float  # how many of those
+    # CVODE's objects and functions, and what it calls.
+    memory: int
+    state: int
+    between: int
+    reach: float
+    reached: Doubles
+    vector_data: int
+    matrix_data: int
+    set_stop: int
+    one_step: int
+    state_at: int
+    dense_jacobian: int
+    gradients: int
+    jacobian: int  # a Matrix
+    inverse: int  # the function that preconditions
+    factors: int  # what it is given
+
+    def write(self, **given: Any) -> None:
+        for name, value in given.items():
+            self._memory[name] = value
 
 
 def where(array: np.ndarray) -> int:
     return int(array.__array_interface__["data"][0])
 
 
-def listing(terms: Terms, op: np.ndarray | None = None) -> np.ndarray:
-    """The row for a list of terms. It is kept with them, as are the arrays that it points to."""
-    if "listing" not in vars(terms):
-        whole = [np.ascontiguousarray(x, dtype=np.int32) for x in (terms.row, terms.rate, terms.factors)]
-        arrays = [*whole[:2], np.ascontiguousarray(terms.multiplier), whole[2], *([] if op is None else [op])]
-        vars(terms)["listing"] = np.array([len(terms), len(terms.factors), *map(where, arrays)], dtype=np.int64), arrays
-    return vars(terms)["listing"][0]
+def listing(terms: Terms, op: np.ndarray | None = None) -> int:
+    """The address of a list of terms, which lasts as long as they do."""
+    if (found := vars(terms).get("listing")) is None:
+        made = Listing(vars(terms), count=len(terms), width=len(terms.factors), op=() if op is None else op)
+        found = vars(terms).setdefault("listing", made)  # another thread may have been first
+    return int(found.address)
 
 
 def tape_address(tape: Tape | None) -> int:
-    return where(listing(tape.terms, tape.op)) if tape else 0
+    return listing(tape.terms, tape.op) if tape else 0
+
+
+@functools.cache
+def caller(address: int, kinds: str) -> Any:
+    """A compiled function as Python can call it. Each letter is an argument: "p" an address, "d" a double."""
+    return _prototype(kinds)(address)
+
+
+def from_python(call: Callable[..., None], kinds: str, raised: list[BaseException]) -> tuple[int, object]:
+    """The address of a Python function, and what keeps that valid. What it raises is noted, and ends the step."""
+
+    def guarded(*args: Any) -> int:
+        try:
+            call(*args)
+        except BaseException as error:
+            raised.append(error)
+            return -1
+        return 0
+
+    function = _prototype(kinds)(guarded)
+    return int(ctypes.cast(function, ctypes.c_void_p).value or 0), function
+
+
+def _prototype(kinds: str) -> Any:
+    return ctypes.CFUNCTYPE(ctypes.c_int, *(KINDS[letter] for letter in kinds))
+
+
+def array_at(address: int, size: int) -> np.ndarray:
+    return np.frombuffer(memoryview((ctypes.c_double * size).from_address(address)))

@@ -104,7 +104,8 @@ def _has_stopped(solution: BareResult) -> bool:
 
 
 def _corners(model: BareNetwork, centre: np.ndarray) -> list[np.ndarray]:
-    from scipy.optimize import linprog
+    from scipy.optimize import Bounds, LinearConstraint, milp
+    from scipy.sparse import csc_array
 
     scale, size = max(centre.max(), model.counts.max(), 1), len(centre)
     can_fire = [model.producible.issuperset(reaction.needs) for reaction in model.reactions]
@@ -115,11 +116,16 @@ def _corners(model: BareNetwork, centre: np.ndarray) -> list[np.ndarray]:
         *np.eye(size)[np.argsort(-centre)[:STARTS]],
         *random.normal(size=(STARTS, size)),
     ]
-    room = np.concatenate([centre / scale, 100 - centre / scale])
-    corners = {}
-    for aim in aims:
-        best = linprog(aim @ changes, A_ub=np.vstack([-changes, changes]), b_ub=room, bounds=(None, None))
-        if best.status == 0:
-            corner = centre / scale + changes @ best.x
-            corners[tuple(corner.round(6))] = scale * np.where(corner < 1e-9, 0, corner)
-    return list(corners.values())
+    # One programme with a block for each aim, since setting one up takes far longer than solving it.
+    rows, columns = np.nonzero(changes)
+    shifts = np.arange(len(aims))[:, None]
+    places = (rows + size * shifts).ravel(), (columns + changes.shape[1] * shifts).ravel()
+    blocks = csc_array(
+        (np.tile(changes[rows, columns], len(aims)), places), (size * len(aims), changes.shape[1] * len(aims)), float
+    )
+    lowest = np.tile(-centre / scale, len(aims))
+    best = milp(
+        (np.array(aims) @ changes).ravel(), bounds=Bounds(), constraints=LinearConstraint(blocks, lowest, lowest + 100)
+    )
+    found = centre / scale + (blocks @ best.x).reshape(-1, size) if best.status == 0 else ()
+    return list({tuple(corner.round(6)): scale * np.where(corner < 1e-9, 0, corner) for corner in found}.values())

@@ -9,7 +9,7 @@ import scipy.integrate
 from sbml_text import sbml
 
 import sbml_bme as bme
-from sbml_bme.solvers import course, cvode, dynamics
+from sbml_bme.solvers import compiled_steps, course, dynamics
 
 
 def test_a_failure_prints_nothing(capfd):
@@ -23,7 +23,7 @@ def test_what_python_raises_within_a_step_comes_out(monkeypatch):
     def interrupted(self, time, y):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(cvode, "SHARED_FROM", 0)
+    monkeypatch.setattr(dynamics, "SHARED_FROM", 0)
     monkeypatch.setattr(dynamics.Dynamics, "slope", interrupted)
     with pytest.raises(KeyboardInterrupt):
         bme.build(bme.example("birth_death"), 2).solve([0, 1])
@@ -77,7 +77,7 @@ def test_a_failed_fine_pass_is_told(monkeypatch):
     network = bme.Network.from_reactions(
         [("0", 1e-12, {"A": 1}), ("A", 1, {"0": 1}), ("0", 50, {"B": 1}), ("2 B", 0.01, {"0": 1})]
     )
-    system, start = bme.build(network, 2), cvode.Cvode.start
+    system, start = bme.build(network, 2), compiled_steps.CompiledSteps.start
     assert system.solve([0, 2]).mean["A"][-1] == pytest.approx(1e-12 * (1 - np.exp(-2)), rel=1e-5, abs=0)
 
     def coarse_only(*args):
@@ -85,7 +85,7 @@ def test_a_failed_fine_pass_is_told(monkeypatch):
             raise course.StepLimitError("Too fine.")
         return start(*args)
 
-    monkeypatch.setattr(cvode.Cvode, "start", coarse_only)
+    monkeypatch.setattr(compiled_steps.CompiledSteps, "start", coarse_only)
     for solve in (system.solve, lambda times: bme.solve(network, times, closure="cumulant", order=3)):
         with pytest.warns(bme.ModelWarning, match="'A' stay below 1e-7"):
             assert solve([0, 2]).trusted is False

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from truth import table
 
 import sbml_bme as bme
-from sbml_bme.solvers import course, cvode, dynamics, linear
+from sbml_bme.solvers import course, cvode, dynamics, linear, steady, steppers
 from sbml_bme.solvers.moments import segments_for
 from sbml_bme.solvers.problem import problem_of
 
@@ -16,15 +16,28 @@ SYSTEMS = {
     "cumulant": lambda: bme.build(bme.example("trimolecular", {"supply": 20, "k": 0.01}), 4, "cumulant"),
     "conditional": lambda: bme.build(bme.example("self_regulating_gene"), 4, "conditional"),
 }
+
+
+def only(make):
+    """The setting that leaves a trajectory no other stepper."""
+    return course, "steppers", lambda problem, subject, *_: iter([make(subject)])
+
+
 PATHS = {
+    "usual": [(course, "steppers", steppers.steppers)],
     "compiled": [(dynamics, "COMPILE_FROM", 0)],
-    "sparse gradients": [(cvode, "MOST_GRADIENTS", -1)],
-    "two threads": [(dynamics, "COMPILE_FROM", 0), (dynamics, "SHARE_FROM", 0), (cvode, "SHARED_FROM", 0)],
-    "explicit or exponential": [(course, "DENSE_UP_TO", 0)],
+    "sparse gradients": [(dynamics, "MOST_GRADIENTS", -1)],
+    "two threads": [(dynamics, "COMPILE_FROM", 0), (dynamics, "SHARE_FROM", 0), (dynamics, "SHARED_FROM", 0)],
+    "explicit on two threads": [(course, "steppers", steppers.steppers), (dynamics, "SHARED_FROM", 0)],
+    "exponential": [
+        (course, "steppers", steppers.steppers),
+        (steppers, "DENSE_UP_TO", 0),
+        (steppers, "KRYLOV_FROM", 0),
+    ],
     **{
         name: [
-            (course, "DENSE_UP_TO", 0),
-            (course, "EXPLICIT_UP_TO", 0),
+            only(lambda subject, p=p: cvode.Cvode(subject, p)),
+            (steady, "DENSE_UP_TO", 0),
             (linear, "ladder", lambda size, p=p: [p]),
             *more,
         ]
@@ -43,7 +56,9 @@ PATHS = {
 def test_fast_paths_give_the_plain_answer(closure, path, monkeypatch):
     system = SYSTEMS[closure]()
     monkeypatch.setattr(dynamics, "COMPILE_FROM", np.inf)
+    monkeypatch.setattr(*only(cvode.Cvode))
     plain = table(system.solve(TIMES)), table(system.steady_state())
+    system = SYSTEMS[closure]()  # a table remembers the pattern of its Jacobian
     for setting in PATHS[path]:
         monkeypatch.setattr(*setting)
     assert_allclose(table(system.solve(TIMES)), plain[0], rtol=1e-5, atol=1e-6)
@@ -62,6 +77,7 @@ def test_the_jacobian_is_the_derivative_of_the_slope(closure, compile_from, monk
     )
     differences = [(subject.slope(0, y + step) - subject.slope(0, y - step)) / 2e-6 for step in 1e-6 * np.eye(len(y))]
     assert_allclose(subject.jacobian(0, y).toarray(), np.transpose(differences), rtol=1e-5, atol=1e-5)
+    assert_allclose(subject.dense_jacobian(0, y), np.transpose(differences), rtol=1e-5, atol=1e-5)
 
 
 @pytest.mark.parametrize("closure", ["zero", "cumulant"])
