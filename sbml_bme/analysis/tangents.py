@@ -1,12 +1,12 @@
 """The term table, differentiated by the product rule and solved with it: how the variables move with parameters."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from ..formulas.expression import symbol
+from ..formulas.expression import TIME, Values, define, symbol
 from ..moments.equations import Equations
 from ..moments.operations import OPS, PARTIAL, TIMES
 from ..moments.table import Table
@@ -18,7 +18,7 @@ from ..network.timing.timeline import Segment
 from ..network.validity import with_unchecked_values
 from ..solvers.course import Controls, time_course
 from ..solvers.problem import Gauge, Problem, Stage, problem_of
-from ..solvers.rates import StageRates, rates_of, weighed, weighed_rows
+from ..solvers.rates import StageRates, Sums, rates_of, weighed, weighed_rows
 from ..solvers.steady import from_steady_start, steady_state
 
 
@@ -45,7 +45,7 @@ def tangents(
     The first timeline is the model's own, and the others those of nudged models. Each row of `differences` weighs
     them into a derivative of the rates and of the start. The equations themselves are differentiated exactly.
     """
-    problem, size, count = problem_of(equations, timelines[0]), len(equations), len(differences)
+    problem, count = problem_of(equations, timelines[0]), len(differences)
     weights = np.vstack([np.eye(1, len(timelines)), differences])
     blocks = _Blocks.of(problem.table, len(problem.stages[0].changing), count)
     stages = (
@@ -55,11 +55,61 @@ def tangents(
         for own, *others in zip(problem.stages, *timelines[1:], strict=True)
     )
     starts = np.array([equations.layout.initial(segments[0].model.values) for segments in timelines])
+    return _solved(problem, blocks, weighed_rows(weights, starts), tuple(stages), times, controls, wanted)
+
+
+class TimelessTangents:
+    """The same for a model in which nothing changes with time. All sets of values are worked out at once."""
+
+    def __init__(self, equations: Equations, segment: Segment, names: Collection[str]) -> None:
+        """`names` are the parameters that will get new values."""
+        model, self._equations = segment.model, equations
+        moved = model.descendants(names)
+        self._definitions = [item for item in model.definitions.items() if item[0] in moved and item[0] not in names]
+        self._held, self._problem, self._rates = segment.held, problem_of(equations, [segment]), Sums(equations.rates)
+        self._moved_start = moved & {name for formula in equations.layout.start[1] for name in formula.symbols}
+
+    @staticmethod
+    def suit(equations: Equations, model: BareNetwork, names: Collection[str]) -> bool:
+        is_timed = model.varying - {TIME.name} or model.events or model.steady_start is not None
+        return not is_timed and not equations.derived and model.interpretation.aliases.keys().isdisjoint(names)
+
+    def values(self, given: Mapping[str, np.ndarray]) -> dict[str, Any]:
+        """Of all symbols; an array for each that follows the given ones."""
+        return define(self._definitions, {**self._held, **given})
+
+    def __call__(
+        self,
+        values: Values,
+        differences: np.ndarray,
+        times: np.ndarray | None,
+        controls: Controls,
+        wanted: np.ndarray | None,
+    ) -> np.ndarray:
+        problem, sets = self._problem, differences.shape[1]
+        weights, (stage,) = np.concatenate([np.eye(1, sets), differences]), problem.stages
+        rates, starts = weighed_rows(weights, self._rates(values, sets)), problem.initial[None].repeat(sets, axis=0)
+        for k in range(sets if self._moved_start else 0):
+            own = {name: np.broadcast_to(values[name], sets)[k] for name in self._moved_start}
+            starts[k] = self._equations.layout.initial(self._held | own)
+        stages = (Stage(stage.start, stage.end, StageRates(rates, np.zeros(len(rates), dtype=bool))),)
+        blocks = _Blocks.of(problem.table, len(stage.changing), len(differences))
+        return _solved(problem, blocks, weighed_rows(weights, starts), stages, times, controls, wanted)
+
+
+def _solved(
+    single: Problem,
+    blocks: "_Blocks",
+    initial: np.ndarray,
+    stages: tuple[Stage, ...],
+    times: np.ndarray | None,
+    controls: Controls,
+    wanted: np.ndarray | None,
+) -> np.ndarray:
+    size, count = single.table.size, blocks.count
     shifts = size * np.arange(1 + count)[:, None]
-    tallies = tuple((shifts + np.array(problem.tallies, dtype=int)).ravel().tolist())
-    problem = Problem(
-        blocks.table, weighed_rows(weights, starts), tuple(stages), _Gauges(problem.gauge, count), tallies
-    )
+    tallies = tuple(size * k + tally for k in range(1 + count) for tally in single.tallies)
+    problem = Problem(blocks.table, initial, stages, _Gauges(single.gauge, count), tallies)
     problem, wanted = from_steady_start(problem, controls), None if wanted is None else (shifts + wanted).ravel()
     if times is None:
         y = steady_state(problem, controls, wanted)[0][None]
@@ -90,7 +140,7 @@ class _Blocks:
         functions, directions = np.flatnonzero(tape.op != TIMES), np.arange(count)[:, None]
         first_partial, working = table.length + count * size, table.length - 1 - size
         after_partials = first_partial + WIDTH * len(functions)
-        self._rates, self._place = rates, np.where(old > size, old + count * size, old)
+        self.count, self._rates, self._place = count, rates, np.where(old > size, old + count * size, old)
         self._derivatives = np.where(
             old > size, old - 1 - size + after_partials + working * directions, old + size * (1 + directions)
         )

@@ -25,6 +25,10 @@ class Terms:
     def __len__(self) -> int:
         return len(self.row)
 
+    def __reduce__(self) -> tuple[type[Terms], tuple[np.ndarray, ...]]:
+        # The addresses that compiled code keeps with the terms mean nothing in another process.
+        return Terms, (self.row, self.rate, self.multiplier, self.factors)
+
     def __getitem__(self, chosen: np.ndarray) -> Terms:
         return Terms(
             self.row[chosen], self.rate[chosen], self.multiplier[chosen], np.ascontiguousarray(self.factors[:, chosen])

@@ -72,8 +72,6 @@ def segments_for(model: BareNetwork, times: np.ndarray | None) -> list[Segment]:
 
 
 def values_for(segments: Sequence[Segment], times: np.ndarray | None) -> dict[str, np.ndarray]:
-    if not segments[0].model.varying:
-        return dict(segments[0].model.values)
     return values_at(segments, np.array([segments[-1].start]) if times is None else times)
 
 

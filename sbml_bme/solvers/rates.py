@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -84,24 +84,31 @@ def rates_of(segment: Segment, formulas: Sequence[Expr], derived: Tape | None) -
     return StageRates(values, changing, _in_order(blocks, ops, len(values)), curves, segment.last)
 
 
-@functools.lru_cache(maxsize=16)  # each new set of values asks for the same
-def _sums(formulas: tuple[Expr, ...]) -> Callable[[Values], np.ndarray]:
-    """The values of formulas, of which most are weighted sums of the same few rate constants."""
-    parts: dict[Expr, int] = {}
-    rows, weights, columns = [], [], []
-    for row, formula in enumerate(formulas):
-        for term in formula.args if formula.op == "plus" else (formula,):
-            is_scaled = term.op == "times" and len(term.args) == 2 and term.args[0].op == "number"
-            rows.append(row)
-            weights.append(term.args[0].value if is_scaled else 1.0)
-            columns.append(parts.setdefault(term.args[1] if is_scaled else term, len(parts)))
-    into, weight, column = np.array(rows, dtype=int), np.array(weights), np.array(columns, dtype=int)
+class Sums:
+    """Formulas that are quick to work out again, since most are weighted sums of the same few rate constants."""
 
-    def evaluated(values: Values) -> np.ndarray:
+    def __init__(self, formulas: Sequence[Expr]) -> None:
+        self._parts: dict[Expr, int] = {}
+        firsts, weights, places = [], list[float](), []
+        for formula in formulas:
+            firsts.append(len(weights))
+            for term in formula.args if formula.op == "plus" else (formula,):
+                is_scaled = term.op == "times" and len(term.args) == 2 and term.args[0].op == "number"
+                weights.append(term.args[0].value if is_scaled else 1.0)
+                places.append(self._parts.setdefault(term.args[1] if is_scaled else term, len(self._parts)))
+        self._firsts, self._weights, self._places = np.array(firsts), np.array(weights), np.array(places)
+
+    def __call__(self, values: Values, sets: int | None = None) -> np.ndarray:
+        """With several `sets` of values, each symbol is a number or an array, and each set gets a row."""
+        found = evaluate_all(self._parts, values)
+        parts = np.array(found, dtype=float) if sets is None else np.empty((sets, len(found)))
+        for k, part in enumerate(found if sets else ()):
+            parts[:, k] = part
         with np.errstate(all="ignore"):
-            return np.bincount(into, weight * np.array(evaluate_all(parts, values), dtype=float)[column])
+            return np.add.reduceat(self._weights * parts.take(self._places, axis=-1), self._firsts, axis=-1)
 
-    return evaluated
+
+_sums = functools.lru_cache(maxsize=16)(Sums)  # each new set of values asks for the same
 
 
 def weighed(courses: Sequence[StageRates], weights: np.ndarray) -> StageRates:

@@ -1,5 +1,8 @@
 """Solving in threads, to far-off times, and for tiny means."""
 
+import pickle
+import subprocess
+import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
@@ -90,3 +93,11 @@ def test_a_failed_fine_pass_is_told(monkeypatch):
         with pytest.warns(bme.ModelWarning, match="'A' stay below 1e-7"):
             assert solve([0, 2]).trusted is False
     assert bme.solve(network, [0, 2], outputs=["B"]).trusted
+
+
+def test_equations_that_have_been_solved_can_go_to_another_process():
+    system = bme.build(bme.example("hill_gene"), 2, "cumulant")
+    expected = system.solve([0, 3]).table[0].tolist()
+    script = "import pickle, sys; print(pickle.load(sys.stdin.buffer).solve([0, 3]).table[0].tolist())"
+    done = subprocess.run([sys.executable, "-c", script], input=pickle.dumps(system), capture_output=True, check=True)
+    assert done.stdout.decode().strip() == str(expected)

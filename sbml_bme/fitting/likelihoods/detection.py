@@ -32,6 +32,8 @@ class Detection:
 
     def statistics(self, mean: np.ndarray, covariance: np.ndarray, values: Mapping[str, Any]) -> np.ndarray:
         """By time, from the species' own. Thinning multiplies each binomial moment by a power of the chance."""
+        if all(chance == 1 for chance in self.efficiencies):
+            return packed(mean @ self.weights.T, self.weights @ covariance @ self.weights.T)
         p = self._chances(values)
         seen = covariance * p[:, :, None] * p[:, None, :] + (p * (1 - p) * mean)[:, :, None] * np.eye(p.shape[1])
         return packed(p * mean @ self.weights.T, self.weights @ seen @ self.weights.T)

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,7 @@ import numpy as np
 from ..parameters import Unknowns
 from ..search.descent import Optimum, descend
 from .prediction import Prediction
-from .statistics import Measured
+from .statistics import Measured, block_diagonal
 
 LINEAR_WITHIN = 3  # standard errors of zero; beyond, the rough stage compares logarithms
 
@@ -29,13 +28,16 @@ class Likelihood:
     @cached_property
     def whitening(self) -> Any:
         """Makes the statistics independent, each with a variance of 1."""
-        from scipy.sparse import block_diag, csr_array, issparse
+        from scipy.sparse import issparse
 
         if not issparse(self.covariance):
             return _whitening(self.covariance)
         starts = np.unique(self.measured.places[0], return_index=True)[1]
-        blocks = (self.covariance[a:b, a:b].toarray() for a, b in pairwise([*starts, len(self.errors)]))
-        return csr_array(block_diag(list(map(_whitening, blocks))))
+        whole, sizes = self.covariance.tocoo(), np.diff(starts, append=len(self.errors))
+        rows = np.zeros((sizes.sum(), sizes.max()))  # each from the first column of its block
+        rows[whole.row, whole.col - starts.repeat(sizes)[whole.row]] = whole.data
+        blocks = [rows[start : start + size, :size] for start, size in zip(starts, sizes, strict=True)]
+        return block_diagonal(blocks, lambda stack: np.array([_whitening(block) for block in stack]))
 
     @cached_property
     def errors(self) -> np.ndarray:

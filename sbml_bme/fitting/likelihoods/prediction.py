@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...analysis.tangents import tangents
+from ...analysis.tangents import TimelessTangents, tangents
 from ...moments import builder
 from ...moments.equations import Equations, Truncation
 from ...network.bare_network import BareNetwork
@@ -41,17 +41,13 @@ class Prediction:
 
     @cached_property
     def _kinds(self) -> list["_Kind"]:
-        equations, moved = self.equations, self.unknowns.unrounded
-        kinds = builder.for_each_cell(equations, Budget()) if equations.model.draws else [(1.0, equations)]
-        return [
-            _Kind(
-                w,
-                own,
-                own.model.with_start(unrounded=own.model.start.unrounded | moved),
-                positions_for(own, self.outputs),
-            )
-            for w, own in kinds
-        ]
+        equations, names, found = self.equations, self.unknowns.in_model, []
+        for weight, own in builder.for_each_cell(equations, Budget()) if equations.model.draws else [(1.0, equations)]:
+            model, timeless = own.model.with_start(unrounded=own.model.start.unrounded | self.unknowns.unrounded), None
+            if TimelessTangents.suit(own, model, names):
+                timeless = TimelessTangents(own, segments_for(model, self.experiment.times)[0], names)
+            found.append(_Kind(weight, own, model, positions_for(own, self.outputs), timeless))
+        return found
 
     @property
     def outputs(self) -> tuple[str, ...]:
@@ -73,7 +69,7 @@ class Prediction:
 
     def __call__(self, point: np.ndarray, directions: Sequence[int] = (), is_rough: bool = False) -> np.ndarray:
         """The statistics by time, and then their derivative by each of these entries of the point."""
-        points = point + NUDGE * np.vstack([0 * point, np.eye(len(point))[list(directions)]])
+        points = point + NUDGE * np.eye(1 + len(point), len(point), -1)[[0, *(1 + k for k in directions)]]
         names = [self.unknowns.names[k] for k in directions]
         tolerance = ROUGH_TOLERANCE if is_rough and not self.unknowns.timing else TOLERANCE
         leaps = self.experiment.times is None or len(self.experiment.times) <= MOST_LEAPS
@@ -104,17 +100,25 @@ class Prediction:
             timelines = [own, *(same_timeline(own, other) or segments_for(other, times) for other in nudged)]
             return tangents(kind.equations, timelines, np.eye(len(timelines))[1:] / NUDGE, times, controls, kind.wanted)
 
-        models = [at(point) for point in points]
         smooth = [k for k, name in enumerate(names, 1) if name in unknowns.in_model and name not in unknowns.timing]
-        found = solved(*(models[k] for k in (0, *smooth)))
+        if kind.timeless:
+            given = zip(unknowns.names, np.exp(points[[0, *smooth]]).T, strict=True)
+            values = kind.timeless.values({name: x for name, x in given if name in unknowns.in_model})
+            found = kind.timeless(values, np.eye(1 + len(smooth))[1:] / NUDGE, times, controls, kind.wanted)
+        else:
+            found = solved(*(at(points[k]) for k in (0, *smooth)))
         y = found[:1].repeat(len(points), axis=0)
         y[smooth] += NUDGE * found[1:]
         for k in (k for k, name in enumerate(names, 1) if name in unknowns.timing):
             early, late = (solved(at(points[0] + x / NUDGE * (points[k] - points[0])))[0] for x in (-SHIFT, SHIFT))
             y[k] += NUDGE * (late - early) / (2 * SHIFT)
-        totals = map(count_id, unknowns.unrounded)
-        values = models[0].values | {x: np.repeat([m.values[x] for m in models], y.shape[1]) for x in totals}
-        return self._measured(MomentStatistics(kind.equations.layout, np.concatenate(y), values, TOLERANCE))
+        values = kind.model.values  # of which only the initial counts are read, for the conserved totals
+        if totals := [count_id(name) for name in unknowns.unrounded]:
+            models = [at(point) for point in points]
+            values = values | {x: np.repeat([m.values[x] for m in models], y.shape[1]) for x in totals}
+        return self._measured(
+            MomentStatistics(kind.equations.layout, y.reshape(len(y) * y.shape[1], -1), values, TOLERANCE)
+        )
 
 
 class _Kind(NamedTuple):
@@ -124,6 +128,7 @@ class _Kind(NamedTuple):
     equations: Equations
     model: BareNetwork  # with initial counts that follow the estimates smoothly
     wanted: np.ndarray | None  # the variables to read
+    timeless: TimelessTangents | None
 
 
 def predictions_of(

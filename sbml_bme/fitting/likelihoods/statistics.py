@@ -1,6 +1,6 @@
 """The means and covariances of samples, and how much they scatter from one sample of cells to the next."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import Any
@@ -29,7 +29,9 @@ def factors(size: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def centred(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    mean = np.nansum(counts, axis=0) / np.maximum(np.isfinite(counts).sum(axis=0), 1)
+    mean = counts.sum(axis=0) / max(len(counts), 1)
+    if not np.isfinite(mean).all():
+        mean = np.nansum(counts, axis=0) / np.maximum(np.isfinite(counts).sum(axis=0), 1)
     return mean, counts - mean
 
 
@@ -54,11 +56,12 @@ def one_cells_scatter(deviations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     size = deviations.shape[1]
     left, right = factors(size)
     shares = np.hstack([deviations, deviations[:, left[size:]] * deviations[:, right[size:]]])
-    shares = np.nan_to_num(centred(shares)[1])
+    shares = centred(shares)[1]
+    shares[np.isnan(shares)] = 0.0
     scatter = shares.T @ shares / np.maximum(overlaps(deviations) - 1, 1)
     c, normal = scatter[:size, :size], np.zeros_like(scatter)
     i, j = left[size:], right[size:]
-    normal[size:, size:] = c[np.ix_(i, i)] * c[np.ix_(j, j)] + c[np.ix_(i, j)] * c[np.ix_(j, i)]
+    normal[size:, size:] = c[i[:, None], i] * c[j[:, None], j] + c[i[:, None], j] * c[j[:, None], i]
     return scatter, normal
 
 
@@ -111,7 +114,7 @@ class Measured:
 
     def scatter(self, simulated: Sequence[np.ndarray | None] = ()) -> Any:
         """The sampling covariance of the vector: from each group's simulated cells, or else from its measured ones."""
-        from scipy.sparse import block_diag, csr_array, diags
+        from scipy.sparse import csr_array, diags
 
         by_group: dict[int, list[Sample]] = {}
         for sample in self.cells.samples:
@@ -129,12 +132,28 @@ class Measured:
             single = (1 - shrinkage) * single + shrinkage * np.diag(single.diagonal())
             kept = n >= FEWEST_CELLS
             block = shared / np.outer(n, n) * (single + normal / np.sqrt(np.outer(n - 1, n - 1)))
-            blocks.append(_positive(block[np.ix_(kept, kept)]))
-        return csr_array(block_diag(blocks) + diags(self.floor))
+            blocks.append(block[kept][:, kept])
+        return csr_array(block_diagonal(blocks, _positive) + diags(self.floor))
 
 
-def _positive(covariance: np.ndarray) -> np.ndarray:
+def block_diagonal(blocks: Sequence[np.ndarray], change: Callable[[np.ndarray], np.ndarray]) -> Any:
+    """The sparse matrix of the changed blocks. Those of one size are changed as a stack, since there can be many."""
+    from scipy.sparse import csr_array
+
+    sizes = np.array([len(block) for block in blocks])
+    starts, parts = sizes.cumsum() - sizes, []
+    for size in np.unique(sizes[sizes > 0]):
+        chosen = np.flatnonzero(sizes == size)
+        places = starts[chosen, None] + np.arange(size)
+        stack = change(np.array([blocks[k] for k in chosen.tolist()]))
+        parts.append([x.ravel() for x in np.broadcast_arrays(stack, places[:, :, None], places[:, None, :])])
+    entries, rows, columns = map(np.concatenate, zip(*parts, strict=True))
+    return csr_array((entries, (rows, columns)), shape=(sizes.sum(), sizes.sum()))
+
+
+def _positive(covariances: np.ndarray) -> np.ndarray:
     """Entries from different cells need not fit together, and rounding can leave a variance below zero."""
-    scale = np.sqrt(covariance.diagonal()) + 1e-100
-    values, vectors = np.linalg.eigh(covariance / np.outer(scale, scale))
-    return np.asarray((vectors * (np.abs(values) + 1e-9)) @ vectors.T * np.outer(scale, scale))
+    scale = np.sqrt(np.einsum("kii->ki", covariances)) + 1e-100
+    scales = scale[:, :, None] * scale[:, None, :]
+    values, vectors = np.linalg.eigh(covariances / scales)
+    return np.asarray((vectors * (np.abs(values[:, None, :]) + 1e-9)) @ vectors.swapaxes(1, 2) * scales)

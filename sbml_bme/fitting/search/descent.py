@@ -68,11 +68,11 @@ class _Descent:
         point = self._origin.copy()
         point[self._free] += x - 1
         try:
-            found = np.pad(self._residuals(point, self._free), ((0, 0), (1, 0)))
+            found = np.concatenate([np.zeros((1 + len(x), 1)), self._residuals(point, self._free)], axis=1)
         except ModelError as error:
             found = np.zeros((1 + len(x), self._last[1].shape[1]))
             found[0], self.best = math.inf, replace(self.best, failure=self.best.failure and str(error))
-        if not np.all(np.abs(found) < 1e100):
+        if not np.abs(found).max() < 1e100:
             found[0] = math.inf
         if (chi_squared := float(found[0] @ found[0])) < self.best.chi_squared:
             self.best = Optimum(point, chi_squared)
