@@ -25,6 +25,11 @@ def best(work, repeats=3):
     return min(once(work)[1] for _ in range(repeats))
 
 
+def in_turns(works, repeats):
+    """The best seconds of each, timed in turns, so that a busy spell of the machine slows all alike."""
+    return np.min([[best(work, 2) for work in works] for _ in range(repeats)], axis=0)
+
+
 def duration(seconds):
     for limit, unit, size in ((1, "ms", 1e-3), (600, "s", 1), (36_000, "min", 60), (np.inf, "h", 3600)):
         if seconds < limit:

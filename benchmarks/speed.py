@@ -5,8 +5,10 @@ needs it is skipped without.
 """
 
 import argparse
+import contextlib
 import os
 import platform
+import statistics
 import subprocess
 import sys
 import tracemalloc
@@ -16,8 +18,8 @@ from pathlib import Path
 
 import numpy as np
 from checked import ratios, verdicts
-from conformance import model_files
-from measure import best, duration, fastest_sampler, once, report, runs_needed, times_as, truths_of
+from conformance import ensemble_cases, model_files
+from measure import best, duration, fastest_sampler, in_turns, once, report, runs_needed, times_as, truths_of
 from scipy.sparse.linalg import splu
 
 import sbml_bme as bme
@@ -124,6 +126,32 @@ def bursts(_):
         yield name, f"{duration(seconds)} ({times_as(seconds / plain)})"
 
 
+def courses(data):
+    """The unchecked course at order 2, against RoadRunner with our export loaded: ensembles of up to 14 species."""
+    import roadrunner
+
+    yield "RoadRunner's relative tolerance", "cases", "ours", "RoadRunner", "median gain"
+    rows = []
+    for path, case in (pair for peak in (200, 10) for pair in ensemble_cases(data, "ensembles", peak).items()):
+        network, times = bme.read_sbml(path, case["molecules_per_unit"]), case["times"]
+        if len(network.species) > 14:
+            continue
+        system = bme.build(network, 2, "cumulant")
+        runner = roadrunner.RoadRunner(bme.to_sbml(system))
+
+        def theirs(tolerance, runner=runner, times=times):
+            runner.integrator.relative_tolerance = tolerance
+            runner.reset()
+            runner.simulate(0, times[-1], len(times))
+
+        with contextlib.suppress(bme.SolverError, RuntimeError):  # the truncation diverges
+            works = [lambda s=system, t=times: s.solve(t).sd, partial(theirs, 1e-8), partial(theirs, 1e-6)]
+            rows.append(in_turns(works, 5))
+    for k, label in enumerate(("1e-8, as ours", "1e-6, its default") if rows else (), 1):
+        ours, others = np.median(rows, axis=0)[[0, k]]
+        yield label, len(rows), duration(ours), duration(others), times_as(statistics.median(x[k] / x[0] for x in rows))
+
+
 def linear_noise(_):
     """The steady state at order 2, unchecked, against COPASI's linear noise approximation. Both models are loaded."""
     import basico
@@ -139,7 +167,7 @@ def linear_noise(_):
             assert task.processRaw(True)
             task.restore(False)
 
-        ours, theirs = best(system.steady_state), best(approximate, 2)
+        ours, theirs = in_turns([system.steady_state, approximate], 2 + 400 // size)
         yield f"chain of {size}", duration(ours), f"{duration(theirs)} ({times_as(theirs / ours)})"
 
 
@@ -262,6 +290,7 @@ TABLES = {
         sampling,
         laws,
         bursts,
+        courses,
         linear_noise,
         building,
         growth,

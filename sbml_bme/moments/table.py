@@ -16,7 +16,7 @@ from .tape import Tape, positions_of, tape_kernels
 from .terms import Terms
 
 MAX_SWEEPS = 60
-SMALL = 20_000  # terms; keeping the parts of larger tables would cost more memory than it saves time
+SMALL = 20_000  # terms; larger tables are searched by a compiled loop, and keeping their parts would cost much memory
 
 Found = TypeVar("Found")
 
@@ -63,15 +63,13 @@ class Table:
         return find() if jumps else self._recalled(find, start, possible, live_rates, wanted).copy()
 
     def _recalled(self, work: Callable[[], Found], *key: np.ndarray | None) -> Found:
-        """A fit asks a small table the same thing at every step."""
-        if self.term_count > SMALL:
-            return work()
+        """A fit asks the same thing at every step."""
         known, exact = vars(self).setdefault("known", {}), tuple(x if x is None else x.tobytes() for x in key)
-        if exact not in known:
+        if (found := known.get(exact)) is None:
             if len(known) > 16:
                 known.clear()
-            known[exact] = work()
-        return known[exact]
+            found = known[exact] = work()
+        return found
 
     def nonzero(
         self, start: np.ndarray, possible: np.ndarray, live_rates: np.ndarray, jumps: Sequence[Terms]
@@ -92,7 +90,10 @@ class Table:
                     tape.terms.row, tape.op, live_rates[tape.terms.rate], tape.terms.factors, alive
                 )
             for terms in pending:
-                alive[terms.row[alive.take(terms.factors).all(axis=0)]] = True
+                if len(terms) > SMALL:
+                    tape_kernels().mark_rows(terms.row, terms.factors, possible | start, alive)
+                else:
+                    alive[terms.row[alive.take(terms.factors).all(axis=0)]] = True
             alive[1 : 1 + self.size] &= possible | start
             if np.count_nonzero(alive) in (before, self.length):
                 return self._with_zero(alive)
@@ -131,10 +132,12 @@ class Table:
         """The table on the marked positions, with all others taken as zero."""
         if keep.all():
             return self
-        size = int(keep[1 : 1 + self.size].sum())
-        return self._recalled(
-            lambda: Table(size, self.terms.renumbered(positions_of(keep)), self.tape.restricted(keep)), keep
-        )
+
+        def cut() -> Table:
+            size = int(keep[1 : 1 + self.size].sum())
+            return Table(size, self.terms.renumbered(positions_of(keep)), self.tape.restricted(keep))
+
+        return cut() if self.term_count > SMALL else self._recalled(cut, keep)
 
     @property
     def trimmed(self) -> Table:

@@ -176,6 +176,17 @@ def mark_results(row: np.ndarray, op: np.ndarray, live: np.ndarray, factors: np.
 
 
 @kernel()
+def mark_rows(row: np.ndarray, factors: np.ndarray, possible: np.ndarray, marked: np.ndarray) -> None:
+    """Mark each possible variable that has a term whose factors are all marked."""
+    for k in range(len(row)):
+        if not marked[row[k]] and possible[row[k] - 1]:
+            is_live = True
+            for j in range(len(factors)):
+                is_live &= marked[factors[j, k]]
+            marked[row[k]] = is_live
+
+
+@kernel()
 def mark_sources(row: np.ndarray, factors: np.ndarray, marked: np.ndarray) -> None:
     """Mark all that the marked rows are worked out from."""
     for k in range(len(row) - 1, -1, -1):

@@ -38,19 +38,21 @@ class Struct:
 
     _kinds: ClassVar[dict[str, Any]]
     _layout: ClassVar[np.dtype]
+    _arrays: ClassVar[dict[str, Any]]  # the type of their numbers
 
     def __init_subclass__(cls) -> None:
         hints = get_type_hints(cls, include_extras=True)
         cls._kinds = {name: hint for name, hint in hints.items() if not name.startswith("_")}
         cls._layout = np.dtype([(name, np.int64 if get_args(kind) else kind) for name, kind in cls._kinds.items()])
+        cls._arrays = {name: get_args(kind)[1] for name, kind in cls._kinds.items() if get_args(kind)}
 
     def __init__(self, offered: Mapping[str, Any], **given: Any) -> None:
         """Of what is `offered` it takes the fields that it has. An array is copied unless it is as declared."""
         self._memory, self._kept = apart(len(self._kinds)).view(self._layout), []
         for name, value in ({name: offered[name] for name in offered if name in self._kinds} | given).items():
             held = value
-            if pointed := get_args(self._kinds[name]):
-                self._kept.append(np.ascontiguousarray(value, dtype=pointed[1]))
+            if pointed := self._arrays.get(name):
+                self._kept.append(np.ascontiguousarray(value, dtype=pointed))
                 held = self._kept[-1].ctypes.data
             self._memory[name] = held
         self.address: int = self._memory.ctypes.data

@@ -15,10 +15,12 @@ from ..moments.equations import Equations
 from ..network.bare_network import BareNetwork
 from ..network.laws.general_rates import can_vanish, improper_rate
 from ..network.timing.timeline import Segment, timeline, values_at
+from ..runtime.budget import Budget
 from ..runtime.errors import ModelError, listed, unknown
 from ..runtime.threads import one_thread
 from . import steady
 from .bare_result import BareResult, quantities
+from .batches import side_by_side
 from .course import REMEDY, Controls, time_course
 from .dynamics import DENSE_UP_TO, Dynamics
 from .mixture import missed_by_kinds, mixed
@@ -85,9 +87,13 @@ def solve(
     """Exactly this truncation, at these times or (without any) at the steady state."""
     layout, model = equations.layout, equations.model
     if model.draws:
-        loose = replace(controls, ceiling=math.inf)  # a rare kind of cell goes beyond what a pilot has seen
-        population = for_each_cell(equations, controls.budget)
-        parts = [(w, solve(own, times, segments_for(own.model, times), loose, outputs)) for w, own in population]
+
+        def solved(kind: tuple[float, Equations], budget: Budget) -> tuple[float, BareResult]:
+            # A rare kind of cell goes beyond what a pilot has seen.
+            (weight, own), loose = kind, replace(controls, ceiling=math.inf, budget=budget)
+            return weight, solve(own, times, segments_for(own.model, times), loose, outputs)
+
+        parts = side_by_side(solved, for_each_cell(equations, controls.budget), controls.budget)
         solution = mixed(model, parts, values_for(segments, times), equations)
         missed = missed_by_kinds(solution, segments, equations.truncation.level) if layout.has_variances else []
         return replace(solution, problems=(*solution.problems, *missed))

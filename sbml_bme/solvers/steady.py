@@ -19,7 +19,7 @@ TOLERANCE = 1e-4  # for the approach alone
 MAX_STEPS = 30_000
 NEAR = 0.02
 END = 1e150
-MOST_CHORDS = 40  # steps with one Jacobian; each must halve the one before
+MOST_CHORDS = 40  # steps with one Jacobian; every two must shrink them to a quarter
 SQUARED_FROM = 20  # equations; below, eigenvalues are as quick as powers of a matrix
 
 
@@ -134,9 +134,9 @@ def _by_chords(
     """What `_polished` finds, but with one approximate inverse throughout. None unless that converges quickly."""
     if isinstance(inverse, linear.Incomplete):  # its steps can be short and yet far from the root
         return None
-    start, finest, before = y[:held], _finest(floor, held), math.inf
+    start, finest, before = y[:held], _finest(floor, held), [math.inf] * 2
     with np.errstate(all="ignore"):
-        for turn in range(MOST_CHORDS):
+        for _ in range(MOST_CHORDS):
             controls.budget.check(2 * CALL + 10 * dynamics.slope_work)
             step = inverse(h * dynamics.slope(dynamics.start, y))
             y = y + step
@@ -145,9 +145,9 @@ def _by_chords(
             if pace <= 1e-10 and (moved <= 1e-10 * size + finest).all():
                 is_near = (np.abs(y[:held] - start) <= 10 * NEAR * (np.abs(start) + floor[:held])).all()
                 return np.where(size < 1e-30 * floor, 0.0, y) if is_near else None
-            if turn > 1 and not pace < before / 2:
+            if not pace < before[-2] / 4:  # means and covariances move each other in turns
                 break
-            before = pace
+            before.append(pace)
     return None
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from .compiled_steps import Explicit, Tolerances
 from .cvode import Cvode
 from .dynamics import CALL, DENSE_UP_TO, TERM, Dynamics
+from .linear import incomplete
 from .lyapunov import preconditioners
 from .problem import Problem
 
@@ -141,4 +142,7 @@ def steppers(problem: Problem, dynamics: Dynamics, span: float, leaps: bool, max
         return
     if is_linear and dynamics.relaxation(dynamics.start, problem.initial).max() * span < KRYLOV_UP_TO:
         yield Exponential(dynamics)
-    yield from (Cvode(dynamics, preconditioner) for preconditioner in preconditioners(problem))
+    methods = preconditioners(problem)
+    if incomplete not in methods:  # it needs no Python, which makes up for its further iterations
+        methods.insert(0, incomplete)
+    yield from (Cvode(dynamics, preconditioner) for preconditioner in methods)
