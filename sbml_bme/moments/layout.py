@@ -57,7 +57,7 @@ class Layout:
         size = len(self.closed)
         return np.array([self.index.shifted(1, (j,))[1:] for j in range(size)], dtype=int).reshape(size, size)
 
-    @property
+    @cached_property
     def is_plain(self) -> bool:
         """Whether the closed species are simply all of them."""
         return not self.first and not self.substitutions and len(self.closed) == len(self.model.species)

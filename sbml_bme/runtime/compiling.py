@@ -48,7 +48,7 @@ class Callback:
         _cached(compiled).compile()
         return compiled
 
-    @property
+    @functools.cached_property
     def address(self) -> int:
         return int(self._compiled.address)
 

@@ -188,6 +188,9 @@ class BareResult:
         for k, name in enumerate(self.names):
             if columns[k] >= 0 and name not in self.model.observables:
                 continue
+            if (total := self.model.observables.get(name)) and not total.weights:  # a fixed species
+                means[:, k], variances[:, k], noise[k] = evaluate(total.offset, self.values), 0.0, 0.0
+                continue
             if name in self._linear:
                 offset, species, weights = self._linear[name]
                 means[:, k] = offset + (weights * statistics.mean[:, species]).sum(axis=1)

@@ -1,5 +1,6 @@
 """Methods whose bursts of steps never return to Python, and the explicit one among them."""
 
+import contextlib
 from collections.abc import Callable
 from typing import Any
 
@@ -19,7 +20,7 @@ class CompiledSteps:
     def __init__(self, dynamics: Dynamics, kernels: Any, **fields: Any) -> None:
         """The `kernels` are a module with `step` and `interpolate`."""
         self._dynamics, size = dynamics, dynamics.table.size
-        self._kept: list[object] = []  # while C points to them
+        self._kept: list[object] = []  # the Python functions that compiled code calls
         self._raised: list[BaseException] = []
         self.y, self._absolute, self._watch, self.highest = np.zeros((4, size))
 
@@ -55,9 +56,10 @@ class CompiledSteps:
             out.flags.c_contiguous and out.dtype == float and out.shape[1:] == self.y.shape and len(out) >= len(times)
         ):
             raise ValueError("The states need a contiguous row of doubles for each time.")
-        filled, outcome, steps, now = dynamics.callbacks.advance(
-            self._run.address, times - start, stops - start, steps, w.where(out)
-        )
+        with w.noting_interrupts(self._raised) if self._kept else contextlib.nullcontext():
+            filled, outcome, steps, now = dynamics.callbacks.advance(
+                self._run.address, times - start, stops - start, steps, w.where(out)
+            )
         if self._raised:
             raise self._raised.pop()
         self.time, self.stalled, slopes = start + now, outcome == w.STIFF, self._run.read("slopes")

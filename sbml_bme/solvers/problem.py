@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import weakref
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Protocol
@@ -115,7 +116,18 @@ def stage_of(segment: Segment, formulas: Sequence[Expr], jumps: tuple[Jump, ...]
     return Stage(segment.start, segment.end, rates_of(segment, formulas, derived), segment.turning_points, jumps)
 
 
+# The checks of one answer ask for the same problem many times.
+_last: weakref.WeakKeyDictionary[Equations, tuple[list[Segment], Problem]] = weakref.WeakKeyDictionary()
+
+
 def problem_of(equations: Equations, segments: Sequence[Segment]) -> Problem:
+    known = _last.get(equations)
+    if known is None or known[0] != list(segments):
+        known = _last[equations] = list(segments), _problem(equations, segments)
+    return known[1]
+
+
+def _problem(equations: Equations, segments: Sequence[Segment]) -> Problem:
     layout, model = equations.layout, segments[0].model
     initial = layout.initial(model.values)
     effects: dict[object, tuple[Terms, tuple[Expr, ...]]] = {}

@@ -1,8 +1,11 @@
 """What compiled code is told about a system, and about a run of steps through it."""
 
+import contextlib
 import ctypes
 import functools
-from collections.abc import Callable
+import signal
+import threading
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -148,11 +151,31 @@ def from_python(call: Callable[..., None], kinds: str, raised: list[BaseExceptio
             call(*args)
         except BaseException as error:
             raised.append(error)
-            return -1
-        return 0
+        return -1 if raised else 0
 
     function = _prototype(kinds)(guarded)
     return int(ctypes.cast(function, ctypes.c_void_p).value or 0), function
+
+
+@contextlib.contextmanager
+def noting_interrupts(raised: list[BaseException]) -> Iterator[None]:
+    """Ctrl-C in compiled code strikes as it next enters Python, before any `try`, and ctypes would drop it there."""
+    usual = signal.getsignal(signal.SIGINT)
+    if not callable(usual) or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+
+    def noted(number: int, frame: Any) -> None:
+        try:
+            usual(number, frame)
+        except BaseException as error:
+            raised.append(error)
+
+    signal.signal(signal.SIGINT, noted)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, usual)
 
 
 def _prototype(kinds: str) -> Any:

@@ -1,6 +1,7 @@
 """Solving in threads, to far-off times, and for tiny means."""
 
 import pickle
+import signal
 import subprocess
 import sys
 import threading
@@ -101,3 +102,22 @@ def test_equations_that_have_been_solved_can_go_to_another_process():
     script = "import pickle, sys; print(pickle.load(sys.stdin.buffer).solve([0, 3]).table[0].tolist())"
     done = subprocess.run([sys.executable, "-c", script], input=pickle.dumps(system), capture_output=True, check=True)
     assert done.stdout.decode().strip() == str(expected)
+
+
+def test_ctrl_c_is_not_lost_as_compiled_code_enters_python(monkeypatch):
+    def on_entry(frame, event, _):
+        if event == "call" and frame.f_code.co_name == "guarded":
+            sys.setprofile(None)
+            signal.raise_signal(signal.SIGINT)
+
+    monkeypatch.setattr(dynamics, "SHARED_FROM", 0)
+    system, usual = bme.build(bme.example("birth_death"), 2), signal.signal(signal.SIGINT, signal.default_int_handler)
+    system.solve([0, 1])
+    sys.setprofile(on_entry)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            system.solve([0, 1])
+        assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    finally:
+        sys.setprofile(None)
+        signal.signal(signal.SIGINT, usual)
