@@ -25,7 +25,7 @@ def side_by_side(solve: Callable[[Job, Budget], Outcome], jobs: Sequence[Job], b
                 report(len(outcomes) / len(jobs))
                 outcomes.append(solve(job, budget))
             return outcomes
-        # Each counts its own work, which is added up in order, so that an allowance ends at the same job on any machine.
+        # Their work is added up in order, so that an allowance ends at the same job on any machine.
         budgets = [replace(budget, meter=Meter(), allowance=min(budget.work_left, ENDLESS)) for _ in jobs[1:]]
         share = Share.among(threads, default_memory())
         with ThreadPoolExecutor(threads) as pool:

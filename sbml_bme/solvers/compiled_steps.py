@@ -81,7 +81,7 @@ class Explicit(CompiledSteps):
         from . import explicit_kernels
 
         self._stages, self._max_steps = np.zeros(tableau.ROWS * dynamics.table.size), max_steps
-        super().__init__(dynamics, explicit_kernels, tableau=tableau.tableau().copy(), stages=w.where(self._stages))
+        super().__init__(dynamics, explicit_kernels, tableau=tableau.tableau(), stages=w.where(self._stages))
 
     def start(self, time: float, y: np.ndarray, tolerances: Tolerances) -> None:
         super().start(time, y, tolerances)

@@ -3,11 +3,13 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from ..runtime.addresses import doubles, status_of
 from ..runtime.compiling import callback, routine
 from . import workspace as w
 from .callbacks import run_at
-from .tableau import BEFORE, ERRORS, LAST, NODES, ROOM, SERIES, SERIES_LENGTH, TRIAL, WEIGHTS, WIDTH
+from .tableau import BEFORE, ERRORS, LAST, NODES, ROOM, SERIES, SERIES_LENGTH, TRIAL, WIDTH
 
 FIRST_MOVE = 0.1  # the share of its size by which the first step may move a variable; too much is only tried again
 MOST_TRIES = 40  # of one step
@@ -19,7 +21,10 @@ PATIENCE = 5  # steps that are held back before their length is taken as typical
 
 @routine
 def _combine(run: Any, weights: int, count: int, length: float, start: int, into: int) -> None:
-    """Make a row of the stages: the row `start` (or 0 if negative), plus a weighted sum of the first slopes."""
+    """Make a row of the stages: the row `start` (or 0 if negative), plus a weighted sum of the first slopes.
+
+    Give it constants as np.int64, or Numba compiles it anew for each.
+    """
     size, stages = run.size, doubles(run.stages)
     for i in range(size):
         stages[into * size + i] = stages[start * size + i] if start >= 0 else 0.0
@@ -33,7 +38,7 @@ def _combine(run: Any, weights: int, count: int, length: float, start: int, into
 @routine
 def _stage(run: Any, stage: int, length: float, into: int) -> int:
     """Work out a stage's state, and the slope there."""
-    _combine(run, stage * WIDTH, stage, length, BEFORE, into)
+    _combine(run, stage * WIDTH, stage, length, np.int64(BEFORE), into)
     time, first = run.origin + run.before + length * run.tableau[NODES + stage], run.stages
     run.slopes += 1
     return status_of(run.slope, run.system, time, first + 8 * into * run.size, first + 8 * stage * run.size)
@@ -57,7 +62,7 @@ def step(address: int, aim: float, stop: float) -> int:
             if _stage(run, stage, length, TRIAL if stage == LAST else ROOM if stage < LAST else ROOM + 1):
                 return w.FAILED
         for k in range(3):
-            _combine(run, ERRORS + k * WIDTH, WIDTH, length, -1, ROOM + 1 + k)
+            _combine(run, ERRORS + k * WIDTH, np.int64(WIDTH), length, np.int64(-1), ROOM + 1 + k)
         fifth = third = within = moved = turned = 0.0
         for i in range(size):
             new = stages[TRIAL * size + i]
@@ -91,15 +96,14 @@ def step(address: int, aim: float, stop: float) -> int:
 @callback("int32(int64, float64, int64)")
 def interpolate(address: int, time: float, result: int) -> int:
     run = run_at(address)
-    length, out, size = run.now - run.before, doubles(result), run.size
-    if time < run.now:
-        share = (time - run.before) / length
-        for j in range(WIDTH):
-            weight = 0.0
-            for k in range(SERIES_LENGTH - 1, -1, -1):
-                weight = (weight + run.tableau[SERIES + k * WIDTH + j]) * (1 - share if k % 2 else share)
-            run.tableau[WEIGHTS + j] = weight
-        _combine(run, WEIGHTS, WIDTH, length, BEFORE, ROOM)
+    length, out, size, stages = run.now - run.before, doubles(result), run.size, doubles(run.stages)
+    share = (run.now - time) / length if time < run.now else 0.0  # of the step, counted back from its end
     for i in range(size):
-        out[i] = doubles(run.stages)[ROOM * size + i] if time < run.now else run.y[i]
+        out[i] = stages[BEFORE * size + i] if share else run.y[i]
+    for j in range(WIDTH if share else 0):
+        weight, ahead = 0.0, (time - run.before) / length
+        for k in range(SERIES_LENGTH - 1, -1, -1):
+            weight = (weight + run.tableau[SERIES + k * WIDTH + j]) * (share if k % 2 else ahead)
+        for i in range(size if weight else 0):
+            out[i] += length * weight * stages[j * size + i]
     return w.GOING

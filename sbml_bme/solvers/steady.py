@@ -1,6 +1,7 @@
 """The steady state that the initial state leads to: integrate until it is near, then polish it by Newton's method."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -24,9 +25,16 @@ SQUARED_FROM = 20  # equations; below, eigenvalues are as quick as powers of a m
 
 
 def steady_state(
-    problem: Problem, controls: Controls, wanted: np.ndarray | None = None, rough: bool = False
+    problem: Problem,
+    controls: Controls,
+    wanted: np.ndarray | None = None,
+    rough: bool = False,
+    known: Sequence[np.ndarray] = (),
 ) -> tuple[np.ndarray, float]:
-    """The variables at the steady state, and a time by which the solution has come close to it."""
+    """The variables at the steady state, and a time by which the solution has come close to it.
+
+    If it comes to rest by one of the `known` stable states, that is taken as it is.
+    """
     problem, kept = problem.pruned(wanted, tallies=False)
     last = problem.stages[-1]
     if not rough and (found := _from_the_means(problem, controls)):
@@ -54,6 +62,9 @@ def steady_state(
         relative, absolute = trajectory.tolerances
         floor = absolute / relative
         if (np.abs(y - before) <= 10 * NEAR * (np.abs(y) + floor)).all():
+            for end in known:
+                if not end[~kept].any() and (np.abs(end[kept] - y) <= NEAR * (np.abs(end[kept]) + floor)).all():
+                    return end, time + span
             root = _polished(problem, dynamics, y, 1e3 * span, floor, controls)
             if root is None or (np.abs(root - y) > NEAR * (np.abs(root) + floor)).any():
                 continue

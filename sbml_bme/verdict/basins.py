@@ -1,6 +1,7 @@
 """Other states in which a network can end up. Moments follow the one they start near, whatever their order."""
 
 import contextlib
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -34,12 +35,12 @@ class Basins:
     def _problem(self) -> Problem:
         return problem_of(self.task.equations(RATE_EQUATIONS), self.task.segments)
 
-    def _end(self, start: np.ndarray | None) -> np.ndarray | None:
+    def _end(self, start: np.ndarray | None, known: Sequence[np.ndarray] = ()) -> np.ndarray | None:
         problem, last = self._problem, replace(self._problem.stages[-1], end=END)
         stages = (*problem.stages[:-1], last) if start is None else (replace(last, jumps=()),)
         problem = replace(problem, initial=problem.initial if start is None else start, stages=stages)
         with contextlib.suppress(SolverError):
-            return steady_state(problem, Controls(budget=self.task.budget, max_steps=STEPS), rough=True)[0]
+            return steady_state(problem, Controls(budget=self.task.budget, max_steps=STEPS), rough=True, known=known)[0]
         return None
 
     @cached_property
@@ -55,14 +56,14 @@ class Basins:
         assert own is not None
         corners = _corners(model, own)
         ends = [own]
-        for end in map(self._end, corners):
+        for end in (self._end(corner, ends) for corner in corners):
             if end is not None and not any(_same(end, known) for known in ends):
                 ends.append(end)
         return [end for end in ends[1:] if self._are_apart(own, end)]
 
     def _are_apart(self, own: np.ndarray, other: np.ndarray) -> bool:
         """Whether starts between two ends go to one of them. If reactions merely run out, the ends form a continuum."""
-        between = (self._end(own + share * (other - own)) for share in (0.3, 0.7))
+        between = (self._end(own + share * (other - own), (own, other)) for share in (0.3, 0.7))
         near = 0.1 * np.abs(other - own).max()
         return all(end is None or min(np.abs(end - own).max(), np.abs(end - other).max()) < near for end in between)
 
