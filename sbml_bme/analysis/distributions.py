@@ -11,7 +11,7 @@ from ..network.bare_network import BareNetwork
 from ..network.structure.upstream import upstream_of
 from ..runtime.budget import Budget
 from ..runtime.errors import ModelError, warn
-from ..sampling.gillespie import KEPT_VALUES, Ensemble
+from ..sampling.plain import KEPT_VALUES, Ensemble
 from ..solvers.bare_result import BareResult
 from ..solvers.statistics import variances_of
 from ..verdict.methods import WARM_UP, Request, answer

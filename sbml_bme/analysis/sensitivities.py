@@ -10,7 +10,7 @@ from ..network.randomness.cuts import shaping_parameters
 from ..runtime.errors import ModelError, unknown
 from ..solvers.bare_result import BareResult, ByName
 from ..solvers.course import Controls
-from ..solvers.moments import segments_for, values_for
+from ..solvers.moments import by_its_system, segments_for, values_for
 from ..solvers.statistics import MomentStatistics
 from .tangents import nudged, tangents
 
@@ -27,8 +27,8 @@ class Sensitivities:
 
 
 def sensitivities(solution: BareResult, parameters: Sequence[str] | None, relative: bool) -> Sensitivities:
-    equations, model = solution.equations, solution.model
-    if equations is None:
+    solution, model = by_its_system(solution), solution.model
+    if solution.equations is None:
         raise ModelError("Sensitivities come from moment equations. Solve without method='ssa' or 'master'.")
     if parameters is None:
         earlier = [name for formula in (model.steady_start or {}).values() for name in formula.symbols]

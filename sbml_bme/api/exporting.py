@@ -37,7 +37,8 @@ def write_sbml(subject: System | Network, path: Target, *, level: int = 3, t_end
     A path that ends in `.omex` gets a COMBINE archive: the source model, the moment model, and a SED-ML time course to
     `t_end`, which for `result.system` is the result's last time.
     """
-    source = getattr(subject.network if isinstance(subject, System) else subject, "path", None)
+    network = subject.network if isinstance(subject, System) else subject
+    source = network.origin.path if isinstance(network, Network) else None
     check_target(path, source)
     suffix = Path(path).suffix.lower()
     data = _archive(subject, level, t_end) if suffix == ".omex" else to_sbml(subject, level=level).encode()

@@ -33,8 +33,12 @@ class Options(TypedDict, total=False):
     atol: float
 
 
+class SolveOptions(Options, total=False):
+    executor: Executor | None
+
+
 def _request(rtol: float, options: Options, **further: Any) -> Request:
-    for name in options.keys() - Options.__annotations__.keys():
+    for name in options.keys() - SolveOptions.__annotations__.keys():
         raise TypeError(unknown("option", name, Options.__annotations__))
     chosen: dict[str, Any] = {name: value for name, value in options.items() if name != "parameters"}
     return Request(**{**chosen, "rtol": rtol, "exact": caps_of(options.get("exact")), **further})
@@ -45,7 +49,7 @@ def _with_values(network: Network, options: Options) -> Network:
     return network_of(network).with_parameters(values) if values else network_of(network)
 
 
-def solve(network: Network, times: ArrayLike, rtol: float = 0.01, **options: Unpack[Options]) -> Result:
+def solve(network: Network, times: ArrayLike, rtol: float = 0.01, **options: Unpack[SolveOptions]) -> Result:
     """Means and SDs over time, within `rtol` of each species' peak if `result.trusted`; otherwise with a warning.
 
     The closure and the order are chosen and checked within `time_budget` seconds (30) and `memory_limit` bytes.
@@ -53,23 +57,26 @@ def solve(network: Network, times: ArrayLike, rtol: float = 0.01, **options: Unp
     `atol` allows an error of that many molecules as well, which spares trace species.
     `method="auto"` takes the cheapest way to `rtol`: moments, the master equation or samples.
     `method="ssa"` (with `runs` and `seed`) and `method="master"` give an answer without moment equations.
+    Runs go to an `executor` or a Dask client if one is given, and come out the same.
     """
     return result_of(answer(_with_values(network, options), checked_times(times), _request(rtol, options)))
 
 
-def steady_state(network: Network, rtol: float = 0.01, **options: Unpack[Options]) -> Result:
+def steady_state(network: Network, rtol: float = 0.01, **options: Unpack[SolveOptions]) -> Result:
     """Means and SDs at the steady state that the initial state leads to. The options are those of `solve`."""
     return result_of(answer(_with_values(network, options), None, _request(rtol, options)))
 
 
-def gillespie(network: Network, times: ArrayLike, runs: int = 10_000, seed: int = 0) -> Result:
-    """A Gillespie ensemble on all cores, with the standard errors `mean_se` and `sd_se`."""
-    return solve(network, times, method="ssa", runs=runs, seed=seed)
+def gillespie(
+    network: Network, times: ArrayLike, runs: int = 10_000, seed: int = 0, *, executor: Executor | None = None
+) -> Result:
+    """A Gillespie ensemble on all cores or on an `executor`, with the standard errors `mean_se` and `sd_se`."""
+    return solve(network, times, method="ssa", runs=runs, seed=seed, executor=executor)
 
 
 def master_equation(network: Network, times: ArrayLike | None = None, caps: Exact = None) -> Result:
     """The master equation over time, or without `times` at the steady state. `lost_probability` bounds its error."""
-    options: Options = {"method": "master", "exact": caps}
+    options: SolveOptions = {"method": "master", "exact": caps}
     return steady_state(network, **options) if times is None else solve(network, times, **options)
 
 

@@ -26,7 +26,7 @@ from ..solvers.course import Controls
 from ..solvers.moments import checked_outputs, checked_times, inspected, segments_for, solve
 from ..verdict.evidence import difference
 from ..verdict.methods import Request, answer, unless_empty
-from ..verdict.rough_solves import RATE_EQUATIONS
+from ..verdict.solve_task import RATE_EQUATIONS
 from . import simulators
 from .network import Network, network_of
 
@@ -124,7 +124,7 @@ class Result(BareResult):
     @cached_property
     def system(self) -> System | None:
         """The system that gave the answer; None for a Gillespie ensemble or the master equation."""
-        return None if self.equations is None else System(self.equations, self)
+        return None if self.system_equations is None else System(self.system_equations, self)
 
     def sensitivities(
         self, parameters: Sequence[str] | None = None, *, relative: bool = False
@@ -183,11 +183,11 @@ class Result(BareResult):
         reference: Result | None = None,
     ) -> Any:
         """How far each order of this closure is from a reference at the same times, or else from the next order."""
-        if self.equations is None:
+        if self.system_equations is None:
             raise ModelError("Only moment equations have orders. Plot their result, with this one as the reference.")
         if reference and reference.table[0].shape != self.table[0].shape:
             raise ModelError("The reference has other times or species. Solve it at the same ones.")
-        truncation, solved = self.equations.truncation, {}
+        truncation, solved = self.system_equations.truncation, {}
         for order in sorted(orders or range(2, truncation.order + 3)):
             with contextlib.suppress(SolverError):
                 request = Request(truncation=replace(truncation, order=order), outputs=self.outputs)

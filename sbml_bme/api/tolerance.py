@@ -14,7 +14,7 @@ from ..solvers.bare_result import BareResult
 from ..solvers.course import Controls
 from ..solvers.moments import segments_for, solve
 from ..solvers.statistics import variances_of
-from ..verdict.rough_solves import RATE_EQUATIONS
+from ..verdict.solve_task import RATE_EQUATIONS
 
 USUAL = 1e-6  # the relative tolerance that RoadRunner and COPASI start with
 LOOSEST, TIGHTEST = 1e-8, 1e-13  # of those that we set; at a tighter one, rounding stops the integrators

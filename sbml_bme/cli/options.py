@@ -7,7 +7,7 @@ from typing import Any
 
 from ..moments.builder import CLOSURES
 from ..network.laws.readings import KINDS
-from ..verdict.methods import METHODS
+from ..verdict.methods import SECONDS
 
 MOST_POINTS = 1_000_000
 
@@ -142,7 +142,7 @@ def add_method(sub: argparse.ArgumentParser, samples: bool) -> None:
         group.add_argument("--species", action="append", metavar="ID", help="compute and report only these species")
         group.add_argument(
             "--method",
-            choices=METHODS,
+            choices=SECONDS,
             default="moments",
             help="auto takes the cheapest that reaches rtol; ssa samples; master solves the master equation",
         )

@@ -272,6 +272,11 @@ class BareNetwork:
 
     def propensity(self, reaction: Reaction) -> Expr:
         """A reaction's whole propensity, with a species' id for its count."""
+        known = vars(reaction)  # a reaction belongs to one list of species, whatever the values
+        known["propensity"] = known.get("propensity") or self._propensity(reaction)
+        return known["propensity"]
+
+    def _propensity(self, reaction: Reaction) -> Expr:
         counts = {i: symbol(self.species[i]) for reactants in reaction.terms for i in reactants}
         if reaction.law is None:
             ways = [multiply(binomial(counts[i], k) for i, k in Counter(n).items()) for n in reaction.terms]

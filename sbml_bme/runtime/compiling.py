@@ -69,8 +69,14 @@ def _cached(compiled: Any) -> Any:
 def _load(cache: Any, signature: Any, context: Any) -> Any:
     """Numba would first import all that it can compile, though finished code needs only its runtime."""
     rtsys.initialize(context)
-    with contextlib.suppress(OSError):
+    try:
         return cache._load_overload(signature, context)
+    except (ImportError, AttributeError):  # an earlier release wrote it, and it names what has moved since
+        with contextlib.suppress(OSError):
+            cache.flush()
+    except OSError:
+        pass
+    return None
 
 
 class _Wait(event.Listener):

@@ -55,7 +55,10 @@ class Schedule(NamedTuple):
     drifting: np.ndarray  # for each channel, whether its law has a rate that does
 
 
-def compiled(model: BareNetwork, segments: Sequence[Segment], times: np.ndarray) -> tuple[Channels, Schedule, Program]:
+def compiled(
+    model: BareNetwork, segments: Sequence[Segment], times: np.ndarray, cuts: Sequence[float] | np.ndarray = ()
+) -> tuple[Channels, Schedule, Program]:
+    """A cell of the schedule also begins at each of the `cuts`."""
     program, constants = program_of(model)
     knots, rates = _rate_table(model, segments)
     terms, changes, strengths, origins = [], [], [], []
@@ -95,7 +98,7 @@ def compiled(model: BareNetwork, segments: Sequence[Segment], times: np.ndarray)
     )
     used = [program.rate[first:last] for first, last, _ in laws]
     strength_table = np.array(strengths).reshape(-1, len(knots))
-    return channels, _schedule(segments, times, knots, strength_table, constants, used), program
+    return channels, _schedule(segments, times, np.array(cuts), knots, strength_table, constants, used), program
 
 
 def _starts(items: Sequence[Sized]) -> np.ndarray:
@@ -116,6 +119,7 @@ def _rate_table(model: BareNetwork, segments: Sequence[Segment]) -> tuple[np.nda
 def _schedule(
     segments: Sequence[Segment],
     times: np.ndarray,
+    further: np.ndarray,
     knots: np.ndarray,
     strengths: np.ndarray,
     constants: Sequence[Expr],
@@ -124,7 +128,7 @@ def _schedule(
     inner = {name for constant in constants for name in constant.symbols}
     cuts = [s.profile[0][:: -(-len(s.profile[0]) // BOUNDS_PER_SEGMENT)] for s in segments if s.changing_rates]
     cuts += [s.profile[0] for s in segments if not inner.isdisjoint(s.changing_rates)]
-    start = np.unique(np.concatenate([times, [s.start for s in segments], *cuts]))
+    start = np.unique(np.concatenate([times, further, [s.start for s in segments], *cuts]))
     first = knots.searchsorted(start, "right") - 1
     last = knots.searchsorted(np.nextafter(np.append(start[1:], start[-1]), -np.inf))
     bound = np.array([strengths[:, a : max(a, b) + 1].max(axis=1) for a, b in zip(first, last, strict=True)])

@@ -1,5 +1,6 @@
 """The compiled Gillespie loop, set up for one network. Importing this module loads Numba."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,22 +16,28 @@ from .bursts import DRAWS
 from .channels import Channels, Schedule
 from .direct import simulate
 from .runs import BAD_EVENT, BAD_RATE, BAD_YIELD, Run
+from .way import Runs
+
+FIRING, UPDATE = 2.5e-8, 1.7e-9  # seconds of counted work on two cores: for a firing, and for each term that it updates
 
 
 class Loop:
-    """Several threads may run it at once."""
+    """The way to sample that takes one cell at a time, and can follow any network."""
+
+    grain, is_able, takes_controls = 1, True, False
 
     def __init__(self, model: BareNetwork, channels: Channels, schedule: Schedule, program: Program) -> None:
         self._model, self._channels, self._schedule, self._program = model, channels, schedule, program
 
-    def run(
-        self, seeds: np.ndarray, states: np.ndarray, reported: int, max_firings: int, stop: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray, int]:
-        """Run once from each seed and state. Gives the samples, the highest counts and the number of firings.
+    @cached_property
+    def firing_work(self) -> float:
+        """A firing updates only the propensities that it changes, so a large sparse network costs little more."""
+        channels = self._channels
+        terms = np.append(np.diff(channels.law[:, :2].astype(int)).ravel() * 2 + 2, 0)
+        updates = terms[channels.affected[: channels.affected_start[-2]]].sum() / max(len(channels.law), 1)
+        return FIRING + UPDATE * (len(channels.law) / 8 + updates)
 
-        Only the first `reported` numbers of a state are kept. The firings are negative if they would pass
-        `max_firings`, or if the byte `stop[0]` was set.
-        """
+    def run(self, seeds: np.ndarray, states: np.ndarray, reported: int, max_firings: int, stop: np.ndarray) -> Runs:
         channels, schedule, size = self._channels, self._schedule, len(self._channels.reaction)
         samples, highest = np.empty((len(seeds), schedule.report_start[-1], reported)), apart(reported)
         z = apart(1 + self._program.length)
@@ -57,7 +64,7 @@ class Loop:
         )
         firings = simulate(run.address)
         self._check(run, z)
-        return samples, highest, firings
+        return Runs(samples, highest[: len(self._model.species)], firings)
 
     def _formulas(self, z: np.ndarray) -> Formulas:
         program = self._program

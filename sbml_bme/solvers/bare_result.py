@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
@@ -88,6 +89,9 @@ class BareResult:
     steps: int = 0  # of the integrator
     cells: tuple[tuple[float, BareResult], ...] = ()  # if cells differ: the weight and the answer of each kind
     between: Callable[[], np.ndarray] | None = None  # and the covariances of their own means
+    equivalent: Callable[[], Equations] | None = None  # builds the system that stands for a master equation
+    # Means and variances of totals, where they were estimated more closely than the species' covariances give them.
+    totals: Mapping[str, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict)
 
     @property
     def is_approximate(self) -> bool:
@@ -96,6 +100,13 @@ class BareResult:
             return False
         is_averaged = self.equations.layout.closed and self.model.formula_outputs.keys() & (self.outputs or ())
         return self.equations.closes or bool(is_averaged or self.cells)
+
+    @cached_property
+    def system_equations(self) -> Equations | None:
+        """Those that gave the answer, or that give the same one."""
+        with contextlib.suppress(ModelError):
+            return self.equivalent() if self.equivalent else self.equations
+        return None
 
     def shaped(self, series: np.ndarray) -> Value:
         """Values over time as the user gets them: without the time axis at the steady state."""
@@ -131,9 +142,9 @@ class BareResult:
         return np.array([number.get(name, -1) for name in self.names], dtype=int)
 
     @cached_property
-    def _linear(self) -> dict[str, tuple[Any, list[int], np.ndarray]]:
+    def linear(self) -> dict[str, tuple[Any, list[int], np.ndarray]]:
         """Each reported quantity's offset, its species, and their weights over time."""
-        length, known = len(self.statistics.mean), quantities(self.model)
+        length, known = 1 if self.times is None else len(self.times), quantities(self.model)
         linear = {}
         for name in self.names:
             if name not in known:
@@ -169,14 +180,16 @@ class BareResult:
         for name in (a, b):
             if name not in self.names:
                 raise ModelError(unknown("result for", name, self.names))
-        if a not in self._linear or b not in self._linear:
+        if a == b and a in self.totals:
+            return self.totals[a][1]
+        if a not in self.linear or b not in self.linear:
             (x, mean_x), (y, mean_y) = self._centred(a), self._centred(b)
             return (
                 np.full(len(mean_x), np.nan)
                 if np.isnan(self.statistics.covariance).any()
                 else self._average(x * y) - mean_x * mean_y
             )
-        (_, rows, left), (_, columns, right) = self._linear[a], self._linear[b]
+        (_, rows, left), (_, columns, right) = self.linear[a], self.linear[b]
         return np.einsum("ti,tij,tj->t", left, self.statistics.covariance[:, rows][:, :, columns], right)
 
     @cached_property
@@ -191,9 +204,10 @@ class BareResult:
             if (total := self.model.observables.get(name)) and not total.weights:  # a fixed species
                 means[:, k], variances[:, k], noise[k] = evaluate(total.offset, self.values), 0.0, 0.0
                 continue
-            if name in self._linear:
-                offset, species, weights = self._linear[name]
-                means[:, k] = offset + (weights * statistics.mean[:, species]).sum(axis=1)
+            if name in self.linear:
+                offset, species, weights = self.linear[name]
+                summed = offset + (weights * statistics.mean[:, species]).sum(axis=1)
+                means[:, k] = self.totals[name][0] if name in self.totals else summed
                 noise[k] = (np.abs(weights) @ np.sqrt(statistics.noise[species])).max() ** 2
             else:
                 means[:, k] = self._average(self._formula(name))
@@ -253,7 +267,7 @@ class BareResult:
         """The part of each variance that comes from differences between cells: the variance of their own means."""
         between = self.between() if self.between else np.zeros_like(self.statistics.covariance)
         found = ByName()
-        for name, (_, species, weights) in self._linear.items():
+        for name, (_, species, weights) in self.linear.items():
             found[name] = self.shaped(np.einsum("ti,tij,tj->t", weights, between[:, species][:, :, species], weights))
         return found
 

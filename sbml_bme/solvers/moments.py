@@ -130,6 +130,14 @@ def solve(
     return solution.with_states(layout.states, statistics.probabilities, lost)
 
 
+def by_its_system(solution: BareResult) -> BareResult:
+    """An answer of the master equation, as its equivalent system gives it. Any other stays as it is."""
+    if solution.equations or not (equations := solution.system_equations):
+        return solution
+    again = solve(equations, solution.times, segments_for(solution.model, solution.times), Controls(), solution.outputs)
+    return replace(again, trusted=solution.trusted, problems=solution.problems)
+
+
 def _too_small(unresolved: list[str], model: BareNetwork, outputs: tuple[str, ...] | None) -> tuple[str, ...]:
     # An output that is a total may hold any species.
     names = [name for name in unresolved if not outputs or name in outputs or not set(outputs) <= set(model.species)]

@@ -16,8 +16,7 @@ from ..solvers.moments import segments_for
 from ..solvers.problem import Problem, problem_of
 from ..solvers.statistics import variances_of
 from ..solvers.steady import END, steady_state
-from .rough_solves import RATE_EQUATIONS
-from .solve_task import SolveTask
+from .solve_task import RATE_EQUATIONS, SolveTask
 
 APART = 5  # SDs; nearer ends are within one mode, and further would miss real switches
 OUT_OF_REACH = 1_000  # SDs, to an end that even the steady state is not expected to find

@@ -1,85 +1,121 @@
 """Gillespie runs: a given number of them, or as many as a tolerance takes."""
 
-import contextlib
 import math
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from ..network.timing.timeline import timeline
-from ..runtime.errors import SolverError
-from ..sampling.ensembles import FEWEST_RUNS, FLOOR, Sample, at_steady_state, check_runs, ensemble, sampling_errors
+from ..runtime.errors import BudgetError, ModelError, SolverError
+from ..sampling.controls import GROUPS, Guide
+from ..sampling.ensembles import FEWEST_RUNS, FLOOR, Sample, at_steady_state, sampling_errors
 from ..solvers.bare_result import BareResult
-from . import rough_solves
-from .by_master import by_small_master
-from .rare.outcomes import RareOutcomes, runs_to_see, unexamined
-from .solve_task import SolveTask
-
-GROWTH = 8  # of the runs in one round, at most; their own estimate of how many are needed is rough
-MASTER_FROM = 0.3  # seconds of counted work that runs are foreseen to take, from which the master equation gets a try
-MASTER_SHARE = 0.3  # of that work, or of the budget
-HOPELESS = 3  # times the time that is left; runs that would take longer are not begun
+from .inquiry import Inquiry
+from .pilot import GROWTH
+from .rare.outcomes import runs_to_see, unexamined
 
 
-def by_runs(task: SolveTask, runs: int, seed: int) -> BareResult:
-    check_runs(runs, seed)
-    return _as_asked(task, _sample(task, seed).grown(runs))
+def by_runs(inquiry: Inquiry) -> BareResult:
+    """Plain averages of as many runs as the user asks for."""
+    solution = _sample(inquiry, None).grown(inquiry.wishes.runs)
+    return at_steady_state(solution) if inquiry.task.times is None else solution
 
 
-def by_enough_runs(task: SolveTask, rtol: float, atol: float, seed: int, tries_master: bool = True) -> BareResult:
+class Runs:
     """Until two standard errors are within the tolerance, and every rare outcome that matters has had its chance."""
-    check_runs(FEWEST_RUNS, seed)
-    sample, budget, floor = _sample(task, seed), task.budget, max(FLOOR, atol)
-    solution, tried = sample.grown(FEWEST_RUNS // 10), 0.0
-    assert solution.times is not None
-    rare = RareOutcomes(task, float(solution.times[-1]))
-    while not solution.problems:
-        errors = sampling_errors(solution, rtol, atol)
-        wanted, cause = max(sample.runs * (max(errors.values()) / rtol) ** 2, FEWEST_RUNS), "the noise is large"
-        outcome = rare.missed_by_runs(solution, rtol, floor / rtol, max(sample.runs, wanted))
-        if outcome:
-            wanted, cause = runs_to_see(outcome), outcome.text
-        if wanted <= sample.runs:
-            report = f"Sampled until two standard errors were within {rtol:g} of each peak, or {floor:g} molecules."
-            solution = replace(solution, trusted=True, error=errors, report=f"{report} {unexamined(sample.runs)}")
-            break
-        work = sample.work_for(wanted)
-        share = MASTER_SHARE * min(work, budget.seconds)
-        is_due = tries_master and work > MASTER_FROM and share > 4 * tried
-        if is_due and (exact := by_small_master(task, rtol, atol, tried := share)):
-            return exact
-        if sample.runs >= FEWEST_RUNS and work > HOPELESS * (budget.seconds - budget.meter.work):
-            problem = (
-                f"It takes about {wanted:.2g} runs, and {work:,.0f} s, to reach rtol {rtol:g}, because {cause}. Raise "
-                "time_budget (--time-budget), rtol (--rtol) or atol (--atol)."
+
+    def __init__(self, inquiry: Inquiry) -> None:
+        self._inquiry, self._wishes, self._floor = inquiry, inquiry.wishes, max(FLOOR, inquiry.wishes.atol)
+        times, self._cause = inquiry.task.times, ""
+        self._sample = inquiry.pilot.sample if times is not None and len(inquiry.pilot.steps) == len(times) else None
+        self._seen, self._needed = 0, 0.0  # the runs at which rare outcomes were last asked about, and what they need
+        self.failure: ModelError | None = None
+
+    @property
+    def _known(self) -> Sample | None:
+        """The sample that tells most about how many runs it will take."""
+        samples = [one for one in (self._sample, self._inquiry.pilot.sample) if one and one.runs >= GROUPS]
+        return max(samples, key=lambda sample: sample.runs, default=None)
+
+    @property
+    def wanted(self) -> float:
+        if (sample := self._known) is None:
+            return 2 * FEWEST_RUNS
+        error = max(sampling_errors(sample.answer, self._wishes.rtol, self._wishes.atol).values())
+        fewest = FEWEST_RUNS / (2 if sample.is_controlled else 1)
+        return max(sample.runs * (error / self._wishes.rtol) ** 2, fewest, self._needed)
+
+    @property
+    def cost(self) -> float:
+        if self.failure or not (sample := self._sample or self._inquiry.pilot.sample):
+            return math.inf
+        return sample.work_for(self.wanted + (0 if self._sample else sample.runs))
+
+    def advance(self, work: float) -> None:
+        inquiry = self._inquiry
+        try:
+            sample = self._sample = self._sample or _sample(inquiry, inquiry.guide)
+        except SolverError as error:
+            self.failure = error
+            return
+        before = sample.runs
+        sample.grow(min(1.1 * self.wanted, GROWTH * max(sample.runs, 4 * GROUPS)) if self.wanted > before else 0, work)
+        if self.wanted <= sample.runs:
+            self._seen = sample.runs
+            self.allow_for_rare_outcomes()
+            if self.wanted <= sample.runs and inquiry.task.times is None and self._doubts:
+                self.failure = SolverError(self._doubts[0])
+        elif sample.runs == before:
+            self.failure = BudgetError("Its runs take more work than is left. Raise time_budget (--time-budget).")
+
+    def allow_for_rare_outcomes(self) -> None:
+        sample, rtol = self._known, self._wishes.rtol
+        runs = max(self.wanted, sample.runs if sample else 0)
+        if sample and (found := self._inquiry.rare.missed(sample.answer, rtol, self._floor / rtol, runs, True)):
+            self._needed, self._cause = runs_to_see(found), f", because {found.text}"
+
+    @cached_property
+    def _doubts(self) -> tuple[str, ...]:
+        assert self._sample
+        return self._inquiry.basins.doubts(at_steady_state(self._sample.answer), self._wishes.rtol)
+
+    @property
+    def answer(self) -> BareResult | None:
+        if not self._sample or self._sample.runs < GROUPS:
+            return None
+        sample, rtol, is_steady = self._sample, self._wishes.rtol, self._inquiry.task.times is None
+        solution = replace(sample.answer, error=sampling_errors(sample.answer, rtol, self._wishes.atol))
+        problems, report = self._doubts if is_steady else (), ""
+        if self._seen == sample.runs >= self.wanted:
+            report = (
+                f"Sampled until two standard errors were within {rtol:g} of each peak, or {self._floor:g} molecules."
             )
-            return _as_asked(task, replace(solution, trusted=False, error=errors, problems=(problem,)))
-        solution = sample.grown(math.ceil(min(1.05 * wanted, max(GROWTH * sample.runs, FEWEST_RUNS))))
-    return _as_asked(task, replace(solution, error=sampling_errors(solution, rtol, atol)))
+            report += f" {unexamined(sample.runs)}"
+        else:
+            name = max(solution.error, key=lambda name: solution.error[name])
+            problems = (
+                f"After {sample.runs:,} runs, two standard errors of '{name}' are {solution.error[name]:.2%} of its "
+                f"peak. It takes about {self.wanted:.2g} runs to reach rtol {rtol:g}{self._cause}.",
+                *problems,
+            )
+        solution = replace(solution, trusted=not problems, problems=problems, report=report)
+        return at_steady_state(solution) if is_steady else solution
 
 
-def _sample(task: SolveTask, seed: int) -> Sample:
-    if task.times is not None:
-        return Sample(task.model, task.times, task.segments, seed, task.budget, task.outputs)
-    horizon = _settled_time(task, seed)
-    return Sample(task.model, np.array([horizon]), timeline(task.model, horizon), seed, task.budget, task.outputs)
+def _sample(inquiry: Inquiry, guide: Guide | None) -> Sample:
+    task, wishes = inquiry.task, inquiry.wishes
+    times = np.array([_settled_time(inquiry)]) if task.times is None else task.times
+    segments = timeline(task.model, float(times[0])) if task.times is None else task.segments
+    return Sample(task.model, times, segments, wishes.seed, task.budget, task.outputs, guide, wishes.executor)
 
 
-def _as_asked(task: SolveTask, solution: BareResult) -> BareResult:
-    return at_steady_state(solution) if task.times is None else solution
-
-
-def _settled_time(task: SolveTask, seed: int) -> float:
+def _settled_time(inquiry: Inquiry) -> float:
     """A time late enough that doubling it changes nothing that 1,000 runs can tell."""
-    model, deterministic = task.model, None
-    if not model.count_events:
-        with contextlib.suppress(SolverError):
-            deterministic = rough_solves.rate_equations(task)
-    horizon = rough_solves.horizon(task, deterministic)
+    model, horizon = inquiry.task.model, inquiry.horizon
     for _ in range(5):
-        trial = ensemble(
-            model, np.array([horizon, 2 * horizon]), timeline(model, 2 * horizon), 1_000, seed, task.budget
-        )
+        times, segments = np.array([horizon, 2 * horizon]), timeline(model, 2 * horizon)
+        trial = Sample(model, times, segments, inquiry.wishes.seed, inquiry.task.budget).grown(1_000)
         horizon *= 2
         pairs = [(trial.mean, trial.mean_se), (trial.sd, trial.sd_se)]
         if all(

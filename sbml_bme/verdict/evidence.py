@@ -1,6 +1,5 @@
 """What is known for and against one truncation's answer."""
 
-import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,26 +7,27 @@ import numpy as np
 
 from ..moments.equations import Equations
 from ..runtime.errors import listed
-from ..solvers.bare_result import BareResult, quantities
-from .basins import Basins
-from .pilot import Pilot
-from .rare.outcomes import RareOutcomes
-from .solve_task import SolveTask
+from ..solvers.bare_result import BareResult
+from .inquiry import Inquiry
+from .pilot import Measurement
 
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
     """The arrays hold a share of the peak for each reported quantity."""
 
-    task: SolveTask
+    inquiry: Inquiry
     solution: BareResult
-    rtol: float
-    atol: float
-    pilot: Pilot
-    basins: Basins
-    rare: RareOutcomes
     change: np.ndarray  # since the neighbouring step of its family; infinite without one
     earlier_change: np.ndarray | None  # the same for the step before
+
+    @property
+    def rtol(self) -> float:
+        return self.inquiry.wishes.rtol
+
+    @property
+    def floor(self) -> float:
+        return self.inquiry.wishes.floor
 
     @property
     def equations(self) -> Equations:
@@ -38,34 +38,19 @@ class Evidence:
     def lost(self) -> float:
         return float(np.max(self.solution.lost_probability))
 
-    @property
-    def floor(self) -> float:
-        """What is added to each peak, so that a share `rtol` of it also allows for `atol`."""
-        return self.atol / self.rtol
-
     @cached_property
-    def excess(self) -> np.ndarray:
-        """How far the answer is beyond the pilot's sampling error."""
-        return self.by_name(self.pilot.excess(self.solution, self.floor), 0.0)
-
-    @cached_property
-    def sampled_error(self) -> np.ndarray:
-        """The error as the pilot alone shows it."""
-        return self.for_totals(self.pilot.bound(self.solution, self.rtol, self.floor))
-
-    def for_totals(self, errors: np.ndarray) -> np.ndarray:
-        """From each species' error, that of each reported quantity. A total is as good as its worst species."""
-        totals = quantities(self.task.model).items()
-        known = {name: max(errors[list(total.weights)], default=0) for name, total in totals}
-        return np.array([known.get(name, math.inf) for name in self.solution.names])
-
-    def by_name(self, by_species: np.ndarray, otherwise: float) -> np.ndarray:
-        known = dict(zip(self.task.model.species, by_species.tolist(), strict=True))
-        return np.array([known.get(name, otherwise) for name in self.solution.names])
+    def measured(self) -> Measurement:
+        return self.inquiry.pilot.measure(self.solution, self.floor)
 
     def worst_first(self, sizes: np.ndarray, limit: float) -> str:
         """The quantities whose size is over a limit."""
         return listed(self.solution.names[k] for k in np.argsort(-sizes, kind="stable") if sizes[k] > limit)
+
+
+@dataclass(frozen=True)
+class Objection:
+    text: str
+    runs: float = np.inf  # of the pilot, with which it may be lifted
 
 
 def difference(a: BareResult, b: BareResult, floor: float = 0.0) -> np.ndarray:

@@ -1,7 +1,7 @@
 """The truncations worth trying, in families. Each step of a family cuts off less than the one before."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,16 +14,14 @@ from ..network.structure.conservation import integer_laws
 from ..network.structure.states import reachable
 from ..runtime.budget import Budget
 from ..runtime.errors import ModelError
-from .pilot import ENOUGH_RUNS, FEWEST_RUNS, Pilot
 
 SMALL_SYSTEM = 3_000  # states up to which keeping them all is cheaper than any search
 STATE_LIMITS = (12, 60, 400, 3_000)  # one set of exact species for each; more sets fit closer but take more tries
-MOST_STATES = 300_000  # for the master equation; beyond, it rarely fits the time budget
+MOST_STATES = 60_000  # of all that collides, so that the rest needs no closure; more rarely fit the time budget
 CANDIDATES = 8  # species tried for each limit; each costs a count of states
 GENE_COPIES = 2  # the bound up to which a species is kept exact from the first step
 HIGHEST_ORDER, HIGHEST_LINEAR_ORDER = 8, 40  # beyond, rounding grows faster than the truncation's error shrinks
-CAP_GROWTH = 1.2  # from step to step; more overshoots in states, and less takes more steps
-CAP_MARGIN = 1.1  # the same for the first cap, over the pilot's highest count
+CAP_GROWTH = 1.2  # over the highest count seen, and from step to step; more overshoots, and less takes more steps
 TRACE = 0.03  # the peak mean of a trace species; two of those at once are rare enough to start from
 VERY_FEW = 1.2  # the mean count of colliding species up to which the zero closure goes first
 FEW_MOLECULES = 6  # the mean count of a colliding species up to which the zero closure can converge
@@ -57,6 +55,9 @@ def exact_truncation(model: BareNetwork, order: int, closure: str | None, budget
         return Truncation(closure or "cumulant", order, {} if closure == "conditional" else None, reduced=False)
     everyone = range(len(model.species))
     if closure not in (None, "conditional") or model.counts.max() > 1e6 or not np.isfinite(model.bounds).all():
+        return None
+    free = np.delete(model.bounds, list(integer_laws(model.moves, everyone)))
+    if np.log1p(free).sum() > math.log(SMALL_SYSTEM) + math.lgamma(min(len(free), 6) + 1):  # spares listing them
         return None
     is_small = _count_states(model, dict.fromkeys(everyone), SMALL_SYSTEM, budget)
     return Truncation("conditional", order, dict.fromkeys(model.species)) if is_small else None
@@ -98,76 +99,51 @@ def trace_family(model: BareNetwork, sizes: np.ndarray, peaks: np.ndarray) -> Fa
     return Family(Truncation("conditional", 2, caps, ranking(sizes), together=2), HIGHEST_ORDER)
 
 
-def other_families(model: BareNetwork, sizes: np.ndarray, pilot: Pilot, budget: Budget) -> Iterator[Family]:
-    """The families to turn to when the plain cumulant closure has not settled."""
-    colliding = model.colliding
+def other_families(
+    model: BareNetwork, means: np.ndarray, variances: np.ndarray, highest: np.ndarray, budget: Budget
+) -> Iterator[Family]:
+    """The families to turn to when the first have not settled, given rough counts by time and species."""
+    sizes = means.mean(axis=0)
     if any(law.weights for law in eliminations(model).values()):
         yield Family(Truncation("cumulant", 2, reduced=False), HIGHEST_ORDER)
-    if sizes[colliding].max(initial=0) <= FEW_MOLECULES:
+    if sizes[model.colliding].max(initial=0) <= FEW_MOLECULES:
         yield zero_family(model)
-    if pilot.runs >= ENOUGH_RUNS and (traces := trace_family(model, sizes, pilot.ensemble.mean.max(axis=0))):
+    if traces := trace_family(model, sizes, means.max(axis=0)):
         yield traces
-    sets = [few_copy_species(model)]
-    if pilot.runs >= FEWEST_RUNS:
-        sets += _sets_from_pilot(model, colliding, pilot, budget)
+    # A count that is far from Poisson, as when it dies out in some runs, is the hardest to close.
+    unlike_poisson = (np.abs(variances - means) / (means**2 + 0.1)).max(axis=0)
+    sets = [few_copy_species(model), *_exact_sets(model, highest, unlike_poisson, budget)]
     yield from (conditional_family(caps, sizes) for caps in sets if caps)
-    if whole := whole_family(model, pilot, MOST_STATES, budget):
-        yield whole
 
 
 def zero_family(model: BareNetwork) -> Family:
     return Family(Truncation("zero", max(2, model.reaction_order)), HIGHEST_LINEAR_ORDER)
 
 
-def _sets_from_pilot(
-    model: BareNetwork, colliding: list[int], pilot: Pilot, budget: Budget
+def _exact_sets(
+    model: BareNetwork, highest: np.ndarray, hardness: np.ndarray, budget: Budget
 ) -> Iterator[dict[str, int | None]]:
-    """Sets of species to keep exact, each with its cap."""
-    ensemble, caps = pilot.ensemble, _caps(model, pilot)
-    present = [i for i in colliding if ensemble.highest[i] > 0 and model.moves[:, i].any()]
-    # A count that is far from Poisson, as when it dies out in some runs, is the hardest to close.
-    unlike_poisson = (np.abs(ensemble.variance - ensemble.mean) / (ensemble.mean**2 + 0.1)).max(axis=0)
-    for merit in (-ensemble.highest, unlike_poisson):
+    """Sets of species to keep exact, each with a cap a little above its highest count, if it needs one."""
+    wanted = np.ceil(CAP_GROWTH * highest + 3)
+    caps = {i: None if wanted[i] >= model.bounds[i] else int(wanted[i]) for i in range(len(model.species))}
+    present = [i for i in model.colliding if highest[i] > 0 and model.moves[:, i].any()]
+    for merit in (-highest, hardness):
         chosen: dict[int, int | None] = {}
         ranked = [present[k] for k in np.argsort(-merit[present], kind="stable")]
         for limit in STATE_LIMITS:
-            for i in [i for i in ranked if i not in chosen and ensemble.highest[i] < limit][:CANDIDATES]:
+            for i in [i for i in ranked if i not in chosen and highest[i] < limit][:CANDIDATES]:
                 if _count_states(model, {**chosen, i: caps[i]}, limit, budget):
                     chosen[i] = caps[i]
-            yield {model.species[i]: chosen[i] for i in sorted(chosen)}
+            if len(chosen) < len(caps):  # with every species exact, the master equation does better
+                yield {model.species[i]: chosen[i] for i in sorted(chosen)}
     # With all colliding species exact, and all that drive them, what is left needs no closure.
-    upstream = set(colliding)
+    upstream = set(model.colliding)
     while more := {i for r in model.reactions if upstream & r.change.keys() for i in model.reads(r)} - upstream:
         upstream |= more
-    is_worth_listing = 0 < len(upstream) < len(caps) and not _surely_over(model, upstream, pilot, MOST_STATES // 5)
-    if is_worth_listing and _count_states(model, {i: caps[i] for i in upstream}, MOST_STATES // 5, budget):
+    free = [i for i in upstream if not np.isfinite(model.bounds[i])]
+    is_worth_listing = 0 < len(upstream) < len(caps) and np.log(wanted[free]).sum() < math.log(MOST_STATES)
+    if is_worth_listing and _count_states(model, {i: caps[i] for i in upstream}, MOST_STATES, budget):
         yield {model.species[i]: caps[i] for i in sorted(upstream)}
-
-
-def _caps(model: BareNetwork, pilot: Pilot) -> dict[int, int | None]:
-    """A cap a little above the highest count that the pilot saw, for each species that needs one."""
-    wanted = np.ceil((CAP_MARGIN + 1 / math.sqrt(pilot.runs)) * pilot.ensemble.highest + 2)
-    return {i: None if wanted[i] >= model.bounds[i] else int(wanted[i]) for i in range(len(model.species))}
-
-
-def whole_family(model: BareNetwork, pilot: Pilot, limit: int, budget: Budget) -> Family | None:
-    """Every species exact, which is the master equation, if that takes no more than `limit` states."""
-    if pilot.runs < FEWEST_RUNS or _surely_over(model, range(len(model.species)), pilot, limit):
-        return None
-    if not _count_states(model, caps := _caps(model, pilot), limit, budget):
-        return None
-    return Family(Truncation("conditional", 2, {model.species[i]: cap for i, cap in caps.items()}), HIGHEST_ORDER)
-
-
-def _surely_over(model: BareNetwork, species: Iterable[int], pilot: Pilot, limit: int) -> bool:
-    """Whether the counts that the pilot saw already span too many states, which spares listing them."""
-    order = sorted(species, key=lambda i: -pilot.ensemble.highest[i])
-    spans = (
-        np.minimum(np.ptp(pilot.ensemble.mean, axis=0) + 4 * np.sqrt(pilot.ensemble.variance.max(axis=0)), model.bounds)
-        + 1
-    )
-    determined = integer_laws(model.moves[:, order], range(len(order)))
-    return bool(np.log([spans[i] for k, i in enumerate(order) if k not in determined]).sum() > math.log(3 * limit))
 
 
 def _count_states(model: BareNetwork, caps: Mapping[int, int | None], limit: int, budget: Budget) -> int:

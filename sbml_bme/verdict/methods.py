@@ -1,9 +1,10 @@
-"""One way in to every method: a given truncation, the search, Gillespie sampling or the master equation."""
+"""The list of methods, and the one way in to all of them."""
 
 import math
 import numbers
-from collections.abc import Mapping
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import Protocol
 
 import numpy as np
 
@@ -14,40 +15,83 @@ from ..network.timing.steady_start import before
 from ..network.validity import is_rounded_away
 from ..runtime.budget import Budget, Meter
 from ..runtime.errors import BudgetError, ModelError, SolverError, listed, unknown
-from ..sampling.ensembles import FEWEST_RUNS, FLOOR
+from ..runtime.progress import progress
+from ..sampling.ensembles import check_runs
 from ..solvers.bare_result import BareResult
 from ..solvers.moments import checked_outputs, inspected, segments_for
-from .basins import Basins
-from .by_master import by_master, by_small_master
-from .by_runs import by_enough_runs, by_runs
-from .search import Search, Wishes, exactly
+from .by_closures import CHEAP, NARROW, Closures, exactly, only_means
+from .by_master import Master, by_master
+from .by_runs import Runs, by_runs
+from .inquiry import Inquiry, Wishes
+from .remedies import with_remedy
 from .solve_task import Built, SolveTask
 
-METHODS = ("moments", "auto", "ssa", "master")
-SECONDS = {"moments": 30.0, "auto": 600.0, "ssa": 600.0, "master": 120.0}
 WARM_UP = 2  # settling times of the moments; more costs firings, and fewer leaves samples short of the start
+RIVAL = 2  # times the next method's cost, after which a step is cut short
+NOTHING_FITS = "No method fits the budgets. Raise time_budget (--time-budget) or memory_limit (--memory-limit)."
+
+
+class Search(Protocol):
+    """One method at work on an inquiry."""
+
+    @property
+    def cost(self) -> float:
+        """The counted work that it foresees until its answer is trusted. Infinite if it has nothing left to try."""
+
+    def advance(self, work: float) -> None:
+        """Take the next step, within some work."""
+
+    @property
+    def answer(self) -> BareResult | None:
+        """The best so far, trusted or not."""
+
+    @property
+    def failure(self) -> ModelError | None: ...
 
 
 @dataclass(frozen=True)
-class Request:
+class Method:
+    """All of them follow rates that change with time, and find steady states."""
+
+    name: str
+    seconds: float  # its budget, unless the user gives one
+    search: Callable[[Inquiry], Search]
+    handicap: (
+        float  # seconds of counted work, unless the cheapest is asked for: a small system is best, then an exact answer
+    )
+    follows_count_events: bool
+    gives_system: Callable[[Wishes], bool]  # whether its answer comes with equations of the kind that is asked for
+    on_request: Callable[[Inquiry], BareResult] | None = None  # its answer when it is named, if that takes no search
+
+
+METHODS = (
+    Method("moments", 30, Closures, 0, False, lambda wishes: True),
+    Method(
+        "master",
+        120,
+        Master,
+        0.5,
+        True,
+        lambda wishes: wishes.closure in (None, "conditional") and not wishes.order and wishes.exact is None,
+        lambda inquiry: by_master(inquiry, inquiry.task.budget, inquiry.wishes.exact),
+    ),
+    Method("ssa", 600, Runs, 5, True, lambda wishes: False, by_runs),
+)
+SECONDS = {"auto": 600.0} | {method.name: method.seconds for method in METHODS}
+
+
+@dataclass(frozen=True)
+class Request(Wishes):
     """How to get an answer. With a `truncation`, it is solved as it is and not checked against anything."""
 
-    method: str = "moments"
-    rtol: float = 0.01
-    closure: str | None = None
-    order: int | None = None
-    exact: Mapping[str, int | None] | None = None
     truncation: Truncation | None = None
     outputs: tuple[str, ...] | None = None
     time_budget: float | None = None
     memory_limit: float | None = None
-    runs: int = 10_000
-    seed: int = 0
-    atol: float = 0.0
 
     def __post_init__(self) -> None:
-        if self.method not in METHODS:
-            raise ModelError(f"{unknown('method', self.method, METHODS)} Choose from {', '.join(METHODS)}.")
+        if self.method not in SECONDS:
+            raise ModelError(f"{unknown('method', self.method, SECONDS)} Choose from {', '.join(SECONDS)}.")
         if not isinstance(self.rtol, numbers.Real) or not 1e-6 <= self.rtol < 1:
             raise ModelError(f"rtol is a share of each species' peak, from 1e-6 to below 1, not {self.rtol!r}.")
         if not isinstance(self.atol, numbers.Real) or not 0 <= self.atol < math.inf:
@@ -57,6 +101,7 @@ class Request:
         closure = "conditional" if self.closure is None else self.closure
         truncation_of(closure, MAX_ORDER if self.order is None else self.order, self.exact)
         Budget.of(self.time_budget, self.memory_limit)
+        check_runs(self.runs, self.seed)
 
 
 def answer(model: BareNetwork, times: np.ndarray | None, request: Request, built: Built | None = None) -> BareResult:
@@ -78,7 +123,7 @@ def _by_method(model: BareNetwork, times: np.ndarray | None, request: Request, b
     default = None if request.truncation else SECONDS[request.method]
     budget = Budget.of(request.time_budget or default, request.memory_limit)
     outputs = checked_outputs(model, request.outputs)
-    task = SolveTask(model, times, segments_for(model, times), budget, outputs, built)
+    task = SolveTask(model, times, segments_for(model, times), budget, outputs, {} if built is None else built)
     if request.truncation:
         return inspected(task.answer(task.equations(request.truncation)))
     return _checked(task, request) if model.steady_start is None else _after_settling(task, request)
@@ -100,68 +145,66 @@ def _after_settling(task: SolveTask, request: Request) -> BareResult:
 
 
 def _checked(task: SolveTask, request: Request) -> BareResult:
-    model = task.model
-    if request.method in ("moments", "auto"):
-        if model.count_events and not (request.closure or request.order or request.exact):
-            return _without_moments(task, request)
-        for name in request.exact or ():
-            model.number(name)
-        refuse_count_events(model)
-        wishes = Wishes(request.rtol, request.atol, request.closure, request.order, request.exact)
-        if request.method == "auto":
-            return _cheapest(task, wishes, request)
-        return exactly(task, wishes) or _by_moments(task, wishes)
-    if request.method == "master":
-        solution = by_master(task, request.rtol, request.atol, request.exact)
-    else:
-        solution = by_runs(task, request.runs, request.seed)
-    return _unless_metastable(task, solution, request.rtol)
-
-
-def _unless_metastable(task: SolveTask, solution: BareResult, rtol: float) -> BareResult:
-    if doubts := Basins(task).doubts(solution, rtol):
-        return replace(solution, trusted=False, problems=(*solution.problems, *doubts))
-    return solution
-
-
-def _by_moments(task: SolveTask, wishes: Wishes) -> BareResult:
-    search = Search(task, wishes)
-    if search.prepare():
-        search.run()
-    return search.outcome()
-
-
-def _cheapest(task: SolveTask, wishes: Wishes, request: Request) -> BareResult:
-    """Moments for as long as they have cost less than sampling will, which is never much worse than either alone."""
-    if solution := exactly(task, wishes):
-        return solution
-    search = Search(
-        replace(task, budget=replace(task.budget, seconds=min(task.budget.seconds, SECONDS["moments"]))), wishes
+    if named := next((method.on_request for method in METHODS if method.name == request.method), None):
+        solution = named(inquiry := Inquiry(task, request))
+        doubts = inquiry.basins.doubts(solution, request.rtol)
+        return replace(solution, trusted=False, problems=(*solution.problems, *doubts)) if doubts else solution
+    for name in request.exact or ():
+        task.model.number(name)
+    if request.names_a_truncation:
+        refuse_count_events(task.model)
+    able = [method for method in METHODS if method.follows_count_events or not task.model.count_events]
+    samples = request.method == "auto" or bool(task.model.count_events)
+    # A machine half as fast as the reference still beats the clock, and so gives the same verdict.
+    inquiry = Inquiry(
+        replace(task, budget=task.budget.allowing((0.9 if samples else 0.45) * task.budget.seconds)), request
     )
-    try:
-        if search.prepare():
-            pilot, floor = search.pilot, max(FLOOR, wishes.atol) / wishes.rtol
-            runs = (
-                pilot.runs * (2 * pilot.errors(floor, unseen=False).max() / wishes.rtol) ** 2
-                if pilot.runs
-                else math.inf
-            )
-            search.run(pilot.work_for(max(runs, FEWEST_RUNS)))
-            if search.has_passed:
-                return search.outcome()
-    except SolverError as error:  # the rate equations never settle, yet the noise may
-        search.log.append(str(error))
-    try:
-        solution = by_enough_runs(task, request.rtol, request.atol, request.seed)
-    except BudgetError:
-        return search.outcome()
-    solution = _unless_metastable(task, solution, request.rtol)
-    return replace(solution, report="\n".join([*search.log, solution.report]).strip())
+    if task.model.count_events:
+        events = listed(task.model.count_events.ids)
+        inquiry.log.append(f"Event {events} depends on the counts, so there are no moment equations.")
+    solution = (None if task.model.count_events else exactly(inquiry)) or _cheapest(
+        inquiry, [method for method in able if samples or method.gives_system(request)]
+    )
+    return replace(solution, report="\n".join([*inquiry.log, solution.report]).strip())
 
 
-def _without_moments(task: SolveTask, request: Request) -> BareResult:
-    """The master equation if it is small, and otherwise samples."""
-    why = f"Event {listed(task.model.count_events.ids)} depends on the counts, so there are no moment equations."
-    solution = by_small_master(task, request.rtol, request.atol, task.budget.seconds / 3)
-    solution = solution or by_enough_runs(task, request.rtol, request.atol, request.seed, tries_master=False)
-    return replace(solution, report=f"{why}\n{solution.report}".strip())
+def _cheapest(inquiry: Inquiry, methods: Sequence[Method]) -> BareResult:
+    """Always go on with the method that foresees the least work, until one is trusted or none fits the budget."""
+    budget, searches, is_auto = inquiry.task.budget, dict[Method, Search](), inquiry.wishes.method == "auto"
+    failure: ModelError | None = None
+    runs: Runs | None = None  # to say what sampling would cost
+    with progress("Solving") as report:
+        try:
+            searches = {method: method.search(inquiry) for method in methods}
+            while not any((found := search.answer) and found.trusted for search in searches.values()):
+                costs = {search: search.cost + method.handicap * (not is_auto) for method, search in searches.items()}
+                (cheapest, least), *rivals = sorted(costs.items(), key=lambda pair: pair[1])
+                if least > budget.work_left:
+                    break
+                cheapest.advance(min([budget.work_left, *(RIVAL * cost for _, cost in rivals)]))
+                report(budget.meter.work / (budget.meter.work + least + 1e-9))
+            _make_sure(inquiry, searches)
+            if not any((found := search.answer) and found.trusted for search in searches.values()):
+                runs = next((search for search in searches.values() if isinstance(search, Runs)), None) or Runs(inquiry)
+                runs.allow_for_rare_outcomes()
+        except BudgetError as error:
+            failure = error
+            inquiry.log.append(str(error))
+    answers = [answer for search in searches.values() if (answer := search.answer)]
+    if trusted := [answer for answer in answers if answer.trusted]:
+        return min(trusted, key=lambda answer: max(answer.error.values()))
+    failures = (failure, *(search.failure for search in searches.values()), BudgetError(NOTHING_FITS))
+    cause = next(one for one in failures if one)
+    is_restless = inquiry.task.times is None and isinstance(cause, SolverError)
+    # Of answers that are not trusted, a sample is at least unbiased, and the master equation exact where it reaches.
+    if not (best := answers[-1] if answers else None if is_restless else only_means(inquiry, cause)):
+        raise cause
+    return with_remedy(inquiry, best, runs.cost if runs else math.inf)
+
+
+def _make_sure(inquiry: Inquiry, searches: dict[Method, Search]) -> None:
+    """Orders can agree by chance, so a narrow pass gives way to the master equation if that is cheap."""
+    passed, exact = (searches.get(method) for method in METHODS[:2])
+    errors = found.error.values() if passed and (found := passed.answer) and found.trusted else [0.0]
+    if exact and max(errors) > NARROW / 2 * inquiry.wishes.rtol and exact.cost < CHEAP:
+        exact.advance(2 * CHEAP)

@@ -5,8 +5,8 @@ import pytest
 
 import sbml_bme as bme
 from sbml_bme.cell.program import program_of
-from sbml_bme.cell.thresholds import value_of
 from sbml_bme.formulas.expression import evaluate_all
+from sbml_bme.moments.tape_kernels import run
 
 
 @pytest.mark.parametrize(("s", "p"), [(0, 0), (1, 4), (30, 2)])
@@ -16,6 +16,7 @@ def test_each_law_reads_its_own_species(s, p):
     program, formulas = program_of(network)
     rates, z = np.array(evaluate_all(formulas, network.values), dtype=float), np.zeros(program.length)
     z[:3] = 1, s, p
-    laws = [value_of(program, law, rates, z) for law in program.laws]
+    run(*program[:5], rates, z)
+    laws = z[program.laws[:, 2]]
     constants = [network.constants(reaction)[0] for reaction in network.reactions]
     assert np.multiply(constants, laws) == pytest.approx([3 * s / (5 + s), 3 / (1 + p**2)])

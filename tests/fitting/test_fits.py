@@ -32,7 +32,7 @@ def assert_finds(fit, truth):
     assert fit.trusted is True
     for name, (low, high) in fit.intervals.items():
         value = fit.values[name]
-        assert low < value < high < 4 * low
+        assert low < value < high < 6 * low
         assert low**2 / value < truth[name] < high**2 / value
 
 

@@ -52,7 +52,7 @@ def set_up(text):
 @pytest.mark.parametrize(("text", "formulas"), CASES.values(), ids=CASES)
 def test_the_same_seeds_give_the_same_runs(text, formulas):
     loop, (channels, schedule, _), states = set_up(text)
-    samples, highest, firings = loop.run(SEEDS, states, states.shape[1], 10**6, np.zeros(1, np.uint8))
+    samples, highest, firings, *_ = loop.run(SEEDS, states, states.shape[1], 10**6, np.zeros(1, np.uint8))
     twins = [PlainRun(channels, schedule, seed, states[0], **formulas) for seed in SEEDS]
     assert_array_equal(samples, [twin.samples for twin in twins])
     assert firings == sum(twin.firings for twin in twins) > 200

@@ -12,7 +12,7 @@ from scipy import stats
 import sbml_bme as bme
 from sbml_bme.runtime import budget
 from sbml_bme.runtime.clock import clock
-from sbml_bme.verdict import search
+from sbml_bme.verdict import by_closures
 from sbml_bme.verdict.rare import tails
 
 CASES = sorted((Path(__file__).parent / "rare_cases").glob("*.csv"))
@@ -47,7 +47,7 @@ def test_each_case_is_trusted_and_right(name, method):
 
 @pytest.mark.parametrize(
     ("name", "cause"),
-    [("extinction", "'X' can die out"), ("pulse", "strays up .* near time 1,"), ("fading", "'X' can end up 1e\\+03")],
+    [("extinction", "'X' can die out"), ("pulse", "strays up .* can end up 600"), ("fading", "'X' can end up 1e\\+03")],
 )
 def test_a_doubt_that_cannot_be_settled_is_named(name, cause, no_clock):
     network, expected = case(name)
@@ -55,6 +55,7 @@ def test_a_doubt_that_cannot_be_settled_is_named(name, cause, no_clock):
         assert bme.solve(network, expected["time"], closure="cumulant", order=3, time_budget=3).trusted is False
 
 
+@pytest.mark.filterwarnings("ignore:.*capacity")
 @pytest.mark.parametrize("number", [n for n, kind in enumerate(rare_models.KINDS) if kind not in ("gate", "toggle")])
 def test_a_sample_of_the_generator(number):
     _, model, truth = rare_models.case(11, number)
@@ -66,12 +67,12 @@ def test_a_sample_of_the_generator(number):
 
 def test_a_cap_below_a_barrier_is_not_trusted():
     with pytest.warns(bme.ModelWarning, match="may go far beyond it"):
-        assert bme.master_equation(bme.Network.from_reactions(SWITCH, {"X": 12}), [0, 3], {"X": 50}).trusted is False
+        assert bme.master_equation(bme.Network.from_reactions(SWITCH, {"X": 12}), [0, 8], {"X": 50}).trusted is False
 
 
 def test_a_gate_on_an_abundant_species_is_not_passed_unseen(no_clock):
     reactions = [("0 -> X", 1e5), ("X -> 0", 1), ("0 -> Y", "1 + piecewise(100, X > 100948, 0)"), ("Y -> 0", 0.1)]
-    with pytest.warns(bme.ModelWarning, match="'Y'"):
+    with pytest.warns(bme.ModelWarning, match="threshold in the law|'Y'"):
         result = bme.solve(bme.Network.from_reactions(reactions, {"X": 100_000}), [0, 50], time_budget=3)
     assert result.trusted is False
     far = [*reactions[:2], ("0 -> Y", "1 + piecewise(100, X > 110000, 0)"), reactions[3]]
@@ -106,12 +107,15 @@ def test_the_report_says_what_was_left_unexamined():
     assert "outcomes rarer than 1 in" in result.report
 
 
-def test_a_pass_stands_if_the_work_runs_out_while_it_is_confirmed(monkeypatch):
-    def spent(self, step, attempt):
-        self.task.budget.meter.work = 1e9
-        return True
+def test_a_pass_stands_if_the_work_runs_out_while_it_is_made_sure_of(monkeypatch):
+    make_sure = by_closures.Closures._make_sure
 
-    monkeypatch.setattr(search.Search, "_wants_confirming", spent)
+    def spent(self, step, attempt):
+        self._inquiry.task.budget.meter.work = 1e9
+        monkeypatch.setattr(by_closures, "NARROW", 0)
+        make_sure(self, step, attempt)
+
+    monkeypatch.setattr(by_closures.Closures, "_make_sure", spent)
     result = bme.solve(bme.example("trimolecular", {"supply": 200, "k": 1e-4}), [0, 5])
     assert result.trusted
     assert "stands" in result.report

@@ -10,6 +10,7 @@ from ...moments.equations import Truncation
 from ...network.bare_network import BareNetwork
 from ...runtime.errors import ModelError, SolverError
 from ...solvers.bare_result import BareResult
+from ...solvers.moments import by_its_system
 from ...verdict import families
 from ...verdict.methods import Request, answer
 from ..parameters import Unknowns
@@ -48,7 +49,7 @@ def checked_answer(likelihood: Likelihood, prediction: Prediction, point: np.nda
         time_budget=settings.time_budget,
         atol=0.1 / measured.sizes.max(),
     )
-    return answer(prediction.model_at(point), prediction.experiment.times, request)
+    return by_its_system(answer(prediction.model_at(point), prediction.experiment.times, request))
 
 
 def with_equations_of(checked: BareResult, prediction: Prediction) -> Prediction:

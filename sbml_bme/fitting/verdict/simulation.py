@@ -15,7 +15,7 @@ from ..likelihoods.prediction import Prediction
 
 RUNS, FEWEST_RUNS = 10_000, 500  # fewer make the weights noisy; below the second, the measured cells give better ones
 MOST_RECORDS = 2_000_000  # cells times output times; with many times, the weights' noise averages out over them
-FIRINGS = 100_000_000  # for one experiment, which is about two seconds
+WORK = 2.0  # seconds of counted work for one experiment
 
 
 def simulated(
@@ -32,7 +32,7 @@ def simulated(
         model = with_values(checked.model, prediction.unknowns.model_values(point))
         sampler = Sampler(model, timeline(model, float(times[-1])), times, int(random.integers(2**32)), Budget())
         for runs, share in ((FEWEST_RUNS // 50, 1 / 50), (total - FEWEST_RUNS // 50, 1)):
-            batches = sampler.batches(runs, share * FIRINGS)
+            batches = sampler.batches(runs, share * WORK)
             seen += [prediction.detection.counts(batch.samples, values, random) for batch in batches]
             if sum(map(len, seen)) < runs:
                 break

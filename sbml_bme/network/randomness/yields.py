@@ -49,6 +49,26 @@ class Yield:
             poisson_probability(first, size) if self.kind == "poisson" else (first / (first + 1)) ** size / (first + 1)
         )
 
+    def cumulative(self, values: Values, most: int) -> np.ndarray | None:
+        """The chance of each size or less, until what is left is rounding. None if there are over `most` sizes."""
+        from scipy import special
+
+        args, sizes = evaluate_all(self.args, values), np.arange(64)
+        if self.kind == "table":
+            return np.cumsum(np.bincount(self.sizes, args)) if max(self.sizes) <= most else None
+        first, last = args[0], 1.0 if self.kind == "geometric" else args[-1]
+        while len(sizes) <= most:
+            if self.kind == "binomial":
+                beyond = special.bdtrc(np.minimum(sizes, round(first)), round(first), last)
+            elif self.kind == "poisson":
+                beyond = special.pdtrc(sizes, first)
+            else:
+                beyond = special.betainc(sizes + 1, last, first / (first + last))
+            if beyond[-1] < 1e-16:
+                return 1 - beyond[: np.argmax(beyond < 1e-16) + 1]
+            sizes = np.arange(4 * len(sizes))
+        return None
+
     def flaw(self, values: Values) -> str | None:
         """Why these values, which may be arrays over time, make it no distribution."""
         args = [np.asarray(arg) for arg in evaluate_all(self.args, values)]

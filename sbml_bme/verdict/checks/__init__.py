@@ -1,1 +1,1 @@
-"""One module for each check. A check takes the `Evidence` about an answer, and yields its objections."""
+"""One module for each check. A check takes the `Evidence` about an answer, and yields each `Objection`."""

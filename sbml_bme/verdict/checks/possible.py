@@ -1,9 +1,14 @@
-"""No mean or variance is negative."""
+"""No mean or variance is negative or lost in rounding, and each law is a rate wherever the counts are likely to be."""
 
 from collections.abc import Iterator
 
-from ..evidence import Evidence
+from ...solvers.moments import blurred, improper_rates
+from ..evidence import Evidence, Objection
 
 
-def check(evidence: Evidence) -> Iterator[str]:
-    yield from evidence.solution.impossibilities(evidence.rtol, evidence.atol)
+def check(evidence: Evidence) -> Iterator[Objection]:
+    solution = evidence.solution
+    found = solution.impossibilities(evidence.rtol, evidence.inquiry.wishes.atol) or list(blurred(solution))
+    if evidence.equations.closes and not found:  # otherwise every state was tried when the equations were built
+        found += improper_rates(solution)
+    return map(Objection, found)

@@ -1,4 +1,4 @@
-"""The answer has stopped changing from one step of its family to the next."""
+"""The error is within the tolerance: as the pilot measures it, or as the change from step to step suggests."""
 
 import math
 from collections.abc import Iterator
@@ -7,26 +7,43 @@ import numpy as np
 
 from ...solvers.bare_result import BareResult
 from ...solvers.statistics import variances_of
-from ..evidence import Evidence
+from ..evidence import Evidence, Objection
 
 SAFETY = 1.5  # the error over the last change; more flags right answers, and less trusts orders that agree by chance
-LEAST_SAFETY = 0.5  # the same for the zero closure once its changes shrink fast, as they then go on doing
-MOST_SAFETY = 4  # the same where the changes hardly shrink
+FINENESS = 1 / 3  # of rtol, the standard error up to which runs confirm; twice rtol then passes at four of them
 NEGLIGIBLE = 0.05  # of rtol; below it changes are the integrator's noise, and their ratio means nothing
 NO_LOSS = 1e-9  # probability at the caps that is mere rounding
 
 
-def check(evidence: Evidence) -> Iterator[str]:
-    errors, rtol = error(evidence), evidence.rtol
+def check(evidence: Evidence) -> Iterator[Objection]:
+    errors, rtol, measured = error(evidence), evidence.rtol, evidence.measured
     if (worst := errors.max()) > rtol:
         how = f"the estimated error is {min(worst, 10):.2%} of the peak"
         how = how if math.isfinite(worst) else "no other order confirms it"
-        yield f"The moments of {evidence.worst_first(errors, rtol)} have not settled: {how}."
+        yield Objection(
+            f"The moments of {evidence.worst_first(errors, rtol)} have not settled: {how}."
+            + f" At worst {measured.worst}." * bool(measured.worst),
+            runs_to_confirm(evidence, errors > rtol),
+        )
 
 
 def error(evidence: Evidence) -> np.ndarray:
-    """The estimated error of each reported quantity, as a share of its peak."""
-    return np.minimum(error_by_steps(evidence), evidence.sampled_error)
+    """Of each reported quantity, as a share of its peak: measured where the pilot can, and else from the orders."""
+    return np.minimum(error_by_steps(evidence), error_by_runs(evidence))
+
+
+def error_by_runs(evidence: Evidence) -> np.ndarray:
+    measured = evidence.measured
+    return np.where(measured.error <= FINENESS * evidence.rtol, measured.gap + measured.error, math.inf)
+
+
+def runs_to_confirm(evidence: Evidence, which: np.ndarray) -> float:
+    """With which these quantities would pass, if their gaps turn out as small as chance now allows."""
+    measured, rtol = evidence.measured, evidence.rtol
+    room = np.minimum((rtol - np.maximum(measured.gap - 2 * measured.error, 0)) / 3, FINENESS * rtol)[which]
+    if not np.all(room > NEGLIGIBLE * rtol) or not evidence.inquiry.pilot.runs:
+        return math.inf
+    return evidence.inquiry.pilot.runs * max(float(np.max(measured.error[which] / room)) ** 2 * 1.2, 2)
 
 
 def error_by_steps(evidence: Evidence) -> np.ndarray:
@@ -35,13 +52,13 @@ def error_by_steps(evidence: Evidence) -> np.ndarray:
         return np.minimum(SAFETY * change, _error_at_caps(evidence) if evidence.lost > NO_LOSS else 0.0)
     errors = SAFETY * change
     if earlier is not None and errors.max() > NEGLIGIBLE * evidence.rtol:
-        # Changes that shrink slowly add up to more than the last of them.
+        # Changes that shrink slowly add up to more than the last of them. The zero closure's go on shrinking fast.
         ratio = change.max() / (earlier.max() + 1e-100)
-        least = min(SAFETY, max(LEAST_SAFETY, 3 * ratio)) if equations.table.is_linear else SAFETY
-        errors = change * np.clip(ratio / max(1 - ratio, 1e-9), least, MOST_SAFETY)
+        least = SAFETY * (np.clip(2 * ratio, 1 / 3, 1) if equations.table.is_linear else 1)
+        errors = change * np.clip(ratio / max(1 - ratio, 1e-9), least, 3 * SAFETY)
     if equations.closes and equations.table.is_linear:
         errors = np.where(
-            np.isin(evidence.solution.names, _missed(evidence.solution)) & (evidence.atol == 0), math.inf, errors
+            np.isin(evidence.solution.names, _missed(evidence.solution)) & (evidence.floor == 0), math.inf, errors
         )
     return errors
 

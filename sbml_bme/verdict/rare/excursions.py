@@ -22,7 +22,7 @@ ABSENCE = 2  # the same for staying away, since not every founder's line survive
 AMPLIFIED = 2  # times the response to a small push; more takes a gate for a bend, and less a bend for a gate
 NUDGE = 0.5  # SDs; that small push. Less is lost in the integrator's tolerance
 STRAY = 3  # SDs; what ends up nearer is within the distribution that an answer describes
-SHARES = (0.003, 0.03, 0.2, 0.6)  # of the whole time, at which each species is pushed
+SHARES = (0.01, 0.3)  # of the whole time, at which each species is pushed
 MOST_TURNS = 6  # of the inputs, at which each is pushed too
 ALIKE = 0.3  # SDs; of times at which no count differs by more, one stands for all
 SAME = 0.8  # of a distance; a push that leads this far is taken as having the same outcome as a larger one
@@ -45,7 +45,7 @@ class Yardstick:
     share: float  # of a variance, up to which they do not matter
     most: float = 1.0  # the chance that the answer itself leaves for them
     nearest: float = STRAY  # SDs, within which they are no concern
-    all_responses: bool = True  # False for a closure, which accounts for a response in proportion to the push
+    founders: bool = False  # whether even a response in proportion is missed, if it is to a species' first molecules
 
     def heeds(self, chance: float, distance: float) -> bool:
         return distance > self.nearest and min(chance, self.most) * distance**2 > self.share
@@ -74,6 +74,10 @@ class _Push:
             self._gaps[rung, share] = gaps_of(course, usual)
         return self._gaps[rung, share]
 
+    @property
+    def is_founding(self) -> bool:
+        return bool(self.usual.means[self.step, self.species] < 1 and self.shifts[0] > 0)
+
     def outcome(self, yardstick: Yardstick, scale: np.ndarray) -> Outcome | None:
         """The furthest that matters. A smaller push goes no further, so it skips to where the chance is enough."""
         rung, scale = len(self.shifts) - 1, scale[self.step :]
@@ -95,13 +99,13 @@ class _Push:
         """In SDs by time and species, and whether the pushed species stays away, as it does past a barrier."""
         gaps, own = self.gaps(rung), self.usual.sds[self.step :, self.species] + 1e-300
         distances, drift = gaps / scale, gaps[:, self.species] / own
-        pushed = abs(self.shifts[rung]) / own[0]
-        if distances.max() <= max(yardstick.nearest, pushed * (not yardstick.all_responses)) and drift[-1] < STRAY:
-            return distances * yardstick.all_responses, False
-        share = min(NUDGE / pushed, NUDGE)
+        pushed, is_whole = abs(self.shifts[rung]) / own[0], yardstick.founders and self.is_founding
+        if distances.max() <= max(yardstick.nearest, pushed * (not is_whole)) and drift[-1] < STRAY:
+            return distances * is_whole, False
+        share = min(NUDGE / min(pushed, 20 * abs(self.shifts[rung])), NUDGE)
         linear = AMPLIFIED * self.gaps(rung, share) / share
         stays = bool(np.any(drift - (linear / (self.usual.sds[self.step :] + 1e-300)).max(axis=1) > STRAY))
-        if not yardstick.all_responses:  # by time alone, since a shift of phase moves the response among the species
+        if not is_whole:  # by time alone, since a shift of phase moves the response among the species
             distances = distances - (linear / scale).max(axis=1, keepdims=True)
         return distances, stays
 
@@ -145,9 +149,10 @@ class Excursions:
         for chance, step, gaps, names in self._absences:
             if yardstick.heeds(chance, far := float((gaps / scale[step:]).max())):
                 yield Outcome(chance, far, f"{names} can die out, or fail to arise")
-        steering = range(len(usual.model.species)) if yardstick.all_responses else usual.model.colliding
+        colliding = usual.model.colliding
         for push in self._pushes:
-            if push.species in steering and (found := push.outcome(yardstick, scale)):
+            is_steering = push.species in colliding or (yardstick.founders and push.is_founding)
+            if is_steering and (found := push.outcome(yardstick, scale)):
                 yield found
 
     @cached_property
@@ -195,16 +200,16 @@ class Excursions:
                 not r.yields.keys().isdisjoint(members) for r in model.reactions
             ]
             inflow = gains @ usual.propensities(without)
-            arrivals = np.append(0, np.cumsum(np.diff(usual.times) * np.minimum(inflow[1:], inflow[:-1])))
+            arrivals = np.append(0, np.cumsum(np.diff(usual.times) * np.minimum(inflow[1:], inflow[:-1]))) / ABSENCE
             leaving = np.where(totals > 0, tails.action(totals, usual.variance_of(members), -totals), 0.0)
             for step in usual.reported if inflow.any() and members[0] not in model.dosed else ():
                 action = arrivals[step] + np.min((leaving - arrivals)[: step + 1])
                 if action < leaving[step] / 2:  # otherwise founders are so common that 0 is a tail like any other
-                    found.append(self._absent(members, int(step), math.exp(-action / ABSENCE)))
+                    found.append(self._absent(members, int(step), math.exp(-action)))
             step = int(np.argmin(np.where(totals >= 1, leaving, np.inf)))
             tries = 1 + usual.paces[step, members].max() * (usual.times[-1] - usual.times[step])
             if not inflow[step:].any():
-                found.append(self._absent(members, step, tries * math.exp(-leaving[step] / ABSENCE)))
+                found.append(self._absent(members, step, tries * math.exp(-leaving[step])))
         return [absence for absence in found if absence[0] > 0]
 
     def _absent(self, members: tuple[int, ...], step: int, chance: float) -> tuple[float, int, np.ndarray, str]:

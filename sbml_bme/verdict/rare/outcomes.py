@@ -18,7 +18,7 @@ from ...network.validity import with_unchecked_values
 from ...runtime.errors import BudgetError, ModelError
 from ...solvers.bare_result import BareResult, quantities
 from ...solvers.statistics import variances_of
-from ..solve_task import SolveTask
+from ..solve_task import Built, SolveTask
 from .excursions import STRAY, Excursions, Outcome, Yardstick, gaps_of
 from .usual_course import UsualCourse, some, within
 
@@ -42,23 +42,26 @@ def unexamined(runs: int) -> str:
 class RareOutcomes:
     def __init__(self, task: SolveTask, horizon: float) -> None:
         """`horizon` stands in for the times of a steady state."""
-        self._task = replace(task, times=np.array([horizon]) if task.times is None else task.times, built={})
+        self._built: Built = {}  # for the kinds of cell, which have no draws
+        self._task = replace(task, times=np.array([horizon]) if task.times is None else task.times)
 
-    def missed_by_closure(self, solution: BareResult, rtol: float, floor: float) -> Outcome | None:
-        """The furthest outcome that matters, of those that every order may miss alike."""
-        return self._furthest(solution, replace(self._yardstick(solution, rtol, floor), all_responses=False))
-
-    def missed_by_runs(self, solution: BareResult, rtol: float, floor: float, runs: float) -> Outcome | None:
-        """The same of those that this many runs may not have met."""
-        nearest = max(math.sqrt(runs / SIGHTINGS), STRAY)
-        return self._furthest(solution, replace(self._yardstick(solution, rtol, floor), nearest=nearest))
+    def missed(
+        self, solution: BareResult, rtol: float, floor: float, runs: float, by_runs: bool = False
+    ) -> Outcome | None:
+        """The furthest outcome that matters, of those that a closure or a sample can miss, and so many runs too."""
+        nearest = max(math.sqrt(max(runs, 0) / SIGHTINGS), STRAY)
+        return self._furthest(
+            solution, replace(self._yardstick(solution, rtol, floor), nearest=nearest, founders=by_runs)
+        )
 
     def past_the_caps(self, solution: BareResult, rtol: float, floor: float) -> Outcome | None:
         """The same of those that the probability which met a cap may have been on its way to."""
         if (lost := float(np.max(solution.lost_probability))) <= 0:
             return None
         yardstick = self._yardstick(solution, rtol, floor)
-        return self._furthest(solution, replace(yardstick, most=lost, nearest=math.sqrt(yardstick.share / lost)))
+        return self._furthest(
+            solution, replace(yardstick, most=lost, founders=True, nearest=math.sqrt(yardstick.share / lost))
+        )
 
     def _yardstick(self, solution: BareResult, rtol: float, floor: float) -> Yardstick:
         model, known = self._task.model, quantities(self._task.model)
@@ -78,7 +81,7 @@ class RareOutcomes:
             yield from self._of_events(solution, yardstick)
         for weight, kind in self._kinds:
             # With events on counts left out, the rate equations may go where no cell does.
-            if yardstick.all_responses and not self._task.model.count_events:
+            if yardstick.founders and not self._task.model.count_events:
                 yield from self._of_usual_course(solution, yardstick, weight, kind.usual)
             if not self._task.model.count_events or self._agrees(solution, yardstick, kind.usual):
                 own = replace(yardstick, share=yardstick.share / weight, most=min(yardstick.most / weight, 1))
@@ -86,8 +89,14 @@ class RareOutcomes:
 
     def _off_course(self, solution: BareResult, yardstick: Yardstick, usual: UsualCourse) -> np.ndarray:
         """How many SDs each species' usual count gets from the answer's mean."""
-        gaps = gaps_of(usual.counts[usual.reported], solution.statistics.mean[usual.outputs])
+        gaps = gaps_of(usual.counts[usual.reported], solution.statistics.mean[self._rows(solution, usual)])
         return (gaps / np.maximum(yardstick.sds, usual.floor[usual.reported])).max(axis=0)
+
+    @staticmethod
+    def _rows(solution: BareResult, usual: UsualCourse) -> np.ndarray:
+        """Those of an answer that lie at the usual course's outputs, or next after them. A pilot has fewer times."""
+        times = usual.times[-1:] if solution.times is None else solution.times
+        return np.minimum(times.searchsorted(usual.times[usual.reported]), len(times) - 1)
 
     def _agrees(self, solution: BareResult, yardstick: Yardstick, usual: UsualCourse) -> bool:
         return bool(self._off_course(solution, yardstick, usual).max() <= STRAY)
@@ -126,7 +135,9 @@ class RareOutcomes:
         assert task.times is not None
         is_same = model is task.model and task.segments[-1].end < 2 * task.times[-1] + 1
         segments = task.segments if is_same else timeline(model, float(task.times[-1]))
-        return UsualCourse(replace(task, model=model, segments=segments))
+        return UsualCourse(
+            replace(task, model=model, segments=segments, built=task.built if model is task.model else self._built)
+        )
 
     def _of_events(self, solution: BareResult, yardstick: Yardstick) -> Iterator[Outcome]:
         """An event that only a count far from its mean sets off may never have fired."""
@@ -137,7 +148,7 @@ class RareOutcomes:
                 continue
             far = 0.0
             for k in some(np.arange(len(usual.outputs)), 3):
-                counts = solution.statistics.mean[usual.outputs[k]]
+                counts = solution.statistics.mean[self._rows(solution, usual)[k]]
                 values = model.values | dict(zip(model.species, counts, strict=True))
                 assigned = dict(zip(event.assignments, evaluate_all(event.assignments.values(), values), strict=True))
                 after = np.array([assigned.get(name, count) for name, count in zip(model.species, counts, strict=True)])

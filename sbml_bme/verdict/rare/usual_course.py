@@ -8,17 +8,17 @@ import numpy as np
 
 from ...formulas.expression import Values
 from ...formulas.intervals import Interval
-from ...moments.equations import Truncation
 from ...network.bare_network import BareNetwork
 from ...network.structure.conservation import integer_laws
 from ...network.timing.timeline import stacked, values_at
 from ...runtime.budget import WorkError
 from ...runtime.errors import SolverError
+from ...sampling.controls import Guide
 from ...solvers.course import Controls, Trajectory
 from ...solvers.problem import problem_of
 from ...solvers.steady import from_steady_start
-from ..rough_solves import RATE_EQUATIONS, ROUGH
-from ..solve_task import SolveTask
+from ..families import cumulant_family
+from ..solve_task import RATE_EQUATIONS, ROUGH, SolveTask
 
 EVEN, EARLY = 64, 24  # times on a linear and on a log scale; more see shorter troughs and peaks
 MOST_TURNS = 16  # switches and turning points of the inputs, after each of which the course is looked at closely
@@ -27,8 +27,18 @@ MOST_OUTPUTS = 32
 MOST_SPECIES = 60  # for order 2; beyond, it costs as much as the answer, and counts are taken as Poisson
 SPREAD_WORK = 0.25  # seconds of counted work for order 2
 MOST_STEPS = 20_000
-TOLERANCE = 1e-4  # for a course, unless the noise is fainter
+TOLERANCE = 1e-4  # molecules, for a course after a push
 FAINTEST = 1e-4  # of a count; an SD below that is not resolved, and so is taken as that
+
+
+class _Coarse:
+    """A push moves whole molecules, so its course need not follow traces of them."""
+
+    def means(self, y: np.ndarray) -> np.ndarray:
+        return y
+
+    def tolerances(self, sizes: np.ndarray, tolerance: float) -> tuple[float, np.ndarray]:
+        return tolerance, np.full(len(sizes), TOLERANCE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,25 +81,52 @@ class UsualCourse:
     @cached_property
     def _trajectory(self) -> Trajectory:
         problem = problem_of(self.task.equations(RATE_EQUATIONS), self.task.segments)
-        controls = Controls(TOLERANCE, self.task.budget, MOST_STEPS)
-        if self._second_order and (largest := self._second_order[0].max()) > 1e3:
-            controls = replace(controls, tolerance=max(0.003 / np.sqrt(largest), 0.01 * FAINTEST))
-        return Trajectory(from_steady_start(problem, controls), controls)
+        controls = Controls(FAINTEST / 100, self.task.budget, MOST_STEPS)
+        with contextlib.suppress(SolverError):  # cells can settle where their rate equations do not
+            problem = from_steady_start(problem, controls)
+        return Trajectory(replace(problem, stages=tuple(s for s in problem.stages if s.start >= 0)), controls)
 
     @cached_property
+    def _pushed(self) -> Trajectory:
+        problem, controls = self._trajectory.problem, self._trajectory.controls
+        # The error of a course has to stay a small part of a Poisson count's SD.
+        tolerance = np.clip(0.01 / np.sqrt(np.nanmax(self.counts) + 1), controls.tolerance, 3 * TOLERANCE)
+        return Trajectory(replace(problem, gauge=_Coarse()), replace(controls, tolerance=float(tolerance)))
+
+    @cached_property
+    def _course(self) -> tuple[np.ndarray, int]:
+        return self._followed(self._trajectory, self.times), self._trajectory.steps
+
+    @property
     def counts(self) -> np.ndarray:
         """By time and species. NaN from where the rate equations cannot be followed."""
-        return self._followed(self.times)
+        return self._course[0]
+
+    @property
+    def sizes(self) -> np.ndarray:
+        """Each species' typical count."""
+        return np.nan_to_num(self.counts[self.reported]).mean(axis=0)
+
+    @property
+    def steps(self) -> int:
+        """That the integrator took."""
+        return MOST_STEPS // 10 if np.isnan(self.counts[-1, 0]) else self._course[1]
+
+    @cached_property
+    def guide(self) -> Guide:
+        means = np.nan_to_num(self.means)
+        firings = np.trapezoid(self.propensities(means).sum(axis=0), self.times)
+        return Guide(self.times, means, np.sqrt(self.variances), float(firings))
 
     def from_state(self, step: int, counts: np.ndarray, times: np.ndarray | None = None) -> np.ndarray:
         """The course from other counts at one of the times."""
-        self._trajectory.restart(float(self.times[step]), counts)
-        return self._followed(self.times[step:] if times is None else times)
+        self._pushed.restart(float(self.times[step]), counts)
+        return self._followed(self._pushed, self.times[step:] if times is None else times)
 
-    def _followed(self, times: np.ndarray) -> np.ndarray:
+    def _followed(self, trajectory: Trajectory, times: np.ndarray) -> np.ndarray:
         counts = np.full((len(times), len(self.model.species)), np.nan)
         with contextlib.suppress(SolverError):
-            self._trajectory.through(times, counts)
+            trajectory.through(times, counts)
         return np.maximum(counts, 0)
 
     @cached_property
@@ -98,7 +135,9 @@ class UsualCourse:
             return None
         task = replace(self.task, times=self.times, outputs=None, budget=self.task.budget.allowing(SPREAD_WORK))
         try:
-            found = task.answer(task.equations(Truncation("cumulant", 2)), replace(ROUGH, tolerance=1e-4, patience=1))
+            found = task.answer(
+                task.equations(cumulant_family(self.sizes).first), replace(ROUGH, tolerance=1e-4, patience=1)
+            )
         except (SolverError, WorkError):
             self.task.budget.check()
             return None
