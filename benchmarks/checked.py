@@ -1,84 +1,112 @@
-"""The tables of speed.py on the checked answer: `solve` against the fastest sampler, and `method="auto"`."""
+"""The checked answer on the ensembles of BioModels, against a compiled sampler: python benchmarks/checked.py DATA
 
-import statistics
+The peer is the fastest of a plain loop in C, rebop and bngsim, of those that are installed, credited with all cores.
+It runs until two standard errors of every listed mean and SD are within 1% of its peak, or 0.002 molecules.
+"""
+
+import argparse
 import sys
+import warnings
 from collections import Counter
 from functools import cache, partial
+from pathlib import Path
 
 import numpy as np
+from c_loop import c_gillespie
 from conformance import ensemble_cases, is_right, outcome
-from measure import compiled_loop, duration, fastest_sampler, once, runs_needed, seconds_per_run, times_as
+from measure import bngsim_gillespie, compiled_loop, duration, once, rebop_gillespie, report, seconds_per_run, times_as
 
 import sbml_bme as bme
 from sbml_bme.runtime.machine import cores
 
-SETS = [("ensembles", None, ""), ("laws", 0, ", for tuning"), ("laws", 1, ", unseen")]
+SETS = {"ensembles": "mass action", "laws": "general laws"}
+HALVES = ("tuning", "unseen")
+AUTO_SECONDS = 60
 
 
-def timed(network, case, **options):
+def timed(read, case, **options):
+    network = read()
     try:
         result, seconds = once(partial(bme.solve, network, case["times"], **options))
     except bme.ModelError:
-        return "refused", np.inf
+        return "flagged", np.inf
     return outcome(is_right(result, case["species"]), result.trusted), seconds
 
 
+def runs_needed(case):
+    truths = [(np.max(x[f"{kind}_se"]), np.max(x[kind])) for x in case["species"].values() for kind in ("mean", "sd")]
+    return case["runs"] * max(2 * error / max(0.01 * peak, 0.002) for error, peak in truths) ** 2
+
+
+def paces(network, times):
+    """The seconds for a run on one core, of each sampler that is there and can run the model."""
+    found = {}
+    for name, make in {
+        "ours": compiled_loop,
+        "C": c_gillespie,
+        "rebop": rebop_gillespie,
+        "bngsim": bngsim_gillespie,
+    }.items():
+        try:
+            found[name] = seconds_per_run(make(network, times))
+        except Exception:
+            continue
+    return found
+
+
 @cache
-def measured(data, file, peak, half):
-    """For each case: the outcome and the seconds of both methods, and the seconds of sampling."""
+def measured(data):
+    for name in ("hill_gene", "self_regulating_gene", "toggle_switch", "ten_species"):  # loads the compiled loops
+        bme.solve(bme.example(name), [0, 1, 5], method="auto")
     rows = []
-    for path, case in ensemble_cases(data, file, peak, half).items():
-        read = partial(bme.read_sbml, path, case["molecules_per_unit"])
-        moments, auto = timed(read(), case), timed(read(), case, method="auto")
-        runs = runs_needed(case["runs"], case["species"].values())
-        ours = seconds_per_run(compiled_loop(read(), case["times"])) / cores()
-        peer, each = fastest_sampler(read(), case["times"]) if peak == 200 and moments[0] == "right" else ("", ours)
-        rows.append({"moments": moments, "auto": auto, "sampling": runs * min(each, ours), "peer": peer})
-        print(path.name, peak, rows[-1], file=sys.stderr, flush=True)
+    for half, file, peak in ((half, file, peak) for half in (1, 0) for file in SETS for peak in (200, 10)):
+        for path, case in ensemble_cases(data, file, peak, half).items():
+            read = partial(bme.read_sbml, path, case["molecules_per_unit"])
+            auto = timed(read, case, method="auto", outputs=list(case["species"]), time_budget=AUTO_SECONDS)
+            row = {
+                "half": half,
+                "file": file,
+                "auto": auto,
+                "moments": timed(read, case),
+                **paces(read(), case["times"]),
+            }
+            each = min(row.get(peer, np.inf) for peer in ("C", "rebop", "bngsim"))
+            rows.append(row | {"peer": runs_needed(case) * each / cores()})
+            print(path.name, peak, rows[-1], file=sys.stderr, flush=True)
     return rows
 
 
-def ratio(row):
-    return row["sampling"] / row["moments"][1] if row["moments"][0] == "right" else 0
-
-
 def verdicts(data):
-    """Gillespie ensembles of BioModels, with default settings."""
-    yield "set", "molecules", "cases", "right", "flagged", "wrong", "median time", "`auto` right", "`auto` wrong"
-    for (file, half, label), peak in ((one, peak) for one in SETS for peak in (200, 10)):
-        if not (rows := measured(data, file, peak, half)):
-            continue
-        moments, auto = (Counter(row[method][0] for row in rows) for method in ("moments", "auto"))
-        right = f"{moments['right']} ({moments['right'] / len(rows):.0%})"
-        seconds = duration(statistics.median(row["moments"][1] for row in rows))
-        flagged = moments["flagged"] + moments["refused"]
-        yield file + label, peak, len(rows), right, flagged, moments["WRONG"], seconds, auto["right"], auto["WRONG"]
+    """Gillespie ensembles of BioModels."""
+    yield "models", "half", "cases", "moments right", "flagged", "wrong", "`auto` right", "flagged", "wrong"
+    for file, half in ((file, half) for file in SETS for half in (0, 1) if data):
+        if rows := [row for row in measured(data) if (row["file"], row["half"]) == (file, half)]:
+            tallies = (Counter(row[method][0] for row in rows) for method in ("moments", "auto"))
+            counts = (tally[kind] for tally in tallies for kind in ("right", "flagged", "WRONG"))
+            yield SETS[file], HALVES[half], len(rows), *counts
 
 
 def ratios(data):
-    """The checked answer against the fastest sampler on those ensembles. A flagged case counts as 0."""
-    yield "measure", "value"
-    everything = []
-    for file in ("ensembles", "laws"):
-        rows = {
-            peak: [r for f, half, _ in SETS if f == file for r in measured(data, f, peak, half)] for peak in (200, 10)
-        }
-        everything += [*rows[200], *rows[10]]
-        if not rows[200]:
-            continue
-        yield f"median gain, {file} at 200 molecules", times_as(statistics.median(map(ratio, rows[200])))
-        yield (
-            "cases there in which sampling is faster",
-            f"{sum(ratio(row) < 1 for row in rows[200])} of {len(rows[200])}",
-        )
-    if not everything:
-        return
-    yield (
-        "fastest sampler",
-        ", ".join(f"{n} times {name}" for name, n in Counter(r["peer"] for r in everything if r["peer"]).most_common()),
-    )
-    if waits := [r["moments"][1] for r in everything if r["moments"][0] == "flagged"]:
-        yield "median time to a flag", duration(statistics.median(waits))
-    better = [min(r["sampling"], r["moments"][1] if r["moments"][0] == "right" else np.inf) for r in everything]
-    close = sum(r["auto"][1] <= max(3 * best, best + 1) for r, best in zip(everything, better, strict=True))
-    yield "`auto` within 3 times, or 1 s, of the better method", f"{close} of {len(everything)}"
+    """`auto` against the peer on those ensembles. A flag counts as no gain."""
+    yield "models", "median", "lower quartile", "upper quartile", "its time", "wait for a flag", "plain runs against C"
+    everything = measured(data) if data else []
+    for name, rows in (("unseen", [row for row in everything if row["half"]]), ("all", everything)):
+        if rows:
+            gains = [row["peer"] / row["auto"][1] * (row["auto"][0] == "right") for row in rows]
+            waits = [row["moments"][1] for row in rows if row["moments"][0] == "flagged"]
+            plain = [row["C"] / row["ours"] for row in rows if "C" in row]
+            yield (
+                name,
+                *map(times_as, np.percentile(gains, [50, 25, 75])),
+                duration(np.median([row["auto"][1] for row in rows])),
+                duration(np.median(waits)) if waits else "",
+                times_as(np.median(plain)) if plain else "",
+            )
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("data", type=Path)
+    warnings.simplefilter("ignore", bme.ModelWarning)
+    for make in (verdicts, ratios):
+        report(make, parser.parse_args().data)

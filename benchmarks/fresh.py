@@ -21,6 +21,7 @@ from sbml_bme.sampling.gillespie import Sampler
 
 RUNS = 10_000
 FIRINGS = 3_000  # in a run, at most
+RUNS_TO_SIZE = 16  # a horizon
 MOST_SPECIES = 25
 
 
@@ -33,11 +34,15 @@ def horizon(network, ends):
     found = None
     for end in ends:
         sampler = Sampler(network, timeline(network, end, 50), np.array([end]), 0, Budget())
-        if sum(len(batch.samples) for batch in sampler.batches(4, 4 * FIRINGS)) < 4 or sampler.firings > 4 * FIRINGS:
+        most = 2 * RUNS_TO_SIZE * (FIRINGS * sampler.way.firing_work + sampler.work_for(1))
+        if (
+            sum(len(batch.samples) for batch in sampler.batches(RUNS_TO_SIZE, most)) < RUNS_TO_SIZE
+            or sampler.firings > RUNS_TO_SIZE * FIRINGS
+        ):
             break
         if found and sampler.firings < 1.2 * found[1]:  # all has happened
             break
-        found = (end, sampler.firings) if sampler.firings > 4 * 30 else None
+        found = (end, sampler.firings) if sampler.firings > RUNS_TO_SIZE * 30 else None
     return found and found[0]
 
 

@@ -79,7 +79,7 @@ def truths_of(sample):
 def seconds_per_run(sample):
     """Time ever larger samples until one is long enough to scale from."""
     sample(1)
-    runs = 2
+    runs = 32
     while (seconds := best(lambda runs=runs: sample(runs), 1)) < SAMPLE_SECONDS:
         runs *= 2 if seconds > SAMPLE_SECONDS / 4 else 6
     return seconds / runs

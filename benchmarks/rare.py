@@ -34,10 +34,11 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--cases", type=int, default=300)
+    parser.add_argument("--first", type=int, default=0, help="the number of the first case, to share a run out")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", bme.ModelWarning)
     tallies = defaultdict(Counter)
-    for number in range(arguments.cases):
+    for number in range(arguments.first, arguments.first + arguments.cases):
         kind, model, truth = case(arguments.seed, number)
         found = {name: verdict(model, truth, options) for name, options in METHODS.items()}
         print(number, kind, *found.values(), file=sys.stderr, flush=True)
