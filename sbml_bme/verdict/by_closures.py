@@ -26,7 +26,7 @@ from .rare.outcomes import unexamined
 from .steps import Step
 
 # What is spent and what the next step takes count so many times, since that step may not be the last.
-HOPEFUL, DOUBTFUL = 2, 8
+HOPEFUL, DOUBTFUL = 4, 20
 MOST_COST = 15  # seconds of counted work within `auto`, whose long budget is meant for runs
 CLOSE = 5  # times rtol: how far the pilot may contradict a family that is hopeful
 SETBACK = 4  # how much dearer a family counts for each disappointment
@@ -92,7 +92,7 @@ class Closures:
             work = self._spent + step.work * SETBACK**step.setbacks
             found.append(((HOPEFUL if is_hopeful else DOUBTFUL) * work, partial(self._take, step)))
         if (runs := min((attempt.runs for attempt in self._attempts), default=math.inf)) < math.inf:
-            found.append((HOPEFUL * (self._spent + pilot.work_for(runs)), partial(self._sample, runs)))
+            found.append((HOPEFUL * self._spent + 2 * pilot.work_for(runs), partial(self._sample, runs)))
         if self._may_widen:
             found.append((DOUBTFUL * (self._spent + CHEAP) if self._steps else 0.0, self._widen))
         return found

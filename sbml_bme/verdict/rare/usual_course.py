@@ -204,11 +204,13 @@ class UsualCourse:
         """The counts, each scaled as little as need be to have the usual conserved totals."""
         laws, freedom = self._laws, np.ones(len(counts))
         freedom[moved] = 1e-6
-        for _ in range(40):
+        for _ in range(20):
             gap = laws @ (usual - counts)
-            if np.all(np.abs(gap) <= 1e-6 * (np.abs(laws) @ usual)):
+            if np.all(np.abs(gap) <= 100 * TOLERANCE):
                 break
-            step = freedom * (np.linalg.lstsq((laws * counts * freedom) @ laws.T, gap)[0] @ laws)
+            step = freedom * (
+                np.linalg.solve((laws * (counts * freedom + 1e-9 * counts.max() + 1e-12)) @ laws.T, gap) @ laws
+            )
             counts = counts * np.exp(step / max(1, np.abs(step).max()))
         return counts
 
