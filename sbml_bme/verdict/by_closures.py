@@ -21,7 +21,7 @@ from .checks import settled
 from .evidence import difference
 from .families import Family
 from .inquiry import Inquiry
-from .pilot import GROWTH, MOST_WORK
+from .pilot import GROWTH
 from .rare.outcomes import unexamined
 from .steps import Step
 
@@ -87,8 +87,9 @@ class Closures:
             list[tuple[float, Callable[[float], None]]](),
         )
         for step in self._steps:
-            excess = step.previous.evidence.measured.excess.max() if step.previous else 0.0
-            is_hopeful = step.setbacks <= bool(step.previous) and excess <= CLOSE * rtol
+            known = [step.previous] if step.previous else self._attempts
+            excess = min((one.evidence.measured.excess.max() for one in known), default=0.0)
+            is_hopeful = step.setbacks <= 1 and excess <= CLOSE * rtol
             work = self._spent + step.work * SETBACK**step.setbacks
             found.append(((HOPEFUL if is_hopeful else DOUBTFUL) * work, partial(self._take, step)))
         if (runs := min((attempt.runs for attempt in self._attempts), default=math.inf)) < math.inf:
@@ -139,7 +140,7 @@ class Closures:
         self._steps.remove(step)
         budget = self._inquiry.task.budget
         try:  # one truncation that fails slowly must not take all the work, unless nothing else is on offer
-            evidence = step.solved(budget.allowing(min(work, 5 * step.work + MOST_WORK) if self._attempts else work))
+            evidence = step.solved(budget.allowing(min(work, 3 * step.work + 3 * CHEAP) if self._attempts else work))
         except (SolverError, WorkError) as error:
             budget.check()
             self.failure, cause = error, str(error).split(":")[0].split(". ")[0].rstrip(".")

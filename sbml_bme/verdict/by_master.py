@@ -20,8 +20,8 @@ from .rare.outcomes import RareOutcomes
 
 LEAST_LOSS = 1e-13  # a smaller probability is inside the integrator's tolerance
 SPAN = 11  # SDs, that hold all but the probability which may be lost
-STATE_WORK = 4e-6  # seconds of counted work in a whole solve, for each state and reaction
-RETRY = 4  # times the work of a try that ran out; fewer wastes more tries, and more overshoots
+STATE_WORK = 1.2e-5  # seconds of counted work that a whole solve is allowed, for each state and reaction
+RETRY = 5  # times the work of a try that ran out; fewer wastes more tries, and more overshoots
 
 
 def by_master(inquiry: Inquiry, budget: Budget, caps: Mapping[str, int | None] | None = None) -> BareResult:
@@ -69,12 +69,12 @@ class Master:
     @property
     def cost(self) -> float:
         model = self._inquiry.task.model
-        work = STATE_WORK * self._states * (len(model.reactions) + 2) * (1 + 10 * len(model.draws)) + 0.02
+        work = STATE_WORK * self._states * (len(model.reactions) + 2) * (1 + 10 * len(model.draws)) + 0.05
         return max(work, RETRY * self._tried)
 
     def advance(self, work: float) -> None:
         inquiry, budget = self._inquiry, self._inquiry.task.budget
-        allowed, before = min(work, RETRY * self.cost), budget.meter.work
+        allowed, before = min(work, self.cost), budget.meter.work
         try:
             found = by_master(inquiry, budget.allowing(allowed))
         except ModelError as error:

@@ -50,7 +50,13 @@ class Runs:
     def cost(self) -> float:
         if self.failure or not (sample := self._sample or self._inquiry.pilot.sample):
             return math.inf
-        return sample.work_for(self.wanted + (0 if self._sample else sample.runs))
+        work, left = (
+            sample.work_for(self.wanted + (0 if self._sample else sample.runs)),
+            self._inquiry.task.budget.work_left,
+        )
+        # A few runs can be that far out in how many are needed, so they are no ground for giving up.
+        is_unsure = self._wishes.method == "auto" and sample.runs < FEWEST_RUNS and work < 2 * GROWTH * left
+        return min(work, 0.9 * left) if is_unsure else work
 
     def advance(self, work: float) -> None:
         inquiry = self._inquiry

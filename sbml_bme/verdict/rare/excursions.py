@@ -21,6 +21,7 @@ BARRIER = 3  # how many times less action a barrier takes than a tail says; exac
 ABSENCE = 2  # the same for staying away, since not every founder's line survives
 AMPLIFIED = 2  # times the response to a small push; more takes a gate for a bend, and less a bend for a gate
 NUDGE = 0.5  # SDs; that small push. Less is lost in the integrator's tolerance
+SELDOM = 0.05  # a mean count, below which a sample may have too few first molecules to show what they do
 STRAY = 3  # SDs; what ends up nearer is within the distribution that an answer describes
 SHARES = (0.01, 0.3)  # of the whole time, at which each species is pushed
 MOST_TURNS = 6  # of the inputs, at which each is pushed too
@@ -76,7 +77,7 @@ class _Push:
 
     @property
     def is_founding(self) -> bool:
-        return bool(self.usual.means[self.step, self.species] < 1 and self.shifts[0] > 0)
+        return bool(self.usual.means[self.step, self.species] < SELDOM and self.shifts[0] > 0)
 
     def outcome(self, yardstick: Yardstick, scale: np.ndarray) -> Outcome | None:
         """The furthest that matters. A smaller push goes no further, so it skips to where the chance is enough."""

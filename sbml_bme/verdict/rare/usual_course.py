@@ -152,7 +152,9 @@ class UsualCourse:
         """By time and species. Without order 2 they are a Poisson count's, within the species' bound."""
         if self._second_order:
             return np.abs(np.einsum("tii->ti", self._second_order[1]))
-        return np.nan_to_num(self.counts) * np.clip(1 - np.nan_to_num(self.counts / self.model.bounds), 0, 1)
+        return np.nan_to_num(self.counts) * np.clip(
+            1 - np.nan_to_num(self.counts) / np.maximum(self.model.bounds, 1), 0, 1
+        )
 
     @cached_property
     def spreads(self) -> np.ndarray:
