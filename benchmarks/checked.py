@@ -12,15 +12,21 @@ from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
-from c_loop import c_gillespie
 from conformance import ensemble_cases, is_right, outcome
-from measure import bngsim_gillespie, compiled_loop, duration, once, rebop_gillespie, report, seconds_per_run, times_as
+from measure import (
+    duration,
+    once,
+    paces,
+    report,
+    times_as,
+)
 
 import sbml_bme as bme
 from sbml_bme.runtime.machine import cores
 
 SETS = {"ensembles": "mass action", "laws": "general laws"}
 HALVES = ("tuning", "unseen")
+RIVALS = ("C", "rebop", "bngsim")
 AUTO_SECONDS = 60
 
 
@@ -38,22 +44,6 @@ def runs_needed(case):
     return case["runs"] * max(2 * error / max(0.01 * peak, 0.002) for error, peak in truths) ** 2
 
 
-def paces(network, times):
-    """The seconds for a run on one core, of each sampler that is there and can run the model."""
-    found = {}
-    for name, make in {
-        "ours": compiled_loop,
-        "C": c_gillespie,
-        "rebop": rebop_gillespie,
-        "bngsim": bngsim_gillespie,
-    }.items():
-        try:
-            found[name] = seconds_per_run(make(network, times))
-        except Exception:
-            continue
-    return found
-
-
 @cache
 def measured(data):
     for name in ("hill_gene", "self_regulating_gene", "toggle_switch", "ten_species"):  # loads the compiled loops
@@ -68,9 +58,9 @@ def measured(data):
                 "file": file,
                 "auto": auto,
                 "moments": timed(read, case),
-                **paces(read(), case["times"]),
+                **paces(read(), case["times"], ("ours", *RIVALS)),
             }
-            each = min(row.get(peer, np.inf) for peer in ("C", "rebop", "bngsim"))
+            each = min(row.get(peer, np.inf) for peer in RIVALS)
             rows.append(row | {"peer": runs_needed(case) * each / cores()})
             print(path.name, peak, rows[-1], file=sys.stderr, flush=True)
     return rows

@@ -1,8 +1,10 @@
 """Timing, and the samplers that the moment equations are compared with."""
 
+import contextlib
 import time
 
 import numpy as np
+from c_loop import c_gillespie
 
 import sbml_bme as bme
 from sbml_bme.formulas.expression import number, substitute
@@ -79,23 +81,25 @@ def truths_of(sample):
 def seconds_per_run(sample):
     """Time ever larger samples until one is long enough to scale from."""
     sample(1)
-    runs = 32
+    runs = 16
     while (seconds := best(lambda runs=runs: sample(runs), 1)) < SAMPLE_SECONDS:
         runs *= 2 if seconds > SAMPLE_SECONDS / 4 else 6
     return seconds / runs
 
 
+def paces(network, times, names=None):
+    """The seconds for a run on one core, of each sampler that is there and can run the model."""
+    found = {}
+    for name in names or PEERS:
+        with contextlib.suppress(Exception):
+            found[name] = seconds_per_run(PEERS[name](network, times))
+    return found
+
+
 def fastest_sampler(network, times):
     """Its name, and its seconds for a run on all cores. Each is timed on one, and credited with perfect scaling."""
-    found = {}
-    for name, peer in PEERS.items():
-        try:
-            found[name] = seconds_per_run(peer(network, times)) / cores()
-        except ImportError:
-            raise
-        except Exception:  # it cannot run this model
-            continue
-    return min(found.items(), key=lambda item: item[1])
+    name, seconds = min(paces(network, times).items(), key=lambda item: item[1])
+    return name, seconds / cores()
 
 
 def compiled_loop(network, times):
@@ -150,6 +154,7 @@ def rebop_gillespie(network, times):
 
 PEERS = {
     "ours": compiled_loop,
+    "C": c_gillespie,
     "rebop": rebop_gillespie,
     "bngsim": bngsim_gillespie,
     "RoadRunner": roadrunner_gillespie,

@@ -1,7 +1,7 @@
 """The tables of docs/performance.md, measured side by side: python benchmarks/speed.py [--data DATA] [TABLE...]
 
-It needs the `test` extra, and `pip install rebop bngsim`. DATA is the folder of docs/benchmarks.md; a table that
-needs it is skipped without.
+It needs the `test` extra. Rival samplers take part if they are there: `cc`, `pip install rebop bngsim`.
+DATA is the folder of docs/benchmarks.md; a table that needs it is skipped without.
 """
 
 import argparse
@@ -16,6 +16,7 @@ import warnings
 from functools import partial
 from pathlib import Path
 
+import master
 import numpy as np
 from checked import ratios, verdicts
 from conformance import ensemble_cases, model_files
@@ -284,6 +285,14 @@ def start(_):
     yield f"`sbml-bme {' '.join(commands[1][2:])}`", f"{duration(ours)} ({ours / imports:.2f}x)"
 
 
+def master_equation(data):
+    """The master equation, against SciPy's solvers."""
+    yield master.HEADER
+    if data and (data / "cells" / "STL1_model.xml").exists():
+        yield from master.stl1(data)
+    yield from master.large()
+
+
 TABLES = {
     make.__name__: make
     for make in (
@@ -296,6 +305,7 @@ TABLES = {
         growth,
         exported,
         steady,
+        master_equation,
         large,
         start,
         verdicts,

@@ -88,7 +88,9 @@ class Closures:
         )
         for step in self._steps:
             known = [step.previous] if step.previous else self._attempts
-            excess = min((one.evidence.measured.excess.max() for one in known), default=0.0)
+            excess = min(
+                (one.evidence.measured.excess.max() for one in known), default=math.inf if self.failure else 0.0
+            )
             is_hopeful = step.setbacks <= 1 and excess <= CLOSE * rtol
             work = self._spent + step.work * SETBACK**step.setbacks
             found.append(((HOPEFUL if is_hopeful else DOUBTFUL) * work, partial(self._take, step)))
@@ -139,8 +141,8 @@ class Closures:
     def _take(self, step: Step, work: float) -> None:
         self._steps.remove(step)
         budget = self._inquiry.task.budget
-        try:  # one truncation that fails slowly must not take all the work, unless nothing else is on offer
-            evidence = step.solved(budget.allowing(min(work, 3 * step.work + 3 * CHEAP) if self._attempts else work))
+        try:  # one truncation that fails slowly must not take all the work, unless it is the first
+            evidence = step.solved(budget.allowing(min(work, 3 * step.work + 3 * CHEAP) if self._spent else work))
         except (SolverError, WorkError) as error:
             budget.check()
             self.failure, cause = error, str(error).split(":")[0].split(". ")[0].rstrip(".")

@@ -56,7 +56,7 @@ class Runs:
         )
         # A few runs can be that far out in how many are needed, so they are no ground for giving up.
         is_unsure = self._wishes.method == "auto" and sample.runs < FEWEST_RUNS and work < 2 * GROWTH * left
-        return min(work, 0.9 * left) if is_unsure else work
+        return min(work, 0.9 * left, 2 * GROWTH * sample.work_for(GROWTH * sample.runs)) if is_unsure else work
 
     def advance(self, work: float) -> None:
         inquiry = self._inquiry
