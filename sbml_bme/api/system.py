@@ -23,7 +23,8 @@ from ..runtime.errors import ModelError, SolverError, optional, warn
 from ..runtime.files import Target, write_file
 from ..solvers.bare_result import BareResult
 from ..solvers.course import Controls
-from ..solvers.moments import checked_outputs, checked_times, inspected, segments_for, solve
+from ..solvers.flaws import inspected
+from ..solvers.moments import checked_outputs, checked_times, segments_for, solve
 from ..verdict.evidence import difference
 from ..verdict.methods import Request, answer, unless_empty
 from ..verdict.solve_task import RATE_EQUATIONS

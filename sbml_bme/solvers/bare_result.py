@@ -220,8 +220,8 @@ class BareResult:
         """Means and SDs by time and reported quantity. An SD is NaN where the variance is negative beyond rounding."""
         means, variances, _ = self.raw
         counted = self._columns >= 0
-        means = np.where(counted & (means < 0) & (means >= -self.mean_noise - self._residue), 0.0, means)
-        return means, np.sqrt(np.where(variances >= -self._variance_noise, np.maximum(variances, 0), np.nan))
+        means = np.where(counted & (means < 0) & (means >= -self.mean_noise - self.residue), 0.0, means)
+        return means, np.sqrt(np.where(variances >= -self.variance_noise, np.maximum(variances, 0), np.nan))
 
     @cached_property
     def mean_noise(self) -> np.ndarray:
@@ -230,12 +230,12 @@ class BareResult:
         return 1e-6 * np.abs(means).max(axis=0) + np.minimum(noise, 1e-6 * np.abs(self.statistics.mean).max() + 1e-9)
 
     @cached_property
-    def _variance_noise(self) -> np.ndarray:
+    def variance_noise(self) -> np.ndarray:
         _, variances, noise = self.raw
-        return 1e-6 * np.abs(variances).max(axis=0) + noise + self._residue
+        return 1e-6 * np.abs(variances).max(axis=0) + noise + self.residue
 
     @property
-    def _residue(self) -> float:
+    def residue(self) -> float:
         """What may be left at the steady state of a count that only ever approaches zero."""
         return 1e-8 if self.times is None else 0.0
 
@@ -339,28 +339,3 @@ class BareResult:
                 terms = [np.full(len(self.statistics.mean), np.nan)]
             rates[reaction.id] = self.shaped(np.sum(terms, axis=0))
         return rates
-
-    def impossibilities(self, slack: float = 0.0, atol: float = 0.0) -> list[str]:
-        """What no distribution of counts can have, beyond rounding, a fraction `slack` of each peak, and `atol`."""
-        means, variances, _ = self.raw
-        if not ((means < 0).any() or (variances < 0).any()):
-            return []
-        counted, found = self._columns >= 0, []
-        for what, values, floor in (
-            (
-                "mean",
-                means,
-                np.where(counted, self.mean_noise + self._residue + slack * np.abs(means).max(axis=0), np.inf),
-            ),
-            ("variance", variances, self._variance_noise + slack**2 * np.abs(variances).max(axis=0)),
-        ):
-            negative = values < -floor - atol  # a trace species' variance is about its mean
-            if negative.any():
-                step, column = np.unravel_index(np.where(negative, values, 0).argmin(), values.shape)  # the worst
-                when = "" if self.times is None else f" at time {self.times[step]:g}"
-                names = listed(np.array(self.names)[negative.any(axis=0)])
-                found.append(
-                    f"The {what} of {names} is negative ('{self.names[column]}': {values[step, column]:.3g}{when}), "
-                    "which is impossible."
-                )
-        return found

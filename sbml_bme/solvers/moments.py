@@ -3,17 +3,15 @@
 import contextlib
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..formulas.expression import evaluate
 from ..moments.builder import for_each_cell
 from ..moments.equations import Equations
 from ..network.bare_network import BareNetwork
-from ..network.laws.general_rates import can_vanish, improper_rate
 from ..network.timing.timeline import Segment, timeline, values_at
 from ..runtime.budget import Budget
 from ..runtime.errors import ModelError, listed, unknown
@@ -21,14 +19,12 @@ from ..runtime.threads import one_thread
 from . import steady
 from .bare_result import BareResult, quantities
 from .batches import side_by_side
-from .course import REMEDY, Controls, time_course
+from .course import Controls, time_course
 from .dynamics import DENSE_UP_TO, Dynamics
 from .mixture import missed_by_kinds, mixed
 from .problem import problem_of
-from .statistics import MomentStatistics, variances_of
+from .statistics import MomentStatistics
 
-LOSS_TO_WARN_OF = 1e-3
-REACH = 5  # SDs below the mean; a count of 0 that is further off is taken as never met
 THREADED = 60  # equations; below, the libraries use one thread anyway
 HUGE = 5_000  # equations; from there cumulants, which lose no digits to subtraction, get a looser tolerance
 
@@ -148,62 +144,6 @@ def _too_small(unresolved: list[str], model: BareNetwork, outputs: tuple[str, ..
         "as 0. If they matter, check the scale (molecules_per_unit); if not, use atol=1e-7 (--atol), or "
         "name the other species in outputs (--species).",
     )
-
-
-def inspected(solution: BareResult) -> BareResult:
-    """An unchecked solution, marked as untrusted if it is wrong on its face."""
-    assert solution.equations
-    problems = solution.impossibilities()
-    problems += [f"This truncation does not hold here. {REMEDY}"] if problems else []
-    layout, needed = solution.equations.layout, solution.model.reaction_order
-    if not layout.logarithmic and not layout.first and needed > layout.index.order:
-        problems.append(f"Reactions of {needed} molecules never fire at this order. Use order {needed} or higher.")
-    problems += [*blurred(solution), *improper_rates(solution)]
-    if layout.first and (lost := np.max(solution.lost_probability)) > LOSS_TO_WARN_OF:
-        problems.append(
-            f"Up to {lost:.2g} of the probability met a cap on {listed(solution.exact_species)}. Raise the caps."
-        )
-    return replace(solution, trusted=False, problems=tuple(problems)) if problems else solution
-
-
-def blurred(solution: BareResult) -> tuple[str, ...]:
-    """What the integrator's tolerance hides: the tiny means that `solve` met, and a variance between large moments."""
-    assert solution.equations
-    layout, statistics = solution.equations.layout, solution.statistics
-    if layout.logarithmic or not layout.has_variances:
-        return solution.problems
-    variances, noise = np.abs(variances_of(statistics)).max(axis=0), statistics.noise
-    if not (hidden := [i for i in layout.closed if noise[i] > max(variances[i], 1)]):
-        return solution.problems
-    names = listed(solution.model.species[i] for i in hidden)
-    return (
-        *solution.problems,
-        f"The counts of {names} are so large that their variance is lost in rounding. Use closure='cumulant'.",
-    )
-
-
-def improper_rates(solution: BareResult) -> Iterator[str]:
-    """General laws that are no rate at the mean counts, or with a species gone that may well run out."""
-    model = solution.model
-    if model.is_mass_action:
-        return
-    means, variances = np.maximum(solution.statistics.mean, 0), np.abs(np.nan_to_num(variances_of(solution.statistics)))
-    may_run_out = means**2 < REACH**2 * variances
-    may_run_out[:, [i for i in np.flatnonzero(may_run_out.any(axis=0)).tolist() if not can_vanish(model, i)]] = False
-    for reaction in (reaction for reaction in model.reactions if reaction.law):
-        read, propensity = model.reads(reaction), model.propensity(reaction)
-        # One row for the means, and one for each species that is gone.
-        counts = {
-            model.species[i]: np.where(
-                may_run_out[:, i] & (np.array([-1, *read])[:, None] == i), 0, np.ceil(means[:, i])
-            )
-            for i in read
-        }
-        rates = np.broadcast_to(evaluate(propensity, {**solution.values, **counts}), (1 + len(read), len(means)))
-        is_finite = np.isfinite(rates)
-        for k in map(tuple, np.argwhere(~is_finite | (rates < -1e-9 * np.abs(rates[is_finite]).max(initial=0)))[:1]):
-            yield str(improper_rate(model, reaction, rates[k], {name: x[k] for name, x in counts.items()}))
-            return
 
 
 def positions_for(equations: Equations, outputs: tuple[str, ...] | None) -> np.ndarray | None:

@@ -14,7 +14,7 @@ from ..runtime.errors import BudgetError, SolverError, listed
 from ..sampling.controls import GROUPS
 from ..solvers.bare_result import BareResult
 from ..solvers.course import Controls
-from ..solvers.moments import blurred
+from ..solvers.flaws import blurred, impossibilities
 from . import families
 from .attempt import Attempt, judged
 from .checks import settled
@@ -42,7 +42,7 @@ def exactly(inquiry: Inquiry) -> BareResult | None:
     if truncation is None or wishes.exact is not None:
         return None
     solution = task.answer(task.equations(truncation), Controls(atol=wishes.atol))
-    is_flawed = solution.impossibilities(1e-3) or np.max(solution.lost_probability) > settled.NO_LOSS
+    is_flawed = impossibilities(solution, 1e-3) or np.max(solution.lost_probability) > settled.NO_LOSS
     if solution.is_approximate or is_flawed or blurred(solution):
         return None
     why = "every state is kept" if solution.exact_species else "no reaction has more than one reactant molecule"

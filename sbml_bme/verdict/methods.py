@@ -18,7 +18,8 @@ from ..runtime.errors import BudgetError, ModelError, SolverError, listed, unkno
 from ..runtime.progress import progress
 from ..sampling.ensembles import check_runs
 from ..solvers.bare_result import BareResult
-from ..solvers.moments import checked_outputs, inspected, segments_for
+from ..solvers.flaws import inspected
+from ..solvers.moments import checked_outputs, segments_for
 from .by_closures import CHEAP, NARROW, Closures, exactly, only_means
 from .by_master import Master, by_master
 from .by_runs import Runs, by_runs

@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator
 
-from ...solvers.moments import blurred, improper_rates
+from ...solvers.flaws import blurred, impossibilities, improper_rates
 from ..evidence import Evidence, Objection
 
 
 def check(evidence: Evidence) -> Iterator[Objection]:
     solution = evidence.solution
-    found = solution.impossibilities(evidence.rtol, evidence.inquiry.wishes.atol) or list(blurred(solution))
+    found = impossibilities(solution, evidence.rtol, evidence.inquiry.wishes.atol) or list(blurred(solution))
     if evidence.equations.closes and not found:  # otherwise every state was tried when the equations were built
         found += improper_rates(solution)
     return map(Objection, found)
