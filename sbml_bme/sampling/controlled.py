@@ -24,6 +24,7 @@ class Estimates:
     mean_error: np.ndarray
     variance_error: np.ndarray
     covariance: np.ndarray  # of the species
+    plain_errors: tuple[np.ndarray, np.ndarray]  # those that the mean and the variance would have without controls
 
 
 class ControlledEnsemble(KeptRuns):
@@ -82,7 +83,8 @@ class ControlledEnsemble(KeptRuns):
         covariance = np.clip(covariance, -(most := sds[:, :, None] * sds[:, None, :]), most)
         np.einsum("tii->ti", covariance)[:] = variance[:, :species]
         mean = np.einsum("ti,tiq->tq", self._controls.origin, weights) + shift
-        return Estimates(mean, variance, mean_error, variance_error, covariance)
+        plain_errors = x.std(axis=1, ddof=1) / GROUPS**0.5, squares.std(axis=1, ddof=1) / GROUPS**0.5
+        return Estimates(mean, variance, mean_error, variance_error, covariance, plain_errors)
 
 
 def _controlled(values: np.ndarray, controls: np.ndarray, runs: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

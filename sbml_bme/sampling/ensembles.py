@@ -105,14 +105,26 @@ class Sample:
             }
             solution = replace(solution, method=f"{solution.method} with control variates", totals=totals)
             errors = found.mean_error, found.variance_error
-        # What has no fourth moment on record gets the error of a normal distribution's SD.
-        sds = solution.table[1]
-        mean_se, sd_se = sds / math.sqrt(self.runs), sds / math.sqrt(2 * max(self.runs - 1, 1))
-        for k, name in enumerate(solution.names):
-            if name in columns:
-                mean_se[:, k], error = (table[:, columns.index(name)] for table in errors)
-                sd_se[:, k] = error / np.maximum(2 * sds[:, k], np.sqrt(error) + 1e-300)
-        return replace(solution, mean_se=solution.by_name(mean_se), sd_se=solution.by_name(sd_se))
+        return _with_errors(solution, columns, errors, self.runs)
+
+    @property
+    def without_controls(self) -> tuple[BareResult, float]:
+        """The answer with the standard errors of plain averages, and the counted work of one run for those."""
+        assert isinstance(self.statistics, ControlledEnsemble)
+        columns, errors = (*self._empty.model.species, *self._totals), self.statistics.estimates.plain_errors
+        return _with_errors(self.answer, columns, errors, self.runs), self._sampler.plain_work
+
+
+def _with_errors(solution: BareResult, columns: Sequence[str], errors: Sequence[np.ndarray], runs: int) -> BareResult:
+    """`errors` are those of the means and of the variances, by time and column."""
+    # What has no fourth moment on record gets the error of a normal distribution's SD.
+    sds = solution.table[1]
+    mean_se, sd_se = sds / math.sqrt(runs), sds / math.sqrt(2 * max(runs - 1, 1))
+    for k, name in enumerate(solution.names):
+        if name in columns:
+            mean_se[:, k], error = (table[:, columns.index(name)] for table in errors)
+            sd_se[:, k] = error / np.maximum(2 * sds[:, k], np.sqrt(error) + 1e-300)
+    return replace(solution, mean_se=solution.by_name(mean_se), sd_se=solution.by_name(sd_se))
 
 
 def check_runs(runs: int, seed: int) -> None:

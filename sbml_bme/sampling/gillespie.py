@@ -97,6 +97,11 @@ class Sampler:
         firings = self.firings / self.runs if self.runs else self._usual_firings
         return runs * (self._run_work + self.way.firing_work * firings)
 
+    @property
+    def plain_work(self) -> float:
+        """That of one such run without control variates."""
+        return RECORD * 4 * self._values + self.way.firing_work * self.firings / max(self.runs, 1)
+
     def _initial_states(self, size: int) -> np.ndarray:
         model, values = self.population, self.population.values
         if model.draws:

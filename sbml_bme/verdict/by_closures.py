@@ -142,7 +142,7 @@ class Closures:
         self._steps.remove(step)
         budget = self._inquiry.task.budget
         try:  # one truncation that fails slowly must not take all the work, unless it is the first
-            evidence = step.solved(budget.allowing(min(work, 3 * step.work + 3 * CHEAP) if self._spent else work))
+            evidence = step.solved(budget.allowing(min(work / 2, 3 * step.work + 3 * CHEAP) if self._spent else work))
         except (SolverError, WorkError) as error:
             budget.check()
             self.failure, cause = error, str(error).split(":")[0].split(". ")[0].rstrip(".")

@@ -38,13 +38,25 @@ class Runs:
         samples = [one for one in (self._sample, self._inquiry.pilot.sample) if one and one.runs >= GROUPS]
         return max(samples, key=lambda sample: sample.runs, default=None)
 
+    def _shortfall(self, solution: BareResult) -> float:
+        """How many times its runs the tolerance takes."""
+        return (max(sampling_errors(solution, self._wishes.rtol, self._wishes.atol).values()) / self._wishes.rtol) ** 2
+
+    def _drop_useless_controls(self) -> None:
+        """They make a run dearer, and may not help the species that takes the most runs."""
+        sample = self._sample
+        if sample and sample.is_controlled and FEWEST_RUNS <= sample.runs < self.wanted:
+            plain, each = sample.without_controls
+            if each * max(sample.runs * self._shortfall(plain), self._needed) < 0.8 * sample.work_for(self.wanted):
+                self._sample = _sample(self._inquiry, None)
+                self._sample.grow(4 * sample.runs)
+
     @property
     def wanted(self) -> float:
         if (sample := self._known) is None:
             return 2 * FEWEST_RUNS
-        error = max(sampling_errors(sample.answer, self._wishes.rtol, self._wishes.atol).values())
         fewest = FEWEST_RUNS / (2 if sample.is_controlled else 1)
-        return max(sample.runs * (error / self._wishes.rtol) ** 2, fewest, self._needed)
+        return max(sample.runs * self._shortfall(sample.answer), fewest, self._needed)
 
     @property
     def cost(self) -> float:
@@ -72,7 +84,9 @@ class Runs:
             self.allow_for_rare_outcomes()
             if self.wanted <= sample.runs and inquiry.task.times is None and self._doubts:
                 self.failure = SolverError(self._doubts[0])
-        elif sample.runs == before:
+        elif sample.runs > before:
+            self._drop_useless_controls()
+        else:
             self.failure = BudgetError("Its runs take more work than is left. Raise time_budget (--time-budget).")
 
     def allow_for_rare_outcomes(self) -> None:

@@ -28,7 +28,6 @@ from .remedies import with_remedy
 from .solve_task import Built, SolveTask
 
 WARM_UP = 2  # settling times of the moments; more costs firings, and fewer leaves samples short of the start
-RIVAL = 2  # times the next method's cost, after which a step is cut short
 NOTHING_FITS = "No method fits the budgets. Raise time_budget (--time-budget) or memory_limit (--memory-limit)."
 
 
@@ -182,7 +181,7 @@ def _cheapest(inquiry: Inquiry, methods: Sequence[Method]) -> BareResult:
                 (cheapest, least), *rivals = sorted(costs.items(), key=lambda pair: pair[1])
                 if least > budget.work_left:
                     break
-                cheapest.advance(min([budget.work_left, *(RIVAL * cost for _, cost in rivals)]))
+                cheapest.advance(min([budget.work_left, *(cost for _, cost in rivals)]))
                 report(budget.meter.work / (budget.meter.work + least + 1e-9))
             _make_sure(inquiry, searches)
             if not any((found := search.answer) and found.trusted for search in searches.values()):
