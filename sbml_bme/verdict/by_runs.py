@@ -34,22 +34,22 @@ class Runs:
 
     @property
     def _known(self) -> Sample | None:
-        """The sample that tells most about how many runs it will take."""
+        """The sample that tells how many runs it will take: its own, or until then the pilot's."""
         samples = [one for one in (self._sample, self._inquiry.pilot.sample) if one and one.runs >= GROUPS]
-        return max(samples, key=lambda sample: sample.runs, default=None)
+        return samples[0] if samples else None
 
     def _shortfall(self, solution: BareResult) -> float:
         """How many times its runs the tolerance takes."""
         return (max(sampling_errors(solution, self._wishes.rtol, self._wishes.atol).values()) / self._wishes.rtol) ** 2
 
-    def _drop_useless_controls(self) -> None:
-        """They make a run dearer, and may not help the species that takes the most runs."""
-        sample = self._sample
-        if sample and sample.is_controlled and FEWEST_RUNS <= sample.runs < self.wanted:
-            plain, each = sample.without_controls
-            if each * max(sample.runs * self._shortfall(plain), self._needed) < 0.8 * sample.work_for(self.wanted):
-                self._sample = _sample(self._inquiry, None)
-                self._sample.grow(4 * sample.runs)
+    @property
+    def _plain_work(self) -> float:
+        """That of starting anew without control variates, which make a run dearer and may not help every species."""
+        if not (sample := self._known) or not sample.is_controlled:
+            return math.inf
+        plain, each = sample.without_controls
+        doubt = 1.2 if sample.runs >= FEWEST_RUNS else GROWTH  # a few runs say little of either
+        return doubt * each * max(sample.runs * self._shortfall(plain), self._needed, FEWEST_RUNS)
 
     @property
     def wanted(self) -> float:
@@ -66,6 +66,7 @@ class Runs:
             sample.work_for(self.wanted + (0 if self._sample else sample.runs)),
             self._inquiry.task.budget.work_left,
         )
+        work = min(work, self._plain_work)
         # A few runs can be that far out in how many are needed, so they are no ground for giving up.
         is_unsure = self._wishes.method == "auto" and sample.runs < FEWEST_RUNS and work < 2 * GROWTH * left
         return min(work, 0.9 * left, 2 * GROWTH * sample.work_for(GROWTH * sample.runs)) if is_unsure else work
@@ -77,6 +78,9 @@ class Runs:
         except SolverError as error:
             self.failure = error
             return
+        if self._plain_work < sample.work_for(self.wanted):
+            sample = self._sample = _sample(inquiry, None)
+            sample.grow(FEWEST_RUNS, work)
         before = sample.runs
         sample.grow(min(1.1 * self.wanted, GROWTH * max(sample.runs, 4 * GROUPS)) if self.wanted > before else 0, work)
         if self.wanted <= sample.runs:
@@ -84,9 +88,7 @@ class Runs:
             self.allow_for_rare_outcomes()
             if self.wanted <= sample.runs and inquiry.task.times is None and self._doubts:
                 self.failure = SolverError(self._doubts[0])
-        elif sample.runs > before:
-            self._drop_useless_controls()
-        else:
+        elif sample.runs == before:
             self.failure = BudgetError("Its runs take more work than is left. Raise time_budget (--time-budget).")
 
     def allow_for_rare_outcomes(self) -> None:

@@ -94,6 +94,10 @@ class UsualCourse:
         return Trajectory(replace(problem, gauge=_Coarse()), replace(controls, tolerance=float(tolerance)))
 
     @cached_property
+    def _fine(self) -> Trajectory:
+        return Trajectory(self._trajectory.problem, self._trajectory.controls)
+
+    @cached_property
     def _course(self) -> tuple[np.ndarray, int]:
         return self._followed(self._trajectory, self.times), self._trajectory.steps
 
@@ -119,15 +123,22 @@ class UsualCourse:
         return Guide(self.times, means, np.sqrt(self.variances), float(firings))
 
     def from_state(self, step: int, counts: np.ndarray, times: np.ndarray | None = None) -> np.ndarray:
-        """The course from other counts at one of the times."""
-        self._pushed.restart(float(self.times[step]), counts)
-        return self._followed(self._pushed, self.times[step:] if times is None else times)
+        """The course from other counts at one of the times. If the coarse one fails, it is followed finely."""
+        for trajectory in (self._pushed, self._fine):
+            trajectory.restart(float(self.times[step]), counts)
+            found = self._followed(trajectory, self.times[step:] if times is None else times)
+            if not np.isnan(found[-1, 0]):
+                break
+        return found
 
     def _followed(self, trajectory: Trajectory, times: np.ndarray) -> np.ndarray:
+        """A count that has turned negative is the integrator's error, and what grows from it is no outcome."""
         counts = np.full((len(times), len(self.model.species)), np.nan)
         with contextlib.suppress(SolverError):
             trajectory.through(times, counts)
-        return np.maximum(counts, 0)
+        is_lost = (counts < -1 - FAINTEST * np.fmax.accumulate(counts)).any(axis=1)
+        counts[np.logical_or.accumulate(is_lost)] = np.nan
+        return np.clip(counts, 0, 1e100)
 
     @cached_property
     def _second_order(self) -> tuple[np.ndarray, np.ndarray] | None:
