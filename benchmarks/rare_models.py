@@ -203,9 +203,10 @@ KINDS = [name for name in vars(Kinds) if not name.startswith("_")]
 def case(seed, number):
     """The kind, a model of it, and its truth."""
     kind, maker = KINDS[number % len(KINDS)], Kinds([seed, number])
-    while True:
+    for tries in itertools.count():
         model = getattr(maker, kind)()
-        model.points = (2, 5, 21)[number // len(KINDS) % 3]
+        # With many outputs, a wide spread on the way can outweigh every rare outcome of a kind.
+        model.points = (2, 5, 21)[number // len(KINDS) % 3] if tries < 12 else 2
         if truth := model.truth():
             return kind, model, truth
 
