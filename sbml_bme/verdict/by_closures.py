@@ -103,9 +103,7 @@ class Closures:
     @property
     def cost(self) -> float:
         cost = min((cost for cost, _ in self._choices()), default=math.inf)
-        if self._inquiry.wishes.method != "auto":  # with no runs to fall back on, it is worth trying for longer
-            return cost / 2
-        return cost if cost < MOST_COST else math.inf
+        return cost if cost < MOST_COST or self._inquiry.wishes.method != "auto" else math.inf
 
     def advance(self, work: float) -> None:
         meter = self._inquiry.task.budget.meter
