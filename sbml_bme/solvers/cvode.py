@@ -51,7 +51,7 @@ class Cvode(CompiledSteps):
         self._owned.append((c("CVodeFree"), byref(c_void_p(self._memory))))
 
     def __del__(self) -> None:
-        for free, pointer in reversed(self._owned):
+        for free, pointer in reversed(vars(self).get("_owned", [])):  # Ctrl-C can come before there is any
             free(pointer)
 
     def _own(self, pointer: int | None, free: str) -> int:

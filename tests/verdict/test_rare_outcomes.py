@@ -79,6 +79,14 @@ def test_a_gate_on_an_abundant_species_is_not_passed_unseen(no_clock):
     assert bme.solve(bme.Network.from_reactions(far, {"X": 100_000}), [0, 50], time_budget=3).trusted
 
 
+def test_a_gate_that_lets_a_few_molecules_through_is_measured():
+    reactions = [("0 -> X", 10.6), ("X -> 0", 1), ("0 -> Y", "0.0204 + piecewise(23.8, X > 25, 0)"), ("Y -> 0", 0.425)]
+    network = bme.Network.from_reactions(reactions, {"X": 11})
+    result = bme.solve(network, np.linspace(0, 11.7, 5))
+    assert result.trusted
+    assert result.sd["Y"][-1] == pytest.approx(0.24155, rel=0.02)  # the closures agree on 0.218
+
+
 def test_a_sample_in_which_nothing_happened_is_not_trusted(no_clock):
     """Bystanders put the master equation out of reach."""
     reactions = [("0 -> X", 1e-7), ("X -> 2 X", 1), ("2 X -> X", 0.002)]

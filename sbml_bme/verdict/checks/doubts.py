@@ -15,14 +15,15 @@ from ..rare.outcomes import runs_to_see
 SOME_RUNS, FINE = 4_000, 0.011  # plain runs, and their standard error: they show an error of 5% in an SD
 MANY_RUNS = 20_000  # show an outcome of one in a thousand
 BROAD = 0.1  # variance beyond Poisson's over the squared mean; more trusts two modes, and less doubts plain noise
-GATE_REACH = 4  # SDs; a threshold further off is a rare outcome like any other
+GATE_REACH = 5  # SDs; a threshold further off is a rare outcome like any other
 
 
 def check(evidence: Evidence) -> Iterator[Objection]:
     runs = evidence.inquiry.pilot.runs
     needed, text = max(_doubts(evidence) if evidence.equations.closes else (), default=(0, ""))
     if runs < needed:
-        yield Objection(f"A doubt stands: {text}. It takes {needed:,.0f} pilot runs, not {runs:,}.", needed)
+        remedy = f"It takes {needed:,.0f} pilot runs, not {runs:,}" if needed < 1e15 else "No pilot can settle that"
+        yield Objection(f"A doubt stands: {text}. {remedy}.", needed)
 
 
 def _doubts(evidence: Evidence) -> Iterator[tuple[float, str]]:
@@ -40,7 +41,19 @@ def _doubts(evidence: Evidence) -> Iterator[tuple[float, str]]:
     if gates := _gates(model, solution.exact_species):
         bounds = usual.spans(GATE_REACH)
         if met := [name for name, gate in gates if np.any(np.not_equal(*enclose(gate, bounds)))]:
-            yield MANY_RUNS, f"the counts meet a threshold in the law of {listed(dict.fromkeys(met))}"
+            yield (
+                max(MANY_RUNS, _runs_to_measure(evidence)),
+                f"the counts meet a threshold in the law of {listed(dict.fromkeys(met))}",
+            )
+
+
+def _runs_to_measure(evidence: Evidence) -> float:
+    """No order sees a jump in a law, so their agreement says nothing. The pilot itself has to show the error small."""
+    measured, runs = evidence.measured, evidence.inquiry.pilot.runs
+    if np.any(measured.gap - 3 * measured.error > 2 * FINE):
+        return np.inf
+    shortfall = max(float(np.max(measured.error / FINE)) ** 2, 2.0 * np.any(measured.gap > 2 * FINE))
+    return runs * shortfall if runs else 0.0
 
 
 def _is_broad(mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
