@@ -1,6 +1,7 @@
 """The tables of docs/fitting.md: python benchmarks/fitting.py [--data DATA] [--seed N] [TABLE...]
 
-`pypesto` needs `pip install pypesto petab libroadrunner`, and `dusp1` the counts in DATA/cells (docs/benchmarks.md).
+`two_state_fit` needs `pip install pypesto petab libroadrunner`.
+`dusp1` needs the counts in DATA/cells (docs/benchmarks.md).
 """
 
 import argparse
@@ -14,6 +15,7 @@ from pathlib import Path
 
 import numpy as np
 from conformance import found_in
+from master import spent
 from measure import duration, once, report, times_as
 
 import sbml_bme as bme
@@ -31,7 +33,7 @@ from sampled_cells import (
     two_state_gene,
 )
 
-STARTS = 20
+STARTS, SEEDS = 20, (1000, 1001, 1002)
 
 
 def blind(make, bounds):
@@ -66,31 +68,29 @@ def coverage(arguments):
         yield title, sets, sum(f.trusted for f in fits), ", ".join(covered), duration(statistics.median(seconds))
 
 
-def pypesto(arguments):
-    """The two-state gene from 20 starts. Ours includes its profiles and checks; pyPESTO only optimises."""
+def two_state_fit(_):
+    """The two-state gene from 20 starts, in processor time. Ours has profiles and checks; pyPESTO only optimises."""
     import petab.v1
     from pypesto.optimize import minimize
     from pypesto.petab import PetabImporter
 
+    yield "data set", "ours", "trusted", "pyPESTO with RoadRunner", "ratio", "its estimates within our intervals"
+    network = blind(two_state_gene, TWO_STATE)
     logging.disable(logging.WARNING)
-    yield "by", "time", *TWO_STATE
-    cells, network = cells_of(two_state_gene(), ["RNA"], seed=arguments.seed), blind(two_state_gene, TWO_STATE)
-    bme.fit(network, cells, TWO_STATE_BOUNDS, starts=2)  # loads the libraries, as the imports above did for pyPESTO
-    fit, ours = once(partial(bme.fit, network, cells, TWO_STATE_BOUNDS, starts=STARTS))
-    yield (
-        "sbml_bme",
-        duration(ours),
-        *(f"{fit.values[x]:.3g} ({a:.3g} to {b:.3g})" for x, (a, b) in fit.intervals.items()),
-    )
-    with tempfile.TemporaryDirectory() as folder:
-        written = petab.v1.Problem.from_yaml(fit.to_petab(folder))
-    assert not petab.v1.lint_problem(written)
-    problem = PetabImporter(written, simulator_type="roadrunner").create_problem()
-    np.random.seed(arguments.seed)
-    result, theirs = once(partial(minimize, problem, n_starts=STARTS, progress_bar=False))
-    found = dict(zip(problem.x_names, 10 ** result.optimize_result.x[0], strict=True))
-    values = (f"{found[x]:.3g}" + ", outside" * (not a <= found[x] <= b) for x, (a, b) in fit.intervals.items())
-    yield "pyPESTO with RoadRunner", f"{duration(theirs)} ({times_as(theirs / ours)})", *values
+    for seed in SEEDS:
+        cells = cells_of(two_state_gene(), ["RNA"], seed=seed)
+        fit, ours = spent(partial(bme.fit, network, cells, TWO_STATE_BOUNDS, starts=STARTS), 3)
+        with tempfile.TemporaryDirectory() as folder:
+            written = petab.v1.Problem.from_yaml(fit.to_petab(folder))
+        assert not petab.v1.lint_problem(written)
+        problem = PetabImporter(written, simulator_type="roadrunner").create_problem()
+        problem.objective(np.log10([fit.values[x] for x in problem.x_names]))  # loads its libraries, as ours are
+        np.random.seed(seed)
+        result, theirs = spent(partial(minimize, problem, n_starts=STARTS, progress_bar=False))
+        found = dict(zip(problem.x_names, 10 ** result.optimize_result.x[0], strict=True))
+        inside = sum(low <= found[x] <= high for x, (low, high) in fit.intervals.items())
+        yield seed, duration(ours), fit.trusted, duration(theirs), times_as(theirs / ours), f"{inside} of {len(found)}"
+    logging.disable(logging.NOTSET)
 
 
 def million(arguments):
@@ -102,6 +102,16 @@ def million(arguments):
         np.savetxt(path, np.column_stack(list(cells.values())), "%g", ",", header="time,RNA", comments="")
         fit, seconds = once(partial(bme.fit, blind(two_state_gene, TWO_STATE), path, TWO_STATE_BOUNDS))
         yield f"{path.stat().st_size / 1e6:.0f} MB", duration(seconds), fit.trusted
+
+
+def many_times(arguments):
+    """The two-state gene, with 20 cells at each of 1,900 times."""
+    yield "times", "fitted in", "trusted"
+    times = np.linspace(0.1, 16, 1_900)
+    parts = enumerate(times.reshape(19, -1), arguments.seed)
+    cells = joined(cells_of(two_state_gene(), ["RNA"], own, 20, seed) for seed, own in parts)
+    fit, seconds = once(partial(bme.fit, blind(two_state_gene, TWO_STATE), cells, TWO_STATE_BOUNDS))
+    yield f"{len(times):,}", duration(seconds), fit.trusted
 
 
 def dusp1(arguments):
@@ -124,7 +134,7 @@ def dusp1(arguments):
         yield f"`{name}`", f"{fit.values[name]:.2g}", f"{low:.2g} to {high:.2g}"
 
 
-TABLES = {make.__name__: make for make in (coverage, pypesto, million, dusp1)}
+TABLES = {make.__name__: make for make in (coverage, two_state_fit, million, many_times, dusp1)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

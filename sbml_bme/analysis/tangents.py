@@ -1,5 +1,6 @@
 """The term table, differentiated by the product rule and solved with it: how the variables move with parameters."""
 
+import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -20,6 +21,8 @@ from ..solvers.course import Controls, time_course
 from ..solvers.problem import Gauge, Problem, Stage, problem_of
 from ..solvers.rates import StageRates, Sums, rates_of, weighed, weighed_rows
 from ..solvers.steady import from_steady_start, steady_state
+
+MOST_LEAPING = 40  # variables; the work of a matrix exponential grows as their cube
 
 
 def nudged(model: BareNetwork, parameter: str, value: float) -> BareNetwork:
@@ -92,9 +95,53 @@ class TimelessTangents:
         for k in range(sets if self._moved_start else 0):
             own = {name: np.broadcast_to(values[name], sets)[k] for name in self._moved_start}
             starts[k] = self._equations.layout.initial(self._held | own)
+        initial = weighed_rows(weights, starts)
+        if controls.leaps and times is not None and problem.table.is_linear:
+            y = _Leaps.of(problem, wanted)(rates.reshape(len(weights), -1), initial.reshape(len(weights), -1), times)
+            if y is not None and problem.gauge.means(y[0, -1]).min(initial=0) > -1:
+                return y
         stages = (Stage(stage.start, stage.end, StageRates(rates, np.zeros(len(rates), dtype=bool))),)
         blocks = _Blocks.of(problem.table, len(stage.changing), len(differences))
-        return _solved(problem, blocks, weighed_rows(weights, starts), stages, times, controls, wanted)
+        return _solved(problem, blocks, initial, stages, times, controls, wanted)
+
+
+class _Leaps:
+    """A linear table as a matrix, on the positions that the wanted ones depend on."""
+
+    def __init__(self, table: Table, wanted: np.ndarray | None) -> None:
+        keep = np.ones(table.length, dtype=bool) if wanted is None else table.sources(wanted)
+        terms = table.restricted(keep).terms
+        self._kept, self._size = np.flatnonzero(keep[1:]), int(keep.sum())
+        self._rate, self._multiplier, self._entry = (
+            terms.rate,
+            terms.multiplier,
+            terms.factors[0] * self._size + terms.row,
+        )
+
+    @staticmethod
+    def of(problem: Problem, wanted: np.ndarray | None) -> "_Leaps":
+        known, key = vars(problem.table).setdefault("leaps", {}), wanted is None or wanted.tobytes()
+        known[key] = known.get(key) or _Leaps(problem.table, wanted)
+        return known[key]
+
+    def __call__(self, rates: np.ndarray, initial: np.ndarray, times: np.ndarray) -> np.ndarray | None:
+        """As `tangents`, from rates and a start with their derivatives. None leaves the case to the integrators."""
+        size, stack = self._size, len(rates)
+        if size > MOST_LEAPING or not times[-1] > 0:
+            return None
+        from . import leap_kernels as kernels
+
+        entries, weights = self._entry + size**2 * np.arange(stack)[:, None], rates[:, self._rate] * self._multiplier
+        matrices = np.bincount(entries.ravel(), weights.ravel(), stack * size**2).reshape(stack, size, size)
+        leaps = np.abs(matrices[0]).sum(axis=0).max() * times[-1] / kernels.SHORT
+        if not leaps < 2.0**kernels.MOST_DOUBLINGS:
+            return None
+        start, z = np.zeros((stack, 1, size)), np.empty((len(times), stack, 1, size))
+        start[0, 0, 0], start[:, 0, 1:] = 1.0, initial[:, self._kept]
+        kernels.leap(matrices, start, np.array(times, dtype=float), max(math.frexp(leaps)[1], 0), z)
+        y = np.zeros((stack, len(times), initial.shape[1]))
+        y[:, :, self._kept] = z[:, :, 0, 1:].swapaxes(0, 1)
+        return y if np.abs(z).max() < 1e280 else None
 
 
 def _solved(

@@ -7,6 +7,7 @@ import pytest
 from sampled_cells import HILL, HILL_BOUNDS, TWO_STATE, TWO_STATE_BOUNDS, cells_of, hill_gene, joined, two_state_gene
 
 import sbml_bme as bme
+from sbml_bme.solvers import batches
 
 WIDE = (0.01, 1000)
 
@@ -71,6 +72,18 @@ def test_doses_a_steady_start_and_a_fitted_efficiency():
     bounds = dict.fromkeys(truth, (0.01, 100))
     assert_finds(bme.fit(model, cells, bounds | {"efficiency": (0.01, 1)}, starts=4), truth | {"efficiency": 0.4})
     assert_finds(bme.fit(model, cells, bounds, efficiency=0.4, starts=4), truth)
+
+
+def test_conditions_side_by_side_give_the_same_fit(monkeypatch):
+    model = network([("0 -> RNA", "k*dose"), ("2 RNA -> 0", "g")], k=20, g=0.01, dose=1)
+    cells = joined(cells_of(model.with_parameters({"dose": x}), ["RNA"], [1, 4], 200, x, dose=x) for x in (1, 2, 3))
+    fits = []
+    monkeypatch.setattr(batches, "cores", lambda: 2)
+    for worth in (math.inf, 0.0):
+        monkeypatch.setattr(batches, "WORTH_THREADS", worth)
+        fits.append(bme.fit(model, cells, {"k": (2, 200), "g": (1e-3, 0.1)}, starts=2))
+    assert_finds(fits[1], {"k": 20, "g": 0.01})
+    assert fits[0].intervals == fits[1].intervals
 
 
 def test_a_species_and_a_total_with_gaps():

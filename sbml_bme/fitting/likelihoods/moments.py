@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from ...runtime.budget import Budget
+from ...solvers.batches import side_by_side
 from ..parameters import Unknowns
 from ..search.descent import Optimum, descend
 from .prediction import Prediction
@@ -37,7 +39,7 @@ class Likelihood:
         rows = np.zeros((sizes.sum(), sizes.max()))  # each from the first column of its block
         rows[whole.row, whole.col - starts.repeat(sizes)[whole.row]] = whole.data
         blocks = [rows[start : start + size, :size] for start, size in zip(starts, sizes, strict=True)]
-        return block_diagonal(blocks, lambda stack: np.array([_whitening(block) for block in stack]))
+        return block_diagonal(blocks, _whitening)
 
     @cached_property
     def errors(self) -> np.ndarray:
@@ -48,8 +50,14 @@ class Likelihood:
         return np.concatenate(by_experiment, axis=-2)[..., self.measured.groups, self.measured.places[1]]
 
     def predicted(self, point: np.ndarray, directions: Sequence[int] = (), is_rough: bool = False) -> np.ndarray:
-        with np.errstate(all="ignore"):
-            return self.entries([prediction(point, directions, is_rough) for prediction in self.predictions])
+        """The statistics, and then their derivatives. Conditions that are slow to solve go side by side."""
+
+        def of(prediction: Prediction, budget: Budget) -> np.ndarray:
+            with np.errstate(all="ignore"):
+                return prediction(point, directions, is_rough, budget)
+
+        first, *others = self.predictions
+        return self.entries(side_by_side(of, self.predictions, Budget()) if others else [of(first, Budget())])
 
     def residuals(self, point: np.ndarray, directions: Sequence[int] = (), is_rough: bool = False) -> np.ndarray:
         """The residuals, and then their derivatives.
@@ -72,7 +80,9 @@ class Likelihood:
 
 
 def _whitening(covariance: np.ndarray) -> np.ndarray:
+    """Of one matrix, or of each in a stack."""
     from scipy.linalg.lapack import dtrtri
 
-    errors = np.sqrt(covariance.diagonal())
-    return np.asarray(dtrtri(np.linalg.cholesky(covariance / np.outer(errors, errors)), lower=True)[0] / errors)
+    errors = np.sqrt(np.einsum("...ii->...i", covariance))[..., None, :]
+    factor = np.linalg.cholesky(covariance / errors / errors.swapaxes(-1, -2))
+    return np.asarray((dtrtri(factor, lower=True)[0] if factor.ndim == 2 else np.linalg.inv(factor)) / errors)

@@ -26,7 +26,7 @@ NUDGE = 1e-6  # for formulas alone; the equations are differentiated exactly
 SHIFT = 1e-3  # of a switch in time, which takes two further solves; less would drown in their tolerance
 TOLERANCE = 1e-7  # of the integrator; a looser one is faster, but makes the likelihood too rough for the optimiser
 ROUGH_TOLERANCE = 1e-4  # the same while a start is still far from the data
-MOST_LEAPS = 200  # times; each takes a matrix exponential, so for more the integrator is faster
+MOST_LEAPS = 200  # times; each takes a leap by the matrix exponential, so for more the integrator is faster
 MOST_STEPS = 20_000  # of the integrator; more waits longer on values at which the truncation fails
 
 
@@ -67,13 +67,15 @@ class Prediction:
         species = self.detection.species
         return statistics.mean[:, species], statistics.covariance[:, species][:, :, species]
 
-    def __call__(self, point: np.ndarray, directions: Sequence[int] = (), is_rough: bool = False) -> np.ndarray:
+    def __call__(
+        self, point: np.ndarray, directions: Sequence[int] = (), is_rough: bool = False, budget: Budget | None = None
+    ) -> np.ndarray:
         """The statistics by time, and then their derivative by each of these entries of the point."""
         points = point + NUDGE * np.eye(1 + len(point), len(point), -1)[[0, *(1 + k for k in directions)]]
         names = [self.unknowns.names[k] for k in directions]
         tolerance = ROUGH_TOLERANCE if is_rough and not self.unknowns.timing else TOLERANCE
         leaps = self.experiment.times is None or len(self.experiment.times) <= MOST_LEAPS
-        controls = Controls(tolerance, max_steps=MOST_STEPS, patience=100, atol=1e-7, leaps=leaps)
+        controls = Controls(tolerance, budget or Budget(), max_steps=MOST_STEPS, patience=100, atol=1e-7, leaps=leaps)
         parts = [(kind.weight, *self._of_kind(kind, points, names, controls)) for kind in self._kinds]
         _, mean, covariance = parts[0]
         if len(parts) > 1:  # by the law of total variance

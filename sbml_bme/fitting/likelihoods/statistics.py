@@ -46,6 +46,8 @@ def statistics_of(counts: np.ndarray) -> np.ndarray:
 def overlaps(counts: np.ndarray) -> np.ndarray:
     """For each two statistics, the number of cells that enter both."""
     seen, (left, right) = np.isfinite(counts), factors(counts.shape[1])
+    if seen.all():
+        return np.full((len(left), len(left)), float(len(seen)))
     partial = seen[~seen.all(axis=1)]
     enters = (partial[:, left] & partial[:, right]) * 1.0
     return np.asarray(len(seen) - len(partial) + enters.T @ enters)

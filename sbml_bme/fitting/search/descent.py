@@ -13,6 +13,8 @@ MOST_EVALUATIONS = 150  # for one descent; more follows a flat valley further
 GAIN = 1e-5  # the share of chi-squared that a step must gain, for the descent to go on
 ROUGH_GAIN = 1e-2
 LEFT = 1e-3  # chi-squared that a full step may still promise; the estimates are then within 3% of their errors
+NEAR = 1.0  # in the logarithms: the longest step that is tried in full, which is also SciPy's first radius
+KEPT = 0.5  # of what a full step promised, for the next to be one too
 
 # At a point: the residuals, and then their derivative by each of the given entries.
 Residuals = Callable[[np.ndarray, Sequence[int]], np.ndarray]
@@ -31,10 +33,9 @@ def descend(residuals: Residuals, limits: np.ndarray, start: np.ndarray, held: i
 
     descent = _Descent(residuals, limits, start, [k for k in range(len(start)) if k != held], is_rough)
     with np.errstate(all="ignore"), suppress(_Arrived):
-        descent.at(descent.start)
         least_squares(
             lambda x: descent.at(x)[0],
-            descent.start,
+            descent.by_full_steps(),
             lambda x: descent.at(x)[1:].T,
             descent.bounds,
             ftol=ROUGH_GAIN if is_rough else GAIN,
@@ -60,6 +61,21 @@ class _Descent:
         self.bounds = limits[:, free] - self._origin[free] + 1
         self.start = np.clip(np.ones(len(free)), self.bounds[0] + 1e-6, self.bounds[1] - 1e-6)
         self.best = Optimum(self._origin, math.inf, "Its moments are not finite.")
+        self._step, self._promised = np.zeros(len(free)), 0.0  # Gauss and Newton's, from the best point
+
+    def by_full_steps(self) -> np.ndarray:
+        """Go on while no trust region is needed, since setting one up costs more than the model. Gives where to."""
+        x = self.start
+        self.at(x)
+        for _ in range(MOST_EVALUATIONS):
+            best, promised, to = self.best, self._promised, x + self._step
+            if not (self._step @ self._step < NEAR**2 and ((self.bounds[0] < to) & (to < self.bounds[1])).all()):
+                break
+            self.at(to)
+            x = x if self.best.chi_squared == best.chi_squared else to
+            if not best.chi_squared - self.best.chi_squared > KEPT * promised:
+                break
+        return x
 
     def at(self, x: np.ndarray) -> np.ndarray:
         """The residuals and their derivatives. A further one of 1 keeps the gain absolute where the rest vanish."""
@@ -77,8 +93,9 @@ class _Descent:
         if (chi_squared := float(found[0] @ found[0])) < self.best.chi_squared:
             self.best = Optimum(point, chi_squared)
             slopes = found[1:].T
-            promised = slopes @ np.linalg.lstsq(slopes, found[0], rcond=1e-8)[0]
-            if promised @ promised < (ROUGH_GAIN * (1 + chi_squared) if self._is_rough else LEFT):
+            self._step = -np.linalg.lstsq(slopes, found[0], rcond=1e-8)[0]
+            self._promised = float((change := slopes @ self._step) @ change)
+            if self._promised < (ROUGH_GAIN * (1 + chi_squared) if self._is_rough else LEFT):
                 raise _Arrived
         if self.best.failure:
             raise _Arrived

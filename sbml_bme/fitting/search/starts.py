@@ -2,13 +2,15 @@
 
 import math
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
+from importlib import import_module
 from typing import Any
 
 import numpy as np
 
-from ...runtime.errors import SolverError
+from ...runtime.errors import ModelError, SolverError
 from ...runtime.workers import run_jobs
 from ..likelihoods.moments import Likelihood
 from .descent import Optimum
@@ -50,6 +52,10 @@ def on_all_cores(function: Callable[[Any], Any], jobs: Sequence[Any], label: str
 def search(likelihood: Likelihood, count: int | None, random: np.random.Generator) -> Starts:
     """From the network's own values and a Latin hypercube within the bounds. Without a `count`, more if need be."""
     (low, high), size, ends = likelihood.unknowns.limits, count or USUAL, list[Optimum]()
+    # Workers are started by the pace of the first start, which is not to include loading code and building tables.
+    with suppress(ModelError):
+        likelihood.residuals(likelihood.unknowns.start, range(len(low)), is_rough=True)
+    import_module("scipy.optimize")
     for _ in range(1 if count else 1 + MORE_ROUNDS):
         shares = (np.argsort(random.random((size, len(low))), axis=0) + random.random((size, len(low)))) / size
         points = low + shares * (high - low)
