@@ -34,7 +34,7 @@ def horizon(network, ends):
     found = None
     for end in ends:
         sampler = Sampler(network, timeline(network, end, 50), np.array([end]), 0, Budget())
-        most = 2 * RUNS_TO_SIZE * (FIRINGS * sampler.way.firing_work + sampler.work_for(1))
+        most = 2 * RUNS_TO_SIZE * (FIRINGS * sampler.way.work(False).step + sampler.work_for(1))
         if (
             sum(len(batch.samples) for batch in sampler.batches(RUNS_TO_SIZE, most)) < RUNS_TO_SIZE
             or sampler.firings > RUNS_TO_SIZE * FIRINGS

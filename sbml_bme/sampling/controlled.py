@@ -7,7 +7,7 @@ import numpy as np
 
 from .controls import GROUPS, Controls
 from .plain import KeptRuns
-from .way import Runs
+from .way import Runs, Sums
 
 KEPT_VALUES = 10_000_000
 MOST_WEIGHT = 1.2  # of a control; a larger one comes from an outlier
@@ -36,7 +36,7 @@ class ControlledEnsemble(KeptRuns):
         self._sums: list[np.ndarray] = []
 
     def add(self, batch: Runs) -> None:
-        assert batch.sums
+        assert isinstance(batch.sums, Sums)
         super().add(batch)
         vars(self).pop("estimates", None)
         with np.errstate(all="ignore"):
@@ -54,15 +54,15 @@ class ControlledEnsemble(KeptRuns):
 
     @property
     def noise(self) -> np.ndarray:
-        return 1e-13 * self._sums[0][:, :, 0, 1, : self._species].sum(axis=0).max(axis=0) / self.runs
+        return 1e-13 * self._sums[0][:, :, 0, 1, : self._species].sum(axis=(0, 3)).max(axis=0) / self.runs
 
     @cached_property
     def estimates(self) -> Estimates:
         (powers, products, integrals), size, species = self._sums, self.runs / GROUPS, self._species
         weights = self._controls.weights
         with np.errstate(all="ignore"):
-            (x, xx), (y, yy) = powers.transpose(2, 3, 1, 0, 4) / size
-            v = self._controls.variances(integrals / size)
+            (x, xx), (y, yy) = powers.transpose(2, 3, 1, 5, 0, 4).reshape(2, 2, len(weights), GROUPS, -1) / size
+            v = self._controls.variances(integrals.transpose(3, 0, 1, 2).reshape(GROUPS, *integrals.shape[1:3]) / size)
             totals = weights[:, None, :, species:]
             own_v = np.concatenate([np.einsum("tgii->tgi", v), (totals * (v @ totals)).sum(axis=2)], axis=2)
             shift, mean_error, _ = _controlled(x, y[None], self.runs)

@@ -99,6 +99,10 @@ class Controls:
                     takes[cell] @ self.carries[k],
                     _bounded(keeps[cell] @ self.carries[k]),
                 )
+        # The runs take the responses in single precision, and V has to be of the very same numbers.
+        responses = np.where(np.abs(self.responses) > 1 / LARGEST**2, _bounded(self.responses), 0).astype(np.float32)
+        self.responses = responses.astype(float)
+        self.matrices = {"responses": responses, "carries": self.carries, "weights": self.weights, "origin": origin}
 
     def variances(self, integrals: np.ndarray) -> np.ndarray:
         """V by time, group and two species."""

@@ -28,7 +28,7 @@ MOST_WORK = 0.1  # seconds of counted work in a batch; more would leave cores id
 LEAST_WORK = 0.004  # less would be spent mostly in Python
 BATCHES = 4  # in a round at least, if they are worth it
 GROWTH = 16  # of the runs from round to round; each round is cut into batches by the cost of those before
-RECORD = 2.5e-9  # seconds of counted work for each number that the end of a cell handles
+IDLE = 3  # steps without a firing that each cell adds to a run in lanes
 PROBE = 0.02  # seconds of counted work for runs that are foreseen not to fit
 IN_FLIGHT = 256  # batches handed to an executor at a time, whose workers cannot be counted
 
@@ -73,12 +73,14 @@ class Sampler:
         self.model = with_latent_values(model) if model.draws else model
         arrays = compiled(self.model, timeline(self.model, float(times[-1])) if model.draws else segments, times, cuts)
         able = (way for way in (make(self.model, *arrays) for make in ways()) if way.is_able)
-        way: Any = min(able, key=lambda way: way.firing_work / (1 + way.takes_controls * bool(len(cuts)) * 3))
+        way: Any = min(
+            able, key=lambda way: way.steps * way.work(False).step / (1 + way.takes_controls * bool(len(cuts)) * 3)
+        )
         self.way: Way = way
         self.controls, self._run, self.grain, schedule = None, way.run, way.grain, arrays[1]
         if guide and len(cuts) and way.takes_controls:
             middles = np.maximum((schedule.start[1:] + schedule.start[:-1]) / 2, 0)
-            changes = model.changes[arrays[0].reaction].astype(float)
+            changes = model.changes[way.reactions].astype(float)
             totals = np.empty((len(times), len(model.species), 0)) if totals is None else totals
             jacobians, origin = guide.jacobians(model, segments, middles), guide.at(times)[0].round()
             self.controls = Controls(jacobians, schedule, changes, totals, origin)
@@ -86,21 +88,21 @@ class Sampler:
         streams = np.random.default_rng(seed).spawn(5)
         self._draws, (self._seeds, self._starts) = streams[2], streams[3:] if is_twin else streams[:2]
         self.runs = self.firings = 0
-        self._values, self._usual_firings = len(times) * len(model.state), guide.firings if guide else 0.0
-        size = len(model.reactions) + len(model.species) * (2 + len(model.species) / 8) if self.controls else 4
-        self._run_work = RECORD * (
-            (len(schedule.start) + 2 * len(times)) * size + (1 if self.controls else 4) * self._values
-        )
+        self._values, self._usual_firings = len(times) * len(model.state), 0.0
+        if guide:
+            self._usual_firings = way.steps * guide.firings + IDLE * len(schedule.start) * bool(self.controls)
+        self._work, self._cuts = way.work(bool(self.controls)), len(cuts)
 
     def work_for(self, runs: float) -> float:
         """The counted work of this many runs like those so far."""
         firings = self.firings / self.runs if self.runs else self._usual_firings
-        return runs * (self._run_work + self.way.firing_work * firings)
+        return runs * (self._work.run + self._work.step * firings)
 
     @property
     def plain_work(self) -> float:
         """That of one such run without control variates."""
-        return RECORD * 4 * self._values + self.way.firing_work * self.firings / max(self.runs, 1)
+        work, steps = self.way.work(False), self.firings / max(self.runs, 1)
+        return work.run + work.step * max(steps - IDLE * self._cuts, steps / 4)
 
     def _initial_states(self, size: int) -> np.ndarray:
         model, values = self.population, self.population.values
@@ -118,16 +120,16 @@ class Sampler:
             try:
                 while sizes := self._round(end - self.runs, left := limit - self.budget.meter.work):
                     left = min(left, PROBE) if self.work_for(sizes[0]) > left else left
-                    allowed = int(min(2 * left / self.way.firing_work, 2**62))
+                    allowed = int(min(2 * left / self._work.step, 2**62))
                     jobs = (self._job(size, allowed, stop) for size in sizes)
                     for batch in self._in_order(pool, jobs, IN_FLIGHT if executor else 2 * workers):
                         if batch.firings < 0:
                             self._usual_firings = max(self._usual_firings, allowed / sizes[0])
-                            self.budget.check(allowed * self.way.firing_work)
+                            self.budget.check(allowed * self._work.step)
                             return
                         self.runs, self.firings = self.runs + len(batch.states), self.firings + batch.firings
                         yield batch
-                        self.budget.check(len(batch.states) * self._run_work + batch.firings * self.way.firing_work)
+                        self.budget.check(len(batch.states) * self._work.run + batch.firings * self._work.step)
             finally:
                 stop[0] = 1
 

@@ -1,6 +1,5 @@
 """The compiled Gillespie loop, set up for one network. Importing this module loads Numba."""
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,26 +15,27 @@ from .bursts import DRAWS
 from .channels import Channels, Schedule
 from .direct import simulate
 from .runs import BAD_EVENT, BAD_RATE, BAD_YIELD, Run
-from .way import Runs
+from .way import Runs, Work
 
 FIRING, UPDATE = 2.5e-8, 1.7e-9  # seconds of counted work on two cores: for a firing, and for each term that it updates
+RECORD = 1e-8  # and for each cell, and each count that is reported
 
 
 class Loop:
     """The way to sample that takes one cell at a time, and can follow any network."""
 
-    grain, is_able, takes_controls = 1, True, False
+    grain, is_able, takes_controls, steps = 1, True, False, 1.0
 
     def __init__(self, model: BareNetwork, channels: Channels, schedule: Schedule, program: Program) -> None:
         self._model, self._channels, self._schedule, self._program = model, channels, schedule, program
 
-    @cached_property
-    def firing_work(self) -> float:
+    def work(self, is_controlled: bool) -> Work:
         """A firing updates only the propensities that it changes, so a large sparse network costs little more."""
         channels = self._channels
         terms = np.append(np.diff(channels.law[:, :2].astype(int)).ravel() * 2 + 2, 0)
         updates = terms[channels.affected[: channels.affected_start[-2]]].sum() / max(len(channels.law), 1)
-        return FIRING + UPDATE * (len(channels.law) / 8 + updates)
+        counts = int(self._schedule.report_start[-1]) * len(self._model.state)
+        return Work(RECORD * (len(self._schedule.start) + counts), FIRING + UPDATE * (len(channels.law) / 8 + updates))
 
     def run(self, seeds: np.ndarray, states: np.ndarray, reported: int, max_firings: int, stop: np.ndarray) -> Runs:
         channels, schedule, size = self._channels, self._schedule, len(self._channels.reaction)

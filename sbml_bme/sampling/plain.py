@@ -1,5 +1,6 @@
 """Plain averages of runs."""
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -10,7 +11,7 @@ from ..network.bare_network import BareNetwork
 from ..network.structure.states import combinations
 from ..runtime.errors import ModelError
 from ..solvers.statistics import in_states
-from .way import Runs
+from .way import Powers, Runs
 
 KEPT_VALUES = 50_000_000
 
@@ -52,6 +53,14 @@ class KeptRuns:
         return runs / self.runs, counts[:, None]
 
 
+def _powers_of(samples: np.ndarray) -> Powers:
+    deviations = samples - samples[0]
+    squares, by_time = deviations * deviations, np.ascontiguousarray(deviations.transpose(1, 0, 2))
+    higher = (np.einsum("rts,rts->ts", squares, x) for x in (deviations, squares))
+    powers = np.array([deviations.sum(0), squares.sum(0), *higher])
+    return Powers(samples[0].copy(), powers, by_time.transpose(0, 2, 1) @ by_time)
+
+
 class Ensemble(KeptRuns):
     """Sums are taken about the first run, so that large counts do not swamp their spread."""
 
@@ -61,15 +70,16 @@ class Ensemble(KeptRuns):
         self._products = np.zeros((times, species, species))
 
     def add(self, batch: Runs) -> None:
+        origin, powers, products = batch.sums if isinstance(batch.sums, Powers) else _powers_of(batch.samples)
         if not self.runs:
-            self._origin = batch.samples[0].copy()
+            self._origin = origin
         super().add(batch)
-        deviations = batch.samples - self._origin
-        squares = deviations * deviations
-        higher = (np.einsum("rts,rts->ts", squares, x) for x in (deviations, squares))
-        self._powers += [deviations.sum(0), squares.sum(0), *higher]
-        by_time = np.ascontiguousarray(deviations.transpose(1, 0, 2))
-        self._products += by_time.transpose(0, 2, 1) @ by_time
+        shift, sums = origin - self._origin, [len(batch.states), *powers]
+        shifts = [1.0, *np.cumprod([shift] * 4, axis=0)]
+        for n in range(1, 5):
+            self._powers[n - 1] += sum(math.comb(n, k) * sums[k] * shifts[n - k] for k in range(n + 1))
+        cross = shift[:, :, None] * (powers[0] + shift * sums[0] / 2)[:, None, :]
+        self._products += products + cross + cross.transpose(0, 2, 1)
 
     @property
     def mean(self) -> np.ndarray:

@@ -12,7 +12,8 @@ import sbml_bme as bme
 from sbml_bme.network.timing.timeline import timeline
 from sbml_bme.runtime.budget import Budget
 from sbml_bme.runtime.compiling import kernel
-from sbml_bme.runtime.vectors import ROW, load, store
+from sbml_bme.runtime.structs import pointer_to
+from sbml_bme.runtime.vectors import LANES, load, store
 from sbml_bme.sampling import gillespie
 from sbml_bme.sampling.controls import Guide
 from sbml_bme.sampling.ensembles import Sample
@@ -51,13 +52,14 @@ def assert_by_chance(result, mean, sd, name="X"):
 
 def test_logarithms_and_exponentials_have_their_digits():
     @kernel()
-    def both(address):
-        store(address + ROW, ln(load(address)))
-        store(address + 2 * ROW, exp(load(address)))
+    def both(rows):
+        z = pointer_to(rows)
+        store(z, LANES, ln(load(z, 0)))
+        store(z, 2 * LANES, exp(load(z, 0)))
 
-    rows = np.zeros((3, 16))
-    rows[0] = [0, -1, np.inf, -np.inf, 1, 1e-300, 1e300, 0.7071, 1.4143, 1 - 1e-9, 1e-5, 3, 50, 700, -700, -0.3465]
-    both(rows.ctypes.data)
+    rows = np.zeros((3, LANES))
+    rows[0, :16] = [0, -1, np.inf, -np.inf, 1, 1e-300, 1e300, 0.7071, 1.4143, 1 - 1e-9, 1e-5, 3, 50, 700, -700, -0.3465]
+    both(rows)
     with np.errstate(all="ignore"):
         assert_allclose(rows[1:], [np.log(rows[0]), np.exp(rows[0])], rtol=1e-13)
 

@@ -1,89 +1,83 @@
-"""What the functions of the vector loop share. A field typed `int` that holds a row is its address."""
+"""What the functions of the vector loop share. Its working numbers are rows of lanes in `z`, in either precision."""
 
 import numpy as np
 
-from ...runtime.structs import Doubles, Octets, Positions, Struct, Words, reader
-from ...runtime.vectors import LANES, ROW
+from ...runtime.structs import Doubles, Ints, Octets, Positions, Struct, Words, reader
+from ...runtime.vectors import LANES
+from .code import Code
+from .moves import Moves, Singles
 
-STOPPED, BAD_RATE = -1, -2
-WORDS = 5  # of a run's random state: four for its firings, and one for its yields
+STOPPED, BAD_RATE, TOO_LARGE = -1, -2, -3
+DEPTH = 32  # blocks in a tile, a power of 2; more put runs of a closer pace side by side, and take longer to sort
+PIECE = 256  # steps, after which times and integrals go to double precision; more would gather rounding errors
+LINE = 64  # bytes
 
 
-class Batch(Struct):
-    # As in `Code`.
-    step_count: int
-    steps: Words
-    scales: Doubles
-    channels: int
-    factors: Words
-    strengths: Doubles
-    renewed_count: int
-    renewed: Words
-    by_cell: Doubles
+class Batch(Struct, Code, Moves):
+    """A block is a run in each lane. A tile is some blocks, and a stretch is the cells up to a report."""
+
     others: int  # the function for operations that have no vector form
+    most: float  # the count up to which single precision will do
 
-    species: int
-    widest: int  # so many changes for each channel, and for one more that stands for no firing
-    changed: int  # by change and channel, the places of those counts among the lanes of `x`
-    changes: int
-    add_yields: int  # a function, or 0
-    yield_start: Words  # by channel
-    yielded: Words
-    table_start: Words
-    cumulative: Doubles  # the chance of each size of a yield, or less
-
-    # As in `Schedule`.
+    # The schedule.
     cells: int
     lengths: Doubles
     dose_start: Positions
     dosed: Positions
     dose: Doubles
     adds: Doubles
-    report_start: Words
     reports: int
+    stretch_start: Words
+
+    # Where these begin in `z`.
+    propensities: int
+    integrals: int  # of those, within the piece
+    entered: int  # the counts at the piece's start, with what yields have added since
+    response: int  # to the surprises of this stretch
+    numbers: int  # the scales, and then the strengths
 
     # Rows of lanes.
-    z: int
-    x: Doubles  # the same from the first count on
-    sums: int  # of the propensities up to each channel
-    integrals: int  # of those, within the cell
-    entered: Doubles  # the counts at the cell's start, with what yields have added since
-    random: int
-    left: int  # of the cell's time
-    fired: int
-    run: Words
-    cell: Words
-    busy: int  # a bit for each lane
-    bad: int
+    random: Ints
+    luck: Words  # one more random state, for what is drawn lane by lane
+    left: Doubles  # of the cell's time
+    fired: Ints
+    packed: Ints  # the changes of what has fired
+    order: Ints  # by block, each lane's pace, with its place in `held` in the last bits
+    paces: Ints  # the same, for the next stretch
+    held: Doubles  # by even or odd stretch and block: each lane's run, state and Y
+    spare: Doubles
+
+    # Where the loop is.
+    tile: int
+    stretch: int
+    block: int
+    cell: int
+    is_within: int  # the cell, so that it goes on from there
+    firings: int
+    bad: int  # a bit for each lane
 
     # The runs.
     runs: int
-    begun: int
-    seeds: Words
     width: int  # of a state
     states: Doubles
     reported: int
-    samples: Doubles
-    highest: Doubles
+    samples: Doubles  # by report and run
     max_firings: int
     stop: Octets
 
-    # As in `Controls`, if `responses` is not 0. Each matrix is rows by species and block.
-    responses: int
-    carries: int
-    weights: int
+    # Their sums. Control variates take two halves, in each of which a lane is a group.
+    halves: int
+    quantities: int
     origin: Doubles
-    blocks: int  # of lanes, that the species and their totals fill
-    controls: int  # each lane's Y
-    spare: int
-    own_integrals: Doubles
-    mover_start: Words  # by species, the channels that change it, and by how much
-    movers: Words
-    moves: Doubles
-    groups: int  # and the `Sums` over those
+    highest: Doubles
+    powers: Doubles
+    products: Doubles
     group_integrals: Doubles
-    group_sums: int
-    products: int
+
+    # The matrices of `Controls`, if there are two halves.
+    responses: Singles
+    carries: Doubles
+    weights: Doubles
 
 
 batch_at = reader(Batch)
@@ -91,6 +85,6 @@ batch_at = reader(Batch)
 
 def rows(count: int, kind: type = float) -> np.ndarray:
     """Zeros that begin on a cache line, and keep clear of what another thread may write to."""
-    room: np.ndarray = np.zeros((count + 5) * LANES, dtype=kind)
-    first = 2 * LANES + -room.ctypes.data % ROW // 8
+    room: np.ndarray = np.zeros((count + 4) * LANES, dtype=kind)
+    first = LANES + -room.ctypes.data % LINE // room.itemsize
     return room[first : first + count * LANES].reshape(count, LANES)

@@ -1,80 +1,67 @@
 """A network's propensities as instructions on rows of lanes. Row 0 holds 1, and the next rows a cell's state."""
 
+import functools
+import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ...cell.program import Program
 from ...moments.operations import OPS
-from ...runtime.vectors import ROW
+from ...runtime.structs import Doubles, Words
+from ...runtime.vectors import LANES
 from ..channels import Channels, Schedule
 
 TIMES, DIVIDE, POWER, MIX, LN, EXP = (OPS.index(name) for name in ("times", "divide", "power", "mix", "ln", "exp"))
-ROOT, GATE, LAW = range(len(OPS), len(OPS) + 3)  # the last two give a where b is above 0; a law must not be negative
+ROOT, GATE = len(OPS), len(OPS) + 1  # the second gives a where b is above 0
 HIGHEST_POWER = 16  # that is worked out by multiplying
 # The time that each takes, in multiplications. All others go lane by lane.
-COSTS, OTHER_COST = {TIMES: 1, DIVIDE: 2, POWER: 14, MIX: 1.5, LN: 7, EXP: 6, ROOT: 3, GATE: 1, LAW: 1.2}, 12
+COSTS, OTHER_COST = {TIMES: 1, DIVIDE: 1.6, POWER: 11, MIX: 1.5, LN: 7, EXP: 6, ROOT: 2.5, GATE: 1}, 25
 
 
 @dataclass(frozen=True)
 class Code:
-    """Rows are given as offsets in bytes."""
+    """A row is given by the place of its first lane."""
 
-    steps: np.ndarray  # (op, row, a, b, c, summand): row = scale * op(a, b, c) + summand
-    scales: np.ndarray
-    factors: np.ndarray  # for each channel, two rows; its propensity is their product times its strength
-    strengths: np.ndarray
-    start: np.ndarray  # of every row; the constants stay
-    renewed: np.ndarray  # the rows whose constants differ from one cell of the schedule to the next
-    by_cell: np.ndarray  # and their values
+    step_count: int
+    steps: Words  # (op, row, a, b, c, summand): row = scale * op(a, b, c) + summand, if that is not row 0
+    scales: Doubles
+    channels: int
+    product_count: int  # the first channels, whose propensity is the product of two rows times a strength
+    factors: Words  # those rows; in the other channels, a law and what has to be above 0 for it to hold
+    strengths: Doubles
+    origins: Words  # the place of each in the `Channels`
+    start: Doubles  # of every row; the constants stay
+    renewed_count: int
+    renewed: Words  # the rows whose constants differ from one cell of the schedule to the next
+    by_cell: Doubles  # and their values
 
     @property
     def cost(self) -> float:
         return sum(COSTS.get(op, OTHER_COST) for op in self.steps[:, 0].tolist())
 
 
+class _Value(NamedTuple):
+    """A scale times a product of rows. It takes no instruction until something other than a product needs it."""
+
+    scale: float
+    rows: tuple[int, ...] = ()
+
+
 class _Writer:
     def __init__(self, state: int) -> None:
         self.start: list[float] = [1.0, *[0.0] * state]
-        self.constants, self.renewed = {0: 1.0}, dict[int, np.ndarray]()
+        self.renewed, self._known = dict[int, np.ndarray](), dict[object, int]()
         self.steps: list[tuple[int, ...]] = []
         self.scales: list[float] = []
-        self._known: dict[object, int] = {}
-        self.zero = self.constant(0.0)
 
     def _new(self, value: float = 0.0) -> int:
         self.start.append(value)
         return len(self.start) - 1
 
-    def constant(self, value: float) -> int:
-        if value not in self._known:
-            self._known[value] = self._new(value)
-            self.constants[self._known[value]] = value
-        return self._known[value]
-
-    def scaled(self, by_cell: np.ndarray, op: int, *args: int, summand: int | None = None) -> int:
-        """The same as `step`, with a scale for each cell."""
-        if np.all(by_cell == by_cell[0]) or np.isnan(by_cell).all():
-            return self.step(op, *args, scale=float(by_cell[0]), summand=summand)
-        self.renewed[row := self._new()] = by_cell
-        return self.step(TIMES, self.step(op, *args), row, summand=summand)
-
-    def step(self, op: int, *args: int, scale: float = 1.0, summand: int | None = None) -> int:
-        """The row of `scale * op(args) + summand`. What is constant, or has been worked out, takes no instruction."""
-        summand = self.zero if summand is None else summand
-        if (
-            op == POWER
-            and (exponent := self.constants.get(args[1])) is not None
-            and (row := self._power(args[0], exponent))
-        ):
-            op, args = TIMES, (row,)
-        if op == TIMES:
-            scale *= float(np.prod([self.constants.get(arg, 1.0) for arg in args]))
-            args = tuple(sorted(arg for arg in args if arg not in self.constants))
-            if not args and summand in self.constants:
-                return self.constant(scale + self.constants[summand])
-            if len(args) == 1 and scale == 1 and summand == self.zero:
-                return args[0]
+    def _step(self, op: int, *args: int, scale: float = 1.0, summand: int = 0) -> int:
+        """What has been worked out before takes no instruction."""
         key = op, *(*args, 0, 0, 0)[:3], summand
         if (key, scale) not in self._known:
             self._known[key, scale] = self._new()
@@ -82,64 +69,111 @@ class _Writer:
             self.scales.append(scale)
         return self._known[key, scale]
 
-    def _power(self, base: int, exponent: float) -> int | None:
-        if exponent == 0.5:
-            return self.step(ROOT, base)
-        if not (exponent.is_integer() and 0 < abs(exponent) <= HIGHEST_POWER) or base in self.constants:
-            return None
-        if exponent < 0:
-            return self.step(DIVIDE, 0, self._power(base, -exponent) or 0)
-        half = self._power(base, exponent // 2) or 0
-        return self.step(TIMES, half, half, base if exponent % 2 else 0)
+    def by_cell(self, values: np.ndarray) -> _Value:
+        if (values == values[0]).all() or np.isnan(values).all():
+            return _Value(float(values[0]))
+        self.renewed[row := self._new()] = values
+        return _Value(1.0, (row,))
 
-    def product(self, rows: list[int], most: int) -> list[int]:
+    def few(self, rows: tuple[int, ...], most: int) -> tuple[int, ...]:
         """At most so many rows with the same product."""
+        rows = tuple(sorted(rows))
         while len(rows) > most:
-            rows = [self.step(TIMES, *rows[:3]), *rows[3:]]
+            rows = (self._step(TIMES, *rows[:3]), *rows[3:])
         return rows
+
+    def row(self, value: _Value) -> int:
+        if not value.rows:
+            if value not in self._known:
+                self._known[value] = self._new(value.scale)
+            return self._known[value]
+        if value.scale == 1 and len(value.rows) == 1:
+            return value.rows[0]
+        return self._step(TIMES, *self.few(value.rows, 3), scale=value.scale)
+
+    def bare(self, value: _Value) -> int:
+        """The row of a value without its scale."""
+        return (*self.few(value.rows, 1), 0)[0]
+
+    def plus(self, x: _Value, y: _Value) -> _Value:
+        if not (x.rows or y.rows):
+            return _Value(x.scale + y.scale)
+        if _Value(0.0) in (x, y):
+            return x if x.rows else y
+        x, y = (x, y) if (len(x.rows), x.scale != 1) > (len(y.rows), y.scale != 1) else (y, x)
+        return _Value(1.0, (self._step(TIMES, *self.few(x.rows, 3), scale=x.scale, summand=self.row(y)),))
+
+    def applied(self, op: int, a: _Value, b: _Value, c: _Value) -> _Value:
+        if op == TIMES:
+            return _product(a, b, c)
+        if op == DIVIDE and b.scale and math.isfinite(scale := a.scale / b.scale):
+            return _Value(scale, (self._step(DIVIDE, self.bare(a), self.bare(b)),) if b.rows else a.rows)
+        if op == POWER and not b.rows and b.scale < 0:
+            return self.applied(DIVIDE, _Value(1.0), self.applied(POWER, a, _Value(-b.scale), c), c)
+        if op == POWER and b == _Value(0.5):
+            return _Value(1.0, (self._step(ROOT, self.row(a)),))
+        if op == POWER and not b.rows and b.scale.is_integer() and 0 < b.scale <= HIGHEST_POWER:
+            return _Value(1.0, self._power(self.row(a), int(b.scale)))
+        return _Value(1.0, (self._step(op, *(self.row(x) if x != _Value(1.0) else 0 for x in (a, b, c))),))
+
+    def _power(self, base: int, exponent: int) -> tuple[int, ...]:
+        if exponent <= 3:
+            return (base,) * exponent
+        return self.few(self._power(base, exponent // 2), 1) * 2 + (base,) * (exponent % 2)
+
+
+def _product(*values: _Value) -> _Value:
+    return _Value(math.prod(value.scale for value in values), sum((value.rows for value in values), ()))
 
 
 def code_of(channels: Channels, schedule: Schedule, program: Program, state: int) -> Code:
-    writer, factors, strengths = _Writer(state), [], []
+    writer, found = _Writer(state), []
+    constants = [writer.by_cell(column) for column in schedule.constants.T]
     for k, (first, last, result) in enumerate(channels.law.tolist()):
-        terms = [_factors(writer, channels, term) for term in range(channels.term_start[k], channels.term_start[k + 1])]
-        (weight, rows), strength = terms[0], schedule.bound[:, k]
+        terms = [_term(writer, channels, term) for term in range(channels.term_start[k], channels.term_start[k + 1])]
+        value, strength = terms[0], writer.by_cell(schedule.bound[:, k])
         if len(terms) > 1:
-            total = writer.zero
-            for weight, rows in terms:
-                total = writer.step(TIMES, *writer.product(rows, 3), scale=weight, summand=total)
-            weight, rows = 1.0, [writer.step(GATE, total, total)]
+            total = functools.reduce(writer.plus, terms)
+            value = writer.applied(GATE, total, total, _Value(1.0))
         if result:
-            is_on = [] if strength.all() else [writer.scaled(strength, TIMES)]
-            law = _law(writer, program, schedule.constants, range(first, last), state).get(result, result)
-            weight, rows = 1.0, [writer.step(LAW, law, *writer.product(rows + is_on, 1))]
-        if np.any(strength != strength[0]):
-            rows, strength = [*rows, writer.scaled(strength, TIMES)], np.ones(1)
-        factors.append([*writer.product(rows, 2), 0, 0][:2])
-        strengths.append(weight * strength[0])
+            law = _product(_law(writer, program, constants, range(first, last), state, result), strength)
+            gate = _product(value, strength) if strength.scale else strength
+            rows: tuple[int, ...] = writer.bare(law), writer.bare(gate) if gate.scale else writer.row(gate)
+            found.append((True, k, rows, law.scale))
+        else:
+            value = _product(value, strength)
+            found.append((False, k, (*writer.few(value.rows, 2), 0, 0)[:2], value.scale))
+    found.sort()
     return Code(
-        np.array(writer.steps, dtype=np.int64).reshape(-1, 6) * [1, *[ROW] * 5],
+        len(writer.steps),
+        np.array(writer.steps, dtype=np.int64).reshape(-1, 6) * [1, *[LANES] * 5],
         np.array(writer.scales, dtype=float),
-        np.array(factors, dtype=np.int64).reshape(-1, 2) * ROW,
-        np.array(strengths, dtype=float),
+        len(found),
+        sum(not is_law for is_law, *_ in found),
+        np.array([rows for _, _, rows, _ in found], dtype=np.int64).reshape(-1, 2) * LANES,
+        np.array([strength for *_, strength in found], dtype=float),
+        np.array([k for _, k, *_ in found], dtype=np.int64),
         np.array(writer.start),
-        np.array(list(writer.renewed), dtype=np.int64) * ROW,
+        len(writer.renewed),
+        np.array(list(writer.renewed), dtype=np.int64) * LANES,
         np.ascontiguousarray(np.array(list(writer.renewed.values())).reshape(-1, len(schedule.start)).T),
     )
 
 
-def _factors(writer: _Writer, channels: Channels, term: int) -> tuple[float, list[int]]:
-    """A term's weight, and the rows of its falling factorials."""
+def _term(writer: _Writer, channels: Channels, term: int) -> _Value:
+    """Its weight times its falling factorials."""
     span = slice(channels.reactant_start[term], channels.reactant_start[term + 1])
     pairs = zip(channels.reactant[span].tolist(), channels.taken[span].tolist(), strict=True)
-    return float(channels.weight[term]), [writer.step(TIMES, 1 + i, summand=writer.constant(0.0 - n)) for i, n in pairs]
+    factors = (writer.plus(_Value(1.0, (1 + i,)), _Value(-n)) for i, n in pairs)
+    return _product(_Value(float(channels.weight[term])), *factors)
 
 
-def _law(writer: _Writer, program: Program, constants: np.ndarray, terms: range, state: int) -> dict[int, int]:
-    """The row of each position of the program that these terms work out."""
-    rows = {1 + state: writer.zero}
+def _law(writer: _Writer, program: Program, constants: list[_Value], terms: range, state: int, result: int) -> _Value:
+    """What these terms of the program leave at the position `result`."""
+    values = {0: _Value(1.0), 1 + state: _Value(0.0)} | {i: _Value(1.0, (i,)) for i in range(1, 1 + state)}
     for j in terms:
-        position, args = int(program.row[j]), (rows.get(x, x) for x in program.factors[:, j].tolist())
-        scale = constants[:, program.rate[j]] * program.multiplier[j]
-        rows[position] = writer.scaled(scale, int(program.op[j]), *args, summand=rows.get(position))
-    return rows
+        position, args = int(program.row[j]), (values[x] for x in program.factors[:, j].tolist())
+        scale = _product(constants[program.rate[j]], _Value(float(program.multiplier[j])))
+        value = _product(scale, writer.applied(int(program.op[j]), *args))
+        values[position] = writer.plus(value, values[position]) if position in values else value
+    return values[result]

@@ -8,23 +8,26 @@ import numpy as np
 from ...cell.program import Program
 from ...network.bare_network import BareNetwork
 from ...network.laws.general_rates import improper_rate
-from ...network.randomness.yields import Yield
 from ...runtime.errors import ModelError
-from ...runtime.structs import apart
-from ...runtime.vectors import LANES, ROW
+from ...runtime.vectors import LANES
 from ..channels import Channels, Schedule
 from ..controls import GROUPS, Controls
-from ..way import Runs, Sums
-from .batch import BAD_RATE, WORDS, Batch, rows
+from ..way import Powers, Runs, Sums, Work
+from .batch import BAD_RATE, DEPTH, PIECE, TOO_LARGE, Batch, rows
 from .code import COSTS, POWER, Code, code_of
+from .moves import BITS, Moves, moves_of
+from .precision import most_in_single
 
-# Seconds of counted work on two cores: for a lane's step, and in it for each channel, instruction and change.
-STEP, CHANNEL, INSTRUCTION, CHANGE = 5e-9, 3e-10, 4.5e-10, 7e-10
+# Seconds of counted work on two cores. For a step, and in it for each channel, instruction, species and integral:
+STEP, CHANNEL, INSTRUCTION, SPECIES, INTEGRAL = 2.3e-9, 1.25e-10, 9e-11, 4e-11, 5e-11
+COUNT, PAIR, RESPONSE = 6e-9, 1.3e-10, 2e-11  # for each species and each two in a report, and each two in a cell
+DOUBLE = 1.8  # times as much for a step in double precision
+MOST_CHANNELS = 300  # in single precision; with more, too many choices of a channel have to be made again
 LARGEST_YIELD = 1_000_000  # a table of more sizes takes longer to make than the scalar loop does to draw
 
 
 class Lanes:
-    grain, takes_controls = LANES, True
+    grain, takes_controls, steps = LANES, True, 1.5
 
     def __init__(self, model: BareNetwork, channels: Channels, schedule: Schedule, program: Program) -> None:
         self._model, self._channels, self._schedule, self._program = model, channels, schedule, program
@@ -35,6 +38,8 @@ class Lanes:
         model, schedule = self._model, self._schedule
         if model.count_events or len(schedule.strengths) or schedule.drifting.any():
             return False
+        if np.abs(self._channels.step).max(initial=0) >= 2 ** (BITS - 1):
+            return False
         used = {
             name
             for reaction in model.reactions
@@ -42,36 +47,60 @@ class Lanes:
             for arg in one.args
             for name in arg.symbols
         }
-        return used.isdisjoint({*model.state, *model.varying}) and all(table is not None for table in self._tables)
+        return used.isdisjoint({*model.state, *model.varying}) and all(
+            x is not None for own in self._yields for _, x in own
+        )
 
     @cached_property
     def _code(self) -> Code:
         return code_of(self._channels, self._schedule, self._program, len(self._model.state))
 
     @cached_property
-    def firing_work(self) -> float:
+    def reactions(self) -> np.ndarray:
+        """That of each channel, in the order of the sums."""
+        return self._channels.reaction[self._code.origins]
+
+    @cached_property
+    def _yields(self) -> list[list[tuple[int, Any]]]:
+        model = self._model
+        return [[(i, x.cumulative(model.values, LARGEST_YIELD)) for i, x in r.yields.items()] for r in model.reactions]
+
+    @cached_property
+    def _moves(self) -> Moves:
+        changes = np.zeros((self._code.channels, len(self._model.species)))
+        owners = np.repeat(np.arange(len(changes)), np.diff(self._channels.change_start))
+        changes[owners, self._channels.changed] = self._channels.step
+        return moves_of(changes[self._code.origins], [self._yields[k] for k in self.reactions.tolist()])
+
+    @cached_property
+    def _most(self) -> float:
+        """The count up to which a piece of steps can be taken in single precision."""
+        model, moves, schedule = self._model, self._moves, self._schedule
+        if len(model.state) > moves.species or self._code.channels > MOST_CHANNELS:
+            return -1.0
+        jump = np.abs(moves.moves).max(initial=0) + len(moves.cumulative)
+        most = most_in_single(self._code, moves.species, np.append(np.diff(schedule.start), 0.0))
+        return float(most - PIECE * jump - 2 * np.abs(schedule.dose).sum() - 1)
+
+    def work(self, is_controlled: bool) -> Work:
+        code, species, schedule = self._code, len(self._model.species), self._schedule
+        step = STEP + (CHANNEL + INTEGRAL * is_controlled) * code.channels + INSTRUCTION * code.cost + SPECIES * species
+        reports = (1 + is_controlled) * int(schedule.report_start[-1]) * species * (COUNT + PAIR * species)
+        cells = is_controlled * len(schedule.start) * (RESPONSE * species**2 + INTEGRAL * code.channels)
+        return Work(reports + cells, step * (1 if self._model.counts.max(initial=0) <= self._most else DOUBLE))
+
+    @cached_property
+    def _fixed(self) -> dict[str, Any]:
+        """The fields that all batches share."""
+        schedule, reports = self._schedule, int(self._schedule.report_start[-1])
+        ends = schedule.report_start.searchsorted(np.arange(reports), "right") - 1
         return (
-            STEP + CHANNEL * len(self._code.strengths) + INSTRUCTION * self._code.cost + CHANGE * len(self._changes[0])
+            schedule._asdict()
+            | vars(self._code)
+            | vars(self._moves)
+            | {"cells": len(schedule.start), "lengths": np.diff(schedule.start), "reports": reports}
+            | {"stretch_start": np.append(0, ends)}
         )
-
-    @cached_property
-    def _changes(self) -> tuple[np.ndarray, np.ndarray]:
-        starts = self._channels.change_start.astype(int)
-        sizes = np.append(np.diff(starts), 0)
-        is_used = np.arange(sizes.max()) < sizes[:, None]
-        # What is left over changes a spare row by nothing. Were it a count, each such change would wait for the last.
-        changed, changes = np.full(is_used.shape, len(self._code.start) - 1), np.zeros(is_used.shape)
-        changed += np.arange(sizes.max())
-        changed[is_used], changes[is_used] = self._channels.changed, self._channels.step
-        return np.ascontiguousarray(LANES * changed.T), np.ascontiguousarray(changes.T)
-
-    @cached_property
-    def _yields(self) -> list[list[tuple[int, Yield]]]:
-        return [list(self._model.reactions[k].yields.items()) for k in self._channels.reaction.tolist()] + [[]]
-
-    @cached_property
-    def _tables(self) -> list[np.ndarray | None]:
-        return [random.cumulative(self._model.values, LARGEST_YIELD) for own in self._yields for _, random in own]
 
     def run(
         self,
@@ -82,106 +111,81 @@ class Lanes:
         stop: np.ndarray,
         controls: Controls | None = None,
     ) -> Runs:
+        from .firing import lane_by_lane
         from .kernel import simulate
 
-        code, schedule, species = self._code, self._schedule, len(self._model.species)
-        count, cells, reports = len(code.strengths), len(schedule.start), int(schedule.report_start[-1])
-        z, cell = rows(len(code.start) + len(self._changes[0])), rows(1, int)
-        z[: len(code.start)], cell[:] = code.start[:, None], cells - 1
-        by_address = {"z": z, "changed": self._changes[0], "changes": self._changes[1], "random": rows(WORDS)}
-        by_address |= {"sums": rows(count), "integrals": rows(count), "left": rows(1), "fired": rows(1)}
-        samples, highest = np.empty((len(seeds), reports, reported)), apart(species)
-        sums, further = None, self._features()
-        if controls:
-            matrices, blocks = self._padded(controls)
-            quantities, times = controls.weights.shape[2], len(controls.weights)
-            by_address |= matrices | {"controls": rows(LANES * blocks), "spare": rows(2 * blocks)}
-            by_address |= {
-                "group_sums": rows(GROUPS * times * 4 * blocks),
-                "products": rows(4 * times * species * blocks),
-            }
-            sums = Sums(
-                by_address["group_sums"].reshape(GROUPS, times, 2, 2, -1)[..., :quantities],
-                by_address["products"].reshape(2, times, 2, species, -1)[..., :species],
-                np.zeros((GROUPS, cells, count)),
-            )
-            further |= {"blocks": blocks, "groups": GROUPS, "origin": controls.origin, **self._movers}
-            further |= {"group_integrals": sums.integrals, "own_integrals": apart(count)}
+        code, species, reports = self._code, len(self._model.species), self._fixed["reports"]
+        quantities, halves = (controls.weights.shape[2], 2) if controls else (species, 1)
+        ends = LANES * np.cumsum([len(code.start), code.channels, code.channels, species, quantities])
+        places = dict(zip(("propensities", "integrals", "entered", "response", "numbers"), ends.tolist(), strict=True))
+        is_single = states.max() <= self._most
+        z = rows((ends[-1] + code.step_count + code.channels) // LANES + 1, np.float32 if is_single else float).ravel()
+        z[: ends[0]] = np.repeat(code.start, LANES)
+        z[ends[-1] :][: code.step_count + code.channels] = np.append(code.scales, code.strengths)
+        random, left, highest = rows(5, np.int32), rows(1), rows(species)
+        random.view(np.uint64)[:] = np.random.SFC64(seeds[:4]).random_raw((len(random), LANES // 2))
+        samples, sums = np.empty((reports, len(seeds), reported)), self._sums(controls)
+        ops = set(code.steps[:, 0].tolist())
+        is_general = not COSTS.keys() >= ops or POWER in ops
         batch = Batch(
-            schedule._asdict() | vars(code) | further | {name: x.ctypes.data for name, x in by_address.items()},
-            step_count=len(code.steps),
-            channels=count,
-            renewed_count=len(code.renewed),
-            species=species,
-            widest=len(self._changes[0]),
-            cells=cells,
-            lengths=np.append(np.diff(schedule.start), 0.0),
-            reports=reports,
-            x=z[1:],
-            entered=rows(species),
-            run=rows(1, int),
-            cell=cell,
-            busy=2**LANES - 1,
+            self._fixed | places | sums | (controls.matrices if controls else {}),
+            others=lane_by_lane.address if is_general else 0,  # asking for the address compiles the function
+            most=self._most,
+            random=random,
+            luck=random[4].view(np.int64),
+            left=left,
+            fired=rows(1, np.int32),
+            packed=rows(self._moves.word_count, np.int32),
+            order=rows(DEPTH, np.int32),
+            paces=rows(DEPTH, np.int32),
+            held=rows(2 * DEPTH * (1 + states.shape[1] + (halves - 1) * species)),
+            spare=rows(3 + 2 * quantities),
             runs=len(seeds),
-            seeds=seeds.view(np.int64),
             width=states.shape[1],
             states=states,
             reported=reported,
             samples=samples,
-            highest=highest,
             max_firings=max_firings,
             stop=stop,
+            halves=halves,
+            quantities=quantities,
+            highest=highest,
         )
-        firings = simulate(batch.address)
+        if (firings := simulate(batch.address, z)) == TOO_LARGE:
+            firings = simulate(batch.address, z := z.astype(float))
         if firings == BAD_RATE:
             lane = batch.read("bad").bit_length() - 1
-            raise self._fault(z[:, lane], schedule.start[cell[0, lane] + 1] - by_address["left"][0, lane])
-        return Runs(samples, highest, firings, sums)
+            raise self._fault(
+                z[lane::LANES].astype(float), self._schedule.start[batch.read("cell") + 1] - left[0, lane]
+            )
+        products = sums["products"] + np.tril(sums["products"], -1).swapaxes(-1, -2)
+        if controls:
+            found: Sums | Powers = Sums(sums["powers"], products, sums["group_integrals"])
+        else:
+            found = Powers(sums["origin"], sums["powers"], products)
+        return Runs(samples.transpose(1, 0, 2), highest.max(axis=1), firings, found)
 
-    @staticmethod
-    def _padded(controls: Controls) -> tuple[dict[str, np.ndarray], int]:
-        """Its matrices in rows of lanes, which are kept with it, and how many of those a row of theirs fills."""
-        if "padded" not in vars(controls):
-            blocks, padded = -(-controls.weights.shape[2] // LANES), {}
-            for name, matrices in (
-                ("responses", controls.responses),
-                ("carries", controls.carries[1:]),
-                ("weights", controls.weights),
-            ):
-                padded[name] = rows(len(matrices) * matrices.shape[1] * blocks)
-                padded[name].reshape(*matrices.shape[:2], LANES * blocks)[..., : matrices.shape[2]] = matrices
-            vars(controls)["padded"] = padded, blocks
-        return vars(controls)["padded"]
-
-    @cached_property
-    def _movers(self) -> dict[str, np.ndarray]:
-        changes = self._model.changes[self._channels.reaction].T
-        starts = np.append(0, np.cumsum(np.count_nonzero(changes, axis=1)))
-        return {"mover_start": starts, "movers": changes.nonzero()[1], "moves": changes[changes.nonzero()]}
-
-    def _features(self) -> dict[str, Any]:
-        """Asking for a function's address compiles it, so only those are asked for that this model needs."""
-        from . import kernel
-
-        ops = set(self._code.steps[:, 0].tolist())
-        found: dict[str, Any] = {
-            "others": kernel.lane_by_lane.address if POWER in ops or not COSTS.keys() >= ops else 0
-        }
-        if tables := [table for table in self._tables if table is not None]:
-            found |= {
-                "add_yields": kernel.add_yields.address,
-                "yield_start": np.cumsum([0, *map(len, self._yields)]),
-                "yielded": [LANES * i for own in self._yields for i, _ in own],
-                "table_start": np.cumsum([0, *map(len, tables)]),
-                "cumulative": np.concatenate(tables),
+    def _sums(self, controls: Controls | None) -> dict[str, np.ndarray]:
+        species, reports, cells = len(self._model.species), self._fixed["reports"], self._fixed["cells"]
+        if not controls:
+            shapes = {"origin": (reports, species), "powers": (4, reports, species)}
+            return {
+                name: np.zeros(shape) for name, shape in (shapes | {"products": (reports, species, species)}).items()
             }
-        return found
+        assert GROUPS == 2 * LANES
+        return {
+            "powers": rows(8 * reports * controls.weights.shape[2]).reshape(2, reports, 2, 2, -1, LANES),
+            "products": np.zeros((2, reports, 2, species, species)),
+            "group_integrals": rows(2 * cells * self._code.channels).reshape(2, cells, self._code.channels, LANES),
+        }
 
     def _fault(self, z: np.ndarray, time: float) -> ModelError:
+        code, (first, second) = self._code, z[self._code.factors // LANES].T
         with np.errstate(all="ignore"):
-            propensities = self._code.strengths * z[self._code.factors // ROW].prod(axis=1)
-        model, worst = self._model, int(np.argmin(np.where(np.isfinite(propensities), propensities, -np.inf)))
-        reaction, state = model.reactions[self._channels.reaction[worst]], dict(zip(model.state, z[1:], strict=False))
+            laws = np.where(second > 0, first * code.strengths, 0.0)
+            rates = np.where(np.arange(code.channels) < code.product_count, first * second * code.strengths, laws)
+        model, worst = self._model, int(np.argmin(np.where(np.isfinite(rates), rates, -np.inf)))
+        reaction, state = model.reactions[self.reactions[worst]], dict(zip(model.state, z[1:], strict=False))
         if not reaction.law:
             return ModelError(f"The rate of reaction '{reaction.id}' overflows at time {time:.3g}: the model explodes.")
-        return improper_rate(model, reaction, propensities[worst], state, f" (time {time:.3g})")
+        return improper_rate(model, reaction, rates[worst], state, f" (time {time:.3g})")
