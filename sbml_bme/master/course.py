@@ -81,6 +81,9 @@ def _through(
 
 def _joined(parts: list[tuple[np.ndarray, np.ndarray]], settling_time: float | None) -> Course:
     sets = {id(rows): rows for rows, _ in parts}
+    if len(sets) == 1:
+        rows, y = parts[0][0], np.maximum(np.vstack([y for _, y in parts]), 0)
+        return Course(rows, y[:, : len(rows)].copy(), y[:, len(rows) :], settling_time)
     rows, numbers = numbered(np.vstack(list(sets.values())))
     places = dict(zip(sets, np.split(numbers, np.cumsum([len(own) for own in sets.values()])), strict=False))
     p, done = np.zeros((sum(len(y) for _, y in parts), len(rows))), 0

@@ -66,6 +66,9 @@ class Entries:
         self.regimes, self._rates = which.ravel().tolist(), list(map(np.ascontiguousarray, distinct))
         self._z = np.append(1.0, np.zeros(self._program.length))
 
+    def constants(self, regime: int) -> np.ndarray:
+        return self._rates[regime]
+
     def events(self, regime: int) -> Any:
         """What the compiled walk needs to fire the events, or None if there are none."""
         if not self.model.count_events:

@@ -14,6 +14,8 @@ from .moves import Moves, called
 from .space import Space, compiled
 from .states import MOVE_WORK, batch_of, numbered
 
+SUMMED_FROM, MOST_SUMMED = 2_000, 4  # states from which an order by a sum of counts is worth a look, and counts in it
+SUMMED_GAIN = 4  # that its factorisation has to promise, since the estimate is rough
 _EDGES = {s.SOURCE: np.int32, s.TARGET: np.int32, s.MOVE: np.int32, s.SHARE: np.float64}
 
 
@@ -35,11 +37,26 @@ class Band:
         return float((below[:-1] - below[self.low]).sum())
 
 
-def banded_order(rows: np.ndarray) -> np.ndarray:
-    """The order in which the column with the widest range changes slowest, so that neighbours are near."""
-    columns = np.ascontiguousarray(rows.T)
+def banded_order(rows: np.ndarray, moves: Moves) -> np.ndarray:
+    """The order in which the column with the widest range changes slowest, so that neighbours are near.
+
+    Where counts exclude each other, as in a switch, the states lie along the axes. Their sum then changes slowest.
+    """
+    columns, species = rows.T.copy(), len(moves.caps)
     spans = np.ptp(columns, axis=1) + 1
     fastest = np.argsort(spans, kind="stable")
+    if len(rows) > SUMMED_FROM and fastest[-1] < species and spans[:species].sum() < 10 * len(rows):
+        widest, steps = fastest[fastest < species][::-1][:MOST_SUMMED], moves.space[s.STEP]
+        levels, reaches = (
+            columns[widest].cumsum(axis=0),
+            np.abs(np.nan_to_num(steps[:, widest], posinf=0).cumsum(axis=1)),
+        )
+        levels -= levels.min(axis=1, keepdims=True)
+        products = np.array([(np.bincount(level.astype(np.int64)) ** 3.0).sum() for level in levels])
+        products *= reaches.max(axis=0, initial=1) ** 2
+        if SUMMED_GAIN * products.min() < products[0]:
+            columns[widest[0]] = levels[products.argmin()]
+            spans[widest[0]] = columns[widest[0]].max() + 1
     if np.log2(spans).sum() < 52:  # one key sorts faster than several
         return np.argsort((np.cumprod(spans[fastest]) / spans[fastest]) @ (columns - columns[:, :1])[fastest])
     return np.lexsort(columns[fastest])

@@ -1,9 +1,11 @@
 """A network as the flat arrays that compiled code walks. A move is a reaction, with one size for each of its yields."""
 
+import copy
 import ctypes
 import functools
 import itertools
 import math
+import operator
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -28,7 +30,7 @@ Draw = tuple[int, int, int, int]  # a row of DRAWS
 
 
 class Moves:
-    """They hold no values, so they serve the segments of any model that differs from theirs only in those."""
+    """Only their `entries` hold values, so they can serve a model that differs from theirs in those."""
 
     def __init__(self, model: BareNetwork, segments: Sequence[Segment], caps: np.ndarray) -> None:
         if any(arg.symbols & {*model.state} for r in model.reactions for one in r.yields.values() for arg in one.args):
@@ -36,6 +38,7 @@ class Moves:
         self.model, self.caps, self.entries = model, caps, Entries(model, segments)
         self.reactions = reactions = [reaction for reaction in model.reactions if reaction.change]
         self._rates, self.space = Rates(), Space()
+        self._largest: dict[Yield, float] = {}  # the size up to which each has its moves
         terms = [(n, self._rates(symbol(r.rate_id(n)))) for r in reactions for n in r.terms]
         laws = [self._law(reaction) for reaction in reactions]
         self._tapes = [recorder.tape if recorder else None for recorder, _ in laws]
@@ -67,6 +70,21 @@ class Moves:
                 s.RUN_TAPE: compiled("flows").run_tape.address if any(self._tapes) or model.varying else 0,
             }
         )
+
+    def serves(self, model: BareNetwork, segments: Sequence[Segment], caps: np.ndarray) -> bool:
+        """Whether a model has these moves, and no yields that outgrow them."""
+        parts = ((own.state, own.reactions, own.count_events, own.shapes) for own in (self.model, model))
+        return (
+            operator.eq(*parts)
+            and np.array_equal(caps, self.caps)
+            and all(_largest(x, segment) <= most for x, most in self._largest.items() for segment in segments)
+        )
+
+    def with_values(self, model: BareNetwork, segments: Sequence[Segment]) -> "Moves":
+        """For a model that they serve."""
+        new = copy.copy(self)
+        new.model, new.entries = model, Entries(model, segments)
+        return new
 
     def rates(self, segment: Segment) -> StageRates:
         return rates_of(segment, self._rates.formulas, None)
@@ -107,8 +125,10 @@ class Moves:
             raise _too_many_sizes()
         moves = []
         for draws in itertools.product(*each):
-            sizes = {i: draw[1] for i, draw in zip(yields, draws, strict=True)}
-            moves.append(([change + sizes.get(i, 0) for i, change in enumerate(step)], list(draws)))
+            own = step.copy()
+            for i, draw in zip(yields, draws, strict=True):
+                own[i] += draw[1]
+            moves.append((own, list(draws)))
         return [*moves, ([math.inf if i in yields else change for i, change in enumerate(step)], [(s.REST, 0, 0, 0)])]
 
     def _draws(self, random: Yield, segments: Sequence[Segment], room: float) -> list[Draw]:
@@ -118,6 +138,8 @@ class Moves:
             }
             return [(s.LISTED, size, self._rates(add(p)), 0) for size, p in listed.items() if add(p) != ZERO]
         most = min(max(_largest(random, segment) for segment in segments), room)
+        if most < room:
+            self._largest[random] = most
         if most > MOST_MOVES:
             raise _too_many_sizes()
         first, last = self._rates(random.args[0]), self._rates(random.args[-1])

@@ -10,7 +10,8 @@ from . import space as s
 from .entries import start_of, too_many
 from .generator import Generator, banded_order
 from .moves import Moves
-from .states import Outlook, explored, numbered, unsound
+from .pattern import Pattern
+from .states import Outlook, explored, numbered, numbers_in, unsound
 
 FEWEST_NEW = 400  # states that a round has room for; fewer cost no less
 PRUNED_FROM = 1_500  # states; in a smaller set, those that probability has left cost less than finding them again
@@ -24,7 +25,14 @@ class Projection:
     """`history` has a row for each state and tally of the `generator`. Its first column is the probability."""
 
     def __init__(
-        self, moves: Moves, segments: Sequence[Segment], most_loss: float, blocks: bool, budget: Budget, outputs: int
+        self,
+        moves: Moves,
+        segments: Sequence[Segment],
+        most_loss: float,
+        blocks: bool,
+        budget: Budget,
+        outputs: int,
+        pattern: Pattern | None = None,
     ) -> None:
         self.moves, self.segments, self.most_loss, self.blocks, self.budget = moves, segments, most_loss, blocks, budget
         width = len(moves.model.state)
@@ -34,7 +42,8 @@ class Projection:
         self.history = np.zeros((len(p) + 1 + len(moves.caps), s.COLUMNS))
         self.history[: len(p), 0] = p
         self.generator: Generator
-        self.visited: np.ndarray | None = None  # every state that it has held, if that is asked for
+        self._pattern = pattern
+        self.visited = pattern.rows if pattern else None  # every state that it has held, if that is asked for
 
     @property
     def p(self) -> np.ndarray:
@@ -68,9 +77,14 @@ class Projection:
                 0 * p[:1],
                 ~is_over[:1],
             )
+        kept = self._pattern and self._pattern.generator(self.moves, self._regime, self.blocks, self.budget)
+        if kept and (numbers := numbers_in(kept.space, rows[~is_over])).min() >= 0:
+            self.generator, self.rows = kept, kept.rows
+            self._hold(numbers, p[~is_over], tallies)
+            self._weigh(self.rates.values, self.segment.start)
+            return
         self.rows, numbers = numbered(rows[~is_over])
-        self.history = np.vstack([np.zeros((len(self.rows), s.COLUMNS)), tallies])
-        self.p[: len(self.rows)] = np.bincount(numbers, p[~is_over])
+        self._hold(numbers, p[~is_over], tallies)
         if len(self.rows) > self.limit:
             raise too_many(self.limit)
         levels = np.abs(self.p[: len(self.rows)])
@@ -109,6 +123,11 @@ class Projection:
             raise unsound(self.moves.model, self.rows[worst], self.segment.at(time))
         return found
 
+    def _hold(self, numbers: np.ndarray, p: np.ndarray, tallies: np.ndarray) -> None:
+        """Start a history, with the probabilities `p` in the states of these numbers."""
+        self.history = np.vstack([np.zeros((len(self.rows), s.COLUMNS)), tallies])
+        self.p[: len(self.rows)] = np.bincount(numbers, p, len(self.rows))
+
     def _explored(self, rates: np.ndarray, levels: np.ndarray, horizon: float, time: float) -> np.ndarray:
         """The states, and further ones. The next round looks further if this one finds few, and less far if many."""
         count = len(self.rows)
@@ -132,7 +151,7 @@ class Projection:
 
     def _relink(self, rows: np.ndarray, rates: np.ndarray, time: float) -> None:
         """Take on these states, which begin with the present ones."""
-        count, order = len(self.rows), banded_order(rows)
+        count, order = len(self.rows), banded_order(rows, self.moves)
         added = np.zeros((len(rows) - count, s.COLUMNS))
         self.history[count, 1:] = 0.0
         self.history = np.vstack([np.vstack([self.history[:count], added])[order], self.history[count:]])
@@ -144,7 +163,7 @@ class Projection:
 
     def _weigh(self, rates: np.ndarray, time: float) -> None:
         self.generator.weigh(rates)
-        if 0 < len(found := np.unique(self.check(time))) < len(self.rows):
+        if len(found := self.check(time)) and len(found := np.unique(found)) < len(self.rows):
             # Outside the set, they are refused if probability does come to them.
             self._drop(np.isin(np.arange(len(self.rows)), found))
             self._relink(self.rows, rates, time)

@@ -20,6 +20,7 @@ from .course import Course, course
 from .entries import too_many
 from .generator import Generator, banded_order
 from .moves import Moves
+from .pattern import Pattern
 from .probabilities import Probabilities
 from .projection import Projection
 from .states import numbered
@@ -38,16 +39,19 @@ def master(
     controls: Controls,
     caps: Mapping[str, int | None] | None = None,
     most_loss: float = MAX_LOSS,
+    pattern: Pattern | None = None,
 ) -> BareResult:
     """The solution, on states that follow the probability so closely that at most `most_loss` of it meets their edge.
 
     Firings past one of the `caps` do not happen, and the chance of having met a cap is added to the loss.
+    Solves of one model with different values can share a `pattern`, and then need not find their states again.
     """
     if model.draws:
-        return _for_population(model, times, segments, controls, caps, most_loss)
+        return _for_population(model, times, segments, controls, caps, most_loss, pattern)
     limits = _limits(model, caps)
     try:
-        found, tallies = _followed(Moves(model, segments, limits), times, segments, controls, most_loss)
+        moves = pattern.moves_for(model, segments, limits) if pattern else Moves(model, segments, limits)
+        found, tallies = _followed(moves, times, segments, controls, most_loss, pattern)
     except BudgetError as error:
         raise BudgetError(f"The master equation is too large here; use method='ssa' (--method ssa). {error}") from None
     solution = _result(model, times, segments, found, tallies.sum(axis=1))
@@ -73,7 +77,7 @@ def generator_of(
     if course(projection, None if times is None else times[-1:], tolerance).tallies[-1, 0] > TRUSTED_LOSS:
         raise too_many(projection.limit)
     k = max(k for k, segment in enumerate(segments) if segment.start <= at)
-    order = banded_order(projection.visited)
+    order = banded_order(projection.visited, moves)
     found = Generator(moves, moves.entries.regimes[k], projection.visited[order], True, budget)
     found.weigh(moves.rates(segments[k])(at))
     found.unsound()
@@ -93,7 +97,12 @@ def _limits(model: BareNetwork, caps: Mapping[str, int | None] | None) -> np.nda
 
 
 def _followed(
-    moves: Moves, times: np.ndarray | None, segments: Sequence[Segment], controls: Controls, most_loss: float
+    moves: Moves,
+    times: np.ndarray | None,
+    segments: Sequence[Segment],
+    controls: Controls,
+    most_loss: float,
+    pattern: Pattern | None,
 ) -> tuple[Course, np.ndarray]:
     """The course, and the tallies by time. Only a course in which cells end at a cap counts each of them once."""
     # A tally is followed to the tolerance over the root of its size.
@@ -101,7 +110,11 @@ def _followed(
 
     def run(blocks: bool) -> Course:
         outputs = 1 if times is None else len(times)
-        return course(Projection(moves, segments, most_loss, blocks, controls.budget, outputs), times, tolerance)
+        projection = Projection(moves, segments, most_loss, blocks, controls.budget, outputs, pattern)
+        found = course(projection, times, tolerance)
+        if pattern and projection.visited is not None:
+            pattern.keep(projection.visited, projection.limit)
+        return found
 
     ending = run(blocks=False)
     if ending.tallies[:, 1:].sum(axis=1).max() <= most_loss:
@@ -131,6 +144,7 @@ def _for_population(
     controls: Controls,
     caps: Mapping[str, int | None] | None,
     most_loss: float,
+    pattern: Pattern | None,
 ) -> BareResult:
     """With ever more kinds of cell, until the answer stops changing."""
     earlier, change, missed = None, math.inf, list[str]()
@@ -138,7 +152,8 @@ def _for_population(
         try:
             population = cells(model, level, whole=True)
             parts = [
-                (w, master(cell, times, segments_for(cell, times), controls, caps, most_loss)) for w, cell in population
+                (w, master(cell, times, segments_for(cell, times), controls, caps, most_loss, pattern))
+                for w, cell in population
             ]
         except BudgetError:
             if earlier is None:

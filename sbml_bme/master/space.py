@@ -63,6 +63,8 @@ from ..solvers.workspace import where
     ABSORBS,  # whether what a tally gains is lost to the states
     LEAKS,  # the edges to tallies
     LEAK_COUNT,
+    OUTLETS,  # rows of a state, a tally and c times the rate of all such edges; a burst has hundreds
+    OUTLET_COUNT,
     FACTORS,  # LU, by column from row LOW to before HIGH; 0 for the iterative method
     OFFSET,
     LOW,
@@ -73,7 +75,6 @@ from ..solvers.workspace import where
     HISTORY,  # by state: h^j / j! times the j-th derivative, and then the last correction
     ORDER,
     WAIT,  # steps until the size and the order are next chosen
-    POWERS,
     RATE_TAPE,  # 0 if no rate follows time
     TIME,  # its place among the rates
     CURVES,
@@ -83,7 +84,7 @@ from ..solvers.workspace import where
     SOLVE,
     NUMBERS,
     SLOTS,
-) = range(68)
+) = range(69)
 (
     LEAST_FLOW,  # of probability, for which a state is added
     LEAST_LEVEL,  # at which a state has to be sound

@@ -32,6 +32,13 @@ def numbered(rows: np.ndarray, space: Space | None = None, room: int | None = No
     return space[s.ROWS][: space.row[s.COUNT]], numbers
 
 
+def numbers_in(space: Space, rows: np.ndarray) -> np.ndarray:
+    """The number of each row among the states of a space that has no room for more, or -1."""
+    rows, numbers = np.ascontiguousarray(rows), np.empty(len(rows), dtype=np.int64)
+    compiled("walking").number(space.address, where(rows), len(rows), where(numbers))
+    return numbers
+
+
 @dataclass(frozen=True)
 class Outlook:
     """How far to look for further states."""

@@ -48,6 +48,7 @@ class Stepper:
         offset = np.cumsum(band.high - band.low) - band.high
         space.put({s.FACTORS: np.empty(band.size), s.OFFSET: offset, s.LOW: band.low, s.HIGH: band.high})
         space.put({s.SOLVE: compiled("implicit").eliminate.address, s.SCRATCH: np.empty(len(offset))})
+        space.put({s.OUTLETS: np.empty((len(self.generator.leaks), 3))})
         self.numbers[s.SOLVE_WORK] = self._solving
 
     def euler(self, p: np.ndarray, h: float, absorbs: bool = True) -> np.ndarray | None:
@@ -73,9 +74,7 @@ class Stepper:
             np.array([x.place, len(x.series), where(x.knots), where(x.series), x.series.shape[1]], dtype=np.int64)
             for x in rates.curves
         ]
-        space.put(
-            {s.HISTORY: history, s.POWERS: np.ones(s.MOST_ORDER + 1), s.CHOSEN: chosen, s.CHOSEN_COUNT: len(chosen)}
-        )
+        space.put({s.HISTORY: history, s.CHOSEN: chosen, s.CHOSEN_COUNT: len(chosen)})
         space.put({s.RATE_TAPE: tape_address(rates.tape), s.TIME: len(rates), s.WEIGH: compiled("flows").weigh.address})
         space.put(
             {s.CURVES: np.array(list(map(where, self._curves)), dtype=np.int64), s.CURVE_COUNT: len(self._curves)}

@@ -12,7 +12,7 @@ from scipy.stats import binom, nbinom, poisson
 
 import sbml_bme as bme
 from sbml_bme.master import stepper
-from sbml_bme.master.generator import Generator
+from sbml_bme.master.generator import Generator, banded_order
 from sbml_bme.master.moves import Moves
 from sbml_bme.master.solution import master
 from sbml_bme.runtime.budget import Budget, WorkError
@@ -153,6 +153,15 @@ def test_counted_work_stops_a_course():
 def test_probabilities_by_state_survive_pickling():
     result = pickle.loads(pickle.dumps(solved(network_of([("X -> 0", 1)], {"X": 4}), [1]).state_probabilities))
     assert_allclose([result[n,][0] for n in range(5)], binom.pmf(range(5), 4, np.exp(-1)), atol=1e-6)
+
+
+def test_states_along_two_axes_get_a_narrow_band():
+    network = network_of([("0 -> U", 1), ("U -> 0", 1), ("0 -> V", 1), ("V -> 0", 1)])
+    moves, grid = Moves(network, segments_for(network, None), np.full(2, np.inf)), np.indices((600, 500)).reshape(2, -1)
+    rows = grid.T[grid.min(axis=0) < 3] * 1.0
+    order = banded_order(rows, moves)
+    assert sorted(order) == list(range(len(rows)))
+    assert Generator(moves, 0, rows[order], False, Budget()).band.size < 20 * len(rows)
 
 
 def test_a_generator_takes_new_values():

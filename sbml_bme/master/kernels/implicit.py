@@ -3,6 +3,7 @@
 from ...runtime.addresses import doubles, ints, status_of, words
 from ...runtime.compiling import callback, part
 from .. import space as s
+from .columns import add, fused, scale_and_add, total
 from .flows import Pointer
 
 VANISHED = 1e-100  # smaller values are not passed on; their products would be subnormal numbers, which are slow
@@ -12,7 +13,10 @@ VECTORS = 8
 
 @part
 def _factor(space: Pointer, c: float) -> None:
-    """LU of the magnitudes. Each pivot is a sum (Grassmann, Taksar and Heyman), so nothing cancels."""
+    """LU of the magnitudes. Each pivot is a sum (Grassmann, Taksar and Heyman), so nothing cancels.
+
+    It also solves by L, which fills the waits for the divisions.
+    """
     factors, offset, low, high = (
         doubles(space[s.FACTORS]),
         words(space[s.OFFSET]),
@@ -20,29 +24,40 @@ def _factor(space: Pointer, c: float) -> None:
         words(space[s.HIGH]),
     )
     starts, target, flow = words(space[s.EDGE_START]), ints(space[s.TARGET]), doubles(space[s.FLOW])
-    count, kept = space[s.COUNT], doubles(space[s.SCRATCH])
+    count, kept, x, absorbs = space[s.COUNT], doubles(space[s.SCRATCH]), doubles(space[s.X]), space[s.ABSORBS]
+    at = space[s.FACTORS]
     for i in range(offset[count - 1] + count):
         factors[i] = 0.0
     for j in range(count):
-        column, excess = doubles(space[s.FACTORS] + 8 * offset[j]), 1.0
+        column, excess = doubles(at + 8 * offset[j]), 1.0
         for edge in range(starts[2 * j], starts[2 * j + 2]):
             if target[edge] < count:
                 column[target[edge]] += c * flow[edge]
             else:
-                excess += c * flow[edge] * space[s.ABSORBS]
+                excess += c * flow[edge] * absorbs
         for k in range(low[j], j):
-            above, earlier = column[k], doubles(space[s.FACTORS] + 8 * offset[k])
+            above, earlier = column[k], doubles(at + 8 * offset[k])
             if above > VANISHED:
-                excess += above * kept[k]
-                for i in range(k + 1, high[k]):
-                    column[i] += earlier[i] * above
-        pivot = excess
-        for i in range(j + 1, high[j]):
-            pivot += column[i]
-        column[j] = inverse = 1 / pivot
+                excess = fused(above, kept[k], excess)
+                add(column, earlier, above, k + 1, high[k])
+        column[j] = inverse = 1 / (excess + total(column, j + 1, high[j]))
         kept[j] = excess * inverse
-        for i in range(j + 1, high[j]):
-            column[i] *= inverse
+        scale_and_add(x, column, inverse, x[j] if abs(x[j]) > VANISHED else 0.0, j + 1, high[j])
+
+
+@part
+def _merge_leaks(space: Pointer, c: float) -> None:
+    leaks, source, target = ints(space[s.LEAKS]), ints(space[s.SOURCE]), ints(space[s.TARGET])
+    flow, at, count, state, tally, rate = doubles(space[s.FLOW]), space[s.OUTLETS], 0, -1, -1, 0.0
+    for k in range(space[s.LEAK_COUNT]):
+        edge = leaks[k]
+        if source[edge] != state or target[edge] != tally:
+            state, tally, rate = source[edge], target[edge], 0.0
+            words(at)[3 * count], words(at)[3 * count + 1] = state, tally
+            count += 1
+        rate += flow[edge]
+        doubles(at)[3 * count - 1] = c * rate
+    space[s.OUTLET_COUNT] = count
 
 
 @callback("int32(int64)")
@@ -50,27 +65,27 @@ def eliminate(address: int) -> int:
     space = words(address)
     numbers, x, right, count = doubles(space[s.NUMBERS]), doubles(space[s.X]), doubles(space[s.RIGHT]), space[s.COUNT]
     offset, low, high, c = words(space[s.OFFSET]), words(space[s.LOW]), words(space[s.HIGH]), numbers[s.C]
-    if numbers[s.FACTORED] != c:
-        _factor(space, c)
-        numbers[s.FACTORED] = c
-        numbers[s.WORK] += numbers[s.FACTOR_WORK]
-    numbers[s.WORK] += numbers[s.SOLVE_WORK]
+    at = space[s.FACTORS]
     for i in range(space[s.SIZE]):
         x[i] = right[i]
-    for j in range(count):
-        column, value = doubles(space[s.FACTORS] + 8 * offset[j]), x[j]
-        if abs(value) > VANISHED:
-            for i in range(j + 1, high[j]):
-                x[i] += column[i] * value
+    if numbers[s.FACTORED] != c:
+        _factor(space, c)
+        _merge_leaks(space, c)
+        numbers[s.FACTORED] = c
+        numbers[s.WORK] += numbers[s.FACTOR_WORK]
+    else:
+        for j in range(count):
+            if abs(x[j]) > VANISHED:
+                add(x, doubles(at + 8 * offset[j]), x[j], j + 1, high[j])
+    numbers[s.WORK] += numbers[s.SOLVE_WORK]
     for j in range(count - 1, -1, -1):
-        column = doubles(space[s.FACTORS] + 8 * offset[j])
+        column = doubles(at + 8 * offset[j])
         x[j] = value = x[j] * column[j]
         if abs(value) > VANISHED:
-            for i in range(low[j], j):
-                x[i] += column[i] * value
-    for k in range(space[s.LEAK_COUNT]):
-        edge = ints(space[s.LEAKS])[k]
-        x[ints(space[s.TARGET])[edge]] += c * doubles(space[s.FLOW])[edge] * x[ints(space[s.SOURCE])[edge]]
+            add(x, column, value, low[j], j)
+    for k in range(space[s.OUTLET_COUNT]):
+        outlet = space[s.OUTLETS] + 24 * k
+        x[words(outlet)[1]] += doubles(outlet)[2] * x[words(outlet)[0]]
     return 0
 
 

@@ -23,6 +23,8 @@ for _k in range(1, s.MOST_ORDER + 1):
 SAFETY, LEAST_GAIN, MOST_GAIN = 0.8, 1.15, 20.0  # of a step's size; a small change is not worth a new factorisation
 STATE_WORK = 1.6e-8  # seconds for each state in a step, besides the solve
 
+Powers = tuple[float, float, float, float, float]  # of a step over that of the history, and 0 beyond the order
+
 
 @part
 def _bring_rates_to(space: Pointer, time: float) -> None:
@@ -37,17 +39,22 @@ def _bring_rates_to(space: Pointer, time: float) -> None:
 
 
 @part
-def _terms(space: Pointer, state: int) -> tuple[float, float, float, float, float, float]:
-    """A state's Taylor terms, for the step whose powers are in hand."""
-    z, r = doubles(space[s.HISTORY] + 8 * s.COLUMNS * state), doubles(space[s.POWERS])
-    return z[0], z[1] * r[1], z[2] * r[2], z[3] * r[3], z[4] * r[4], z[5] * r[5]
+def _terms(history: int, state: int, r: Powers) -> tuple[float, float, float, float, float, float]:
+    """A state's Taylor terms."""
+    z = doubles(history + 8 * s.COLUMNS * state)
+    return z[0], z[1] * r[0], z[2] * r[1], z[3] * r[2], z[4] * r[3], z[5] * r[4]
 
 
 @part
-def _take_powers(space: Pointer, h: float) -> None:
-    powers = doubles(space[s.POWERS])
-    for j in range(1, s.MOST_ORDER + 1):
-        powers[j] = powers[j - 1] * h / doubles(space[s.NUMBERS])[s.SCALE] if j <= space[s.ORDER] else 0.0
+def _powers(space: Pointer, h: float) -> Powers:
+    r, order = h / doubles(space[s.NUMBERS])[s.SCALE], space[s.ORDER]
+    return (
+        r,
+        r**2 if order > 1 else 0.0,
+        r**3 if order > 2 else 0.0,
+        r**4 if order > 3 else 0.0,
+        r**5 if order > 4 else 0.0,
+    )
 
 
 @part
@@ -55,22 +62,24 @@ def _predict(space: Pointer, h: float) -> None:
     numbers, share = doubles(space[s.NUMBERS]), 1 / CORRECTIONS[space[s.ORDER], 1]
     guess, right, weight = doubles(space[s.GUESS]), doubles(space[s.RIGHT]), doubles(space[s.WEIGHT])
     numbers[s.C], floor = h * share, numbers[s.FLOOR] + numbers[s.GRACE]
+    history, powers = space[s.HISTORY], _powers(space, h)
     for i in range(space[s.SIZE]):
-        z0, z1, z2, z3, z4, z5 = _terms(space, i)
+        z0, z1, z2, z3, z4, z5 = _terms(history, i, powers)
         guess[i] = value = z0 + z1 + z2 + z3 + z4 + z5
         right[i] = value - share * (z1 + 2 * z2 + 3 * z3 + 4 * z4 + 5 * z5)
         weight[i] = 1 / (abs(value) + floor)
 
 
 @part
-def _accept(space: Pointer) -> tuple[float, float]:
+def _accept(space: Pointer, h: float) -> tuple[float, float]:
     """Move the history on. Gives the squared sizes of its last term, and of the change in the correction."""
     x, guess, weight, order = doubles(space[s.X]), doubles(space[s.GUESS]), doubles(space[s.WEIGHT]), space[s.ORDER]
     l1, l2, l3 = CORRECTIONS[order, 1], CORRECTIONS[order, 2], CORRECTIONS[order, 3]
     l4, l5, last, change = CORRECTIONS[order, 4], CORRECTIONS[order, 5], 0.0, 0.0
+    history, powers = space[s.HISTORY], _powers(space, h)
     for i in range(space[s.SIZE]):
-        _, z1, z2, z3, z4, z5 = _terms(space, i)
-        z, e = doubles(space[s.HISTORY] + 8 * s.COLUMNS * i), x[i] - guess[i]
+        _, z1, z2, z3, z4, z5 = _terms(history, i, powers)
+        z, e = doubles(history + 8 * s.COLUMNS * i), x[i] - guess[i]
         z[0] = x[i]
         z[1] = z1 + 2 * z2 + 3 * z3 + 4 * z4 + 5 * z5 + l1 * e
         z[2] = z2 + 3 * z3 + 6 * z4 + 10 * z5 + l2 * e
@@ -108,7 +117,7 @@ def _choose(space: Pointer, error: float, last: float, change: float) -> None:
     space[s.WAIT] = order + 1
 
 
-@kernel(error_model="numpy")
+@kernel(error_model="numpy", fastmath={"contract"})
 def advance(address: int, times_at: int, count: int, stops_at: int, out_at: int, work: float) -> tuple[int, int]:
     """Fill a row of `out` for each time, with at most so much work. Gives the rows filled, and how it ended.
 
@@ -119,9 +128,9 @@ def advance(address: int, times_at: int, count: int, stops_at: int, out_at: int,
     while filled < count:
         now, order = numbers[s.NOW], space[s.ORDER]
         if times[filled] <= now:
-            _take_powers(space, times[filled] - now)
+            powers = _powers(space, times[filled] - now)
             for i in range(size):
-                z0, z1, z2, z3, z4, z5 = _terms(space, i)
+                z0, z1, z2, z3, z4, z5 = _terms(space[s.HISTORY], i, powers)
                 doubles(out_at)[filled * size + i] = z0 + z1 + z2 + z3 + z4 + z5
             filled += 1
             continue
@@ -137,7 +146,6 @@ def advance(address: int, times_at: int, count: int, stops_at: int, out_at: int,
         if space[s.RATE_TAPE]:
             _bring_rates_to(space, then)
             status_of(space[s.WEIGH], address)
-        _take_powers(space, h)
         _predict(space, h)
         numbers[s.WORK] += STATE_WORK * (size + 50)
         if status_of(space[s.SOLVE], address):
@@ -153,7 +161,7 @@ def advance(address: int, times_at: int, count: int, stops_at: int, out_at: int,
         elif x[space[s.COUNT]] > numbers[s.ALLOWED] + numbers[s.ALLOWED_RATE] * then:
             return filled, s.LEAKING
         else:
-            last, change = _accept(space)
+            last, change = _accept(space, h)
             numbers[s.NOW], numbers[s.SCALE], failures = then, h, 0
             numbers[s.GRACE] *= 0.25
             space[s.WAIT] -= 1
