@@ -124,6 +124,14 @@ class Generator:
         low, high = (np.where(has_edges, f.reduceat(inside, starts)[:-1], here) for f in (np.minimum, np.maximum))
         return Band(np.minimum(low, here), np.maximum.accumulate(np.maximum(high, here)) + 1)
 
+    @cached_property
+    def narrow_places(self) -> np.ndarray | None:
+        """Where each edge goes in the records of a narrow band. None if the band is wider."""
+        inside, steps = self.target < self.count, self.target - self.source
+        if np.abs(steps[inside]).max(initial=0) > s.REACH or s.RECORD * self.count >= 2**31:
+            return None
+        return (s.RECORD * self.source + np.where(inside, steps, s.LEAK)).astype(np.int32)
+
     def matrix(self) -> sparse.csr_array:
         """Q in dp/dt = Q p, without the tallies. A column adds up to minus the rate at which its state leaves."""
         inside, here = (self.target < self.count) & (self.flow != 0), np.arange(self.count)

@@ -18,6 +18,7 @@ class Pattern:
 
     A solve starts on these states and only renews the rates. If too much probability leaves them, it adds further
     states as any solve does, and those are kept too. So the pattern changes the time of a solve, and not its bound.
+    It can be slower where a large distribution travels, since a solve on its own holds only the states near that.
     """
 
     def __init__(self) -> None:

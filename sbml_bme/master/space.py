@@ -66,7 +66,7 @@ from ..solvers.workspace import where
     OUTLETS,  # rows of a state, a tally and c times the rate of all such edges; a burst has hundreds
     OUTLET_COUNT,
     FACTORS,  # LU, by column from row LOW to before HIGH; 0 for the iterative method
-    OFFSET,
+    OFFSET,  # of each column; in a narrow band, of each edge
     LOW,
     HIGH,
     SCRATCH,
@@ -110,6 +110,7 @@ from ..solvers.workspace import where
 GOING, LEAKING, UNSOLVED, FAILED = range(4)  # how a burst of steps ends
 GEOMETRIC, POISSON, BINOMIAL, NEGATIVE_BINOMIAL, LISTED, REST = range(6)  # as in YIELDS, and all sizes without a move
 MOST_ORDER, COLUMNS = 5, 7  # of the history
+REACH, KEPT, LEAK, RECORD = 4, 5, 6, 11  # of a narrow band, which is written out for this reach
 
 
 class Space:

@@ -45,11 +45,15 @@ class Stepper:
     def eliminate(self) -> None:
         """Solve by elimination from now on."""
         band, space, self.eliminates = self.generator.band, self.space, True
+        space.put({s.OUTLETS: np.empty((len(self.generator.leaks), 3))})
+        self.numbers[s.SOLVE_WORK] = self._solving
+        if band.size <= s.RECORD * len(band.low) and (places := self.generator.narrow_places) is not None:
+            records = np.zeros((len(band.low) + 2 * s.REACH, s.RECORD))
+            space.put({s.FACTORS: records, s.OFFSET: places, s.SOLVE: compiled("narrow").eliminate.address})
+            return
         offset = np.cumsum(band.high - band.low) - band.high
         space.put({s.FACTORS: np.empty(band.size), s.OFFSET: offset, s.LOW: band.low, s.HIGH: band.high})
         space.put({s.SOLVE: compiled("implicit").eliminate.address, s.SCRATCH: np.empty(len(offset))})
-        space.put({s.OUTLETS: np.empty((len(self.generator.leaks), 3))})
-        self.numbers[s.SOLVE_WORK] = self._solving
 
     def euler(self, p: np.ndarray, h: float, absorbs: bool = True) -> np.ndarray | None:
         """One implicit Euler step of any length, or None if it is too long for the iteration.

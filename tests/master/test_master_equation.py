@@ -103,6 +103,13 @@ def test_both_solvers_give_the_moments_of_a_first_order_network(monkeypatch, way
     assert_allclose(solved(network, times).table, exact.table, rtol=1e-5)
 
 
+@pytest.mark.parametrize("stages", [2, 4, 5])
+def test_narrow_bands_and_wider_ones_give_the_moments_of_a_gene(stages):
+    cycle = [(f"G{k} -> G{(k + 1) % stages}", 1 + k) for k in range(stages)]
+    network = network_of([*cycle, ("G1 -> G1 + X", "30*(1 + sin(time))"), ("X -> 0", 1)], {"G0": 1})
+    assert_allclose(solved(network, [0.5, 4]).table, bme.build(network, 2).solve([0.5, 4]).table, rtol=1e-5)
+
+
 def test_a_reducible_chain_ends_where_its_start_leads():
     drift = network_of([("A + B -> 2 A", 1.1), ("A + B -> 2 B", 1)], {"A": 3, "B": 37})
     fixed = (1 - 1.1**-3) / (1 - 1.1**-40)

@@ -46,7 +46,7 @@ def _factor(space: Pointer, c: float) -> None:
 
 
 @part
-def _merge_leaks(space: Pointer, c: float) -> None:
+def merge_leaks(space: Pointer, c: float) -> None:
     leaks, source, target = ints(space[s.LEAKS]), ints(space[s.SOURCE]), ints(space[s.TARGET])
     flow, at, count, state, tally, rate = doubles(space[s.FLOW]), space[s.OUTLETS], 0, -1, -1, 0.0
     for k in range(space[s.LEAK_COUNT]):
@@ -60,17 +60,28 @@ def _merge_leaks(space: Pointer, c: float) -> None:
     space[s.OUTLET_COUNT] = count
 
 
+@part
+def fill_tallies(space: Pointer) -> None:
+    """Their part of the solution, from that of the states."""
+    x = doubles(space[s.X])
+    for i in range(space[s.COUNT], space[s.SIZE]):
+        x[i] = doubles(space[s.RIGHT])[i]
+    for k in range(space[s.OUTLET_COUNT]):
+        outlet = space[s.OUTLETS] + 24 * k
+        x[words(outlet)[1]] += doubles(outlet)[2] * x[words(outlet)[0]]
+
+
 @callback("int32(int64)")
 def eliminate(address: int) -> int:
     space = words(address)
     numbers, x, right, count = doubles(space[s.NUMBERS]), doubles(space[s.X]), doubles(space[s.RIGHT]), space[s.COUNT]
     offset, low, high, c = words(space[s.OFFSET]), words(space[s.LOW]), words(space[s.HIGH]), numbers[s.C]
     at = space[s.FACTORS]
-    for i in range(space[s.SIZE]):
+    for i in range(count):
         x[i] = right[i]
     if numbers[s.FACTORED] != c:
         _factor(space, c)
-        _merge_leaks(space, c)
+        merge_leaks(space, c)
         numbers[s.FACTORED] = c
         numbers[s.WORK] += numbers[s.FACTOR_WORK]
     else:
@@ -83,9 +94,7 @@ def eliminate(address: int) -> int:
         x[j] = value = x[j] * column[j]
         if abs(value) > VANISHED:
             add(x, column, value, low[j], j)
-    for k in range(space[s.OUTLET_COUNT]):
-        outlet = space[s.OUTLETS] + 24 * k
-        x[words(outlet)[1]] += doubles(outlet)[2] * x[words(outlet)[0]]
+    fill_tallies(space)
     return 0
 
 
