@@ -18,6 +18,8 @@ ROUNDING = 1e-15  # relative; what a few operations on floats can move a number 
 
 Values = Mapping[str, Any]  # a float for each symbol, or an array over time
 
+_NO_SYMBOLS = frozenset[str]()
+
 
 class Expr:
     """A number, a symbol, or an operation on other expressions. Operations carry their MathML names."""
@@ -26,11 +28,18 @@ class Expr:
 
     def __init__(self, op: str, args: tuple[Expr, ...] = (), name: str = "", value: float = 0.0) -> None:
         self.op, self.args, self.name, self.value = op, args, name, value
-        self.symbols: frozenset[str] = frozenset([name] if name else ()).union(*(arg.symbols for arg in args))
-        self.size: int = 1 + sum(arg.size for arg in args)
-        self.depth: int = 1 + max((arg.depth for arg in args), default=0)
+        symbols, size, depth = frozenset((name,)) if name else _NO_SYMBOLS, 1, 0
+        for arg in args:
+            if not arg.symbols <= symbols:
+                symbols = symbols | arg.symbols if symbols else arg.symbols
+            size += arg.size
+            if arg.depth > depth:
+                depth = arg.depth
+        self.symbols: frozenset[str] = symbols
+        self.size: int = size
+        self.depth: int = depth + 1
         self._hash = hash((op, args, name, value))
-        if self.size > MAX_SIZE or self.depth > MAX_DEPTH:
+        if size > MAX_SIZE or depth >= MAX_DEPTH:
             raise ModelError(
                 f"a formula is over {MAX_DEPTH} levels deep or {MAX_SIZE:,} elements long once its functions and "
                 "rules are written out. Simplify it."
@@ -74,9 +83,15 @@ class Expr:
 
 
 def number(value: float) -> Expr:
-    return Expr("number", value=math.nan if math.isnan(value) else float(value) + 0.0)
+    return _number(math.nan if math.isnan(value) else float(value) + 0.0)
 
 
+@functools.lru_cache(maxsize=1024)  # leaves that are shared are quick to make and to compare
+def _number(value: float) -> Expr:
+    return Expr("number", value=value)
+
+
+@functools.lru_cache(maxsize=4096)
 def symbol(name: str) -> Expr:
     return Expr("symbol", name=name)
 
@@ -149,8 +164,14 @@ def apply(op: str, *args: Expr) -> Expr:
 
 
 def _flattened(op: str, args: Iterable[Expr]) -> tuple[list[float], list[Expr]]:
-    flat = [part for arg in args for part in (arg.args if arg.op == op else (arg,))]
-    return [part.value for part in flat if part.op == "number"], [part for part in flat if part.op != "number"]
+    numbers, rest = [], []
+    for arg in args:
+        for part in arg.args if arg.op == op else (arg,):
+            if part.op == "number":
+                numbers.append(part.value)
+            else:
+                rest.append(part)
+    return numbers, rest
 
 
 def add(args: Iterable[Expr]) -> Expr:

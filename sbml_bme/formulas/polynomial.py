@@ -20,9 +20,10 @@ Powers = frozenset[tuple[int | Expr, int]]  # a species number or a species-free
 
 
 def combination(counts: Mapping[int, int]) -> Combination:
-    return tuple(sorted(Counter(counts).elements()))
+    return tuple(sorted([species for species, n in counts.items() for _ in range(n)]))
 
 
+@functools.lru_cache(maxsize=4096)
 def factorial(molecules: Combination) -> int:
     return math.prod(math.factorial(count) for count in Counter(molecules).values())
 

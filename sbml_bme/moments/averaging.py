@@ -5,6 +5,7 @@ replaced by a polynomial in the counts minus their means, and the weighted centr
 """
 
 import functools
+import itertools
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -68,30 +69,33 @@ class Averages:
     ) -> None:
         self._values = values or layout.model.values
         self._recorder, self._layout, self._length = recorder, layout, layout.index.count(top)
-        self._splits = layout.index.splits(np.arange(self._length))
+        self._splits = layout.index.products((top, top), top)
         self._cumulants: dict[Combination, np.ndarray] = {(): cumulants}
         self._moments: dict[Combination, np.ndarray] = {(): np.full((len(cumulants), self._length), recorder.zero)}
         self._moments[()][:, 0] = 0
-        model = layout.model
+        model, formulas = layout.model, list(formulas)
         used = {name for formula in formulas for name in formula.symbols}
         self._counts = {
             i: layout.expanded(Observable(ZERO, {i: ONE})) for i, name in enumerate(model.species) if name in used
         }
         typical = np.maximum(model.counts, 1e-3 * (model.counts.max() or max(model.molecules_per_unit.values())))
         self._ramps = np.maximum(np.floor(LEAST_RAMP * typical), 1).tolist()
-        self._means = {i: self._mean(i) for i in self._counts}
         is_still: Any = ~model.moves.any(axis=0) & (not model.poisson_start)
         self._random = [
             i for i, count in self._counts.items() if count.weights.keys() & {*layout.closed} and not is_still[i]
         ]
+        self._add_cumulants([*((i,) for i in self._counts), *((i, i) for i in self._random if layout.index.order > 1)])
+        self._means = dict(zip(self._counts, self._means_of(list(self._counts)), strict=True))
         means = np.array([self._means[i] for i in self._random]).reshape(-1, len(cumulants))
-        variances = np.array([self._cumulant((i, i))[:, 0] for i in self._random]).reshape(means.shape)
+        # The rate equations have no variances, and their rule reads none.
+        variances = np.array([self._cumulants.get((i, i), cumulants)[:, 0] for i in self._random]).reshape(means.shape)
         self._rules = Rules(recorder, means, variances, degree(layout.index.order))
+        self._add_moments(power for formula in formulas for power in self._powers_of(formula)[1])
 
     def of(self, formula: Expr, needs: Mapping[int, int]) -> np.ndarray:
-        """The series of a formula, which is 0 without the molecules that it `needs`."""
+        """The series of one of the formulas, which is 0 without the molecules that it `needs`."""
         recorder, names = self._recorder, self._layout.model.species
-        species = [i for i in self._random if names[i] in formula.symbols]
+        species, powers = self._powers_of(formula)
         counts = {names[i]: self._means[i][None] for i in self._counts if names[i] in formula.symbols}
         if species:
             axes = np.array([self._random.index(i) for i in species])
@@ -116,9 +120,7 @@ class Averages:
         if not species:
             return np.where(self._moments[()] == 0, values.T, recorder.zero)
         coefficients = self._rules.coefficients(recorder, values, axes)
-        moments = np.array(
-            [self._moment(tuple(species[j] for j in power)) for power in _powers(len(species), self._rules.top)]
-        )
+        moments = np.array([self._moments[power] for power in powers])
         series = recorder.new(*moments.shape[1:])
         recorder.add(series, 1.0, coefficients[:, :, None], moments)
         return series
@@ -141,64 +143,103 @@ class Averages:
         return law, factors
 
     def product(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
-        return self._gathered(self._length, [self._product(1.0, a, b)])
+        return self._products([(0, 1.0, a, b)], 1)[0]
 
-    def _product(self, weight: float, a: np.ndarray, b: np.ndarray) -> tuple[Any, ...]:
-        powers, left, right = self._splits
-        return powers, np.full(len(powers), weight), [(a, left), (b, right)]
+    def _products(self, entries: Sequence[tuple[int, float, np.ndarray, np.ndarray]], count: int) -> np.ndarray:
+        """Several series. Each entry adds to one of them a multiple of the product of two others."""
+        (powers, (left, right)), zero = self._splits, self._recorder.zero
+        targets, weights, a, b = map(np.array, zip(*entries, strict=True))
+        entry, split = np.nonzero((a[:, 0] != zero)[:, left] & (b[:, 0] != zero)[:, right])
+        factors = a[entry, :, left[split]], b[entry, :, right[split]]
+        return self._gathered((count, self._length), targets[entry], powers[split], weights[entry], *factors)
 
-    def _gathered(self, length: int, parts: Sequence[tuple[Any, ...]]) -> np.ndarray:
-        """A series from parts: the power that each term is for, its multiplier, and its factors in other series."""
+    def _gathered(
+        self, shape: tuple[int, int], targets: np.ndarray, powers: np.ndarray, weights: np.ndarray, *factors: np.ndarray
+    ) -> np.ndarray:
+        """So many series of such a length, from terms: the series and power that each is for, and factors by state."""
         recorder, states = self._recorder, len(self._cumulants[()])
-        used, is_filled = [], np.zeros(length, dtype=bool)
-        for powers, weights, factors in parts:
-            used.append(
-                functools.reduce(np.logical_and, (x[0, at] != recorder.zero for x, at in factors), weights != 0)
-            )
-            is_filled[powers[used[-1]]] = True
-        filled = np.flatnonzero(is_filled)
-        series = np.full((states, length), recorder.zero, dtype=np.int32)
-        series[:, filled] = recorder.new(states, len(filled))
-        for (powers, weights, factors), keep in zip(parts, used, strict=True):
-            recorder.add(series[:, powers[keep]], weights[keep], *(x[:, at[keep]] for x, at in factors))
-        return series
+        is_filled, series = np.zeros(shape, dtype=bool), np.full((*shape, states), recorder.zero, dtype=np.int32)
+        is_filled[targets, powers] = True
+        series[is_filled] = recorder.new(np.count_nonzero(is_filled), states)
+        recorder.add(series[targets, powers], weights[:, None], *factors)
+        return series.transpose(0, 2, 1)
 
-    def _mean(self, species: int) -> np.ndarray:
-        recorder, states, count = self._recorder, self._layout.states, self._counts[species]
-        exact = sum(
-            w.value * states.counts[:, states.columns[j]] for j, w in count.weights.items() if j in states.columns
-        )
-        closed = self._cumulant((species,))[:, 0]
-        mean = recorder.sum((1.0, closed), *[(exact, 0)] * bool(np.any(exact)))
-        if count.offset != ZERO:
-            recorder.add(mean, 1.0, rate=recorder.rates(count.offset))
-        return mean
+    def _means_of(self, species: Sequence[int]) -> np.ndarray:
+        recorder, states = self._recorder, self._layout.states
+        means = recorder.new(len(species), len(self._cumulants[()]))
+        recorder.add(means, 1.0, np.array([self._cumulants[i,][:, 0] for i in species]).reshape(means.shape))
+        for mean, count in zip(means, (self._counts[i] for i in species), strict=True):
+            exact = [
+                w.value * states.counts[:, states.columns[j]] for j, w in count.weights.items() if j in states.columns
+            ]
+            if exact and np.any(total := sum(exact)):
+                recorder.add(mean, total)
+            if count.offset != ZERO:
+                recorder.add(mean, 1.0, rate=recorder.rates(count.offset))
+        return means
 
-    def _cumulant(self, species: Combination) -> np.ndarray:
-        """An ordinary cumulant under the weighting. Each species applies (1 + s) d/ds to K."""
-        if species not in self._cumulants:
-            layout, lower, parts = self._layout, self._cumulant(species[:-1]), []
-            index, powers = layout.index, np.arange(len(layout.index))
-            for j, weight in self._counts[species[-1]].weights.items():
-                if j in layout.closed:
-                    k = layout.closed.index(j)
-                    above, ways = index.shifted(index.order - 1, (k,)), weight.value * index.ways(index.order - 1, (k,))
-                    parts += [(powers[: len(above)], ways, [(lower, above)]), (above, ways, [(lower, above)])]
-            self._cumulants[species] = self._gathered(len(powers), parts)
-        return self._cumulants[species]
+    def _add_cumulants(self, wanted: Iterable[Combination]) -> None:
+        """Ordinary cumulants under the weighting, a degree at a time. Each species applies (1 + s) d/ds to K."""
+        index, known = self._layout.index, self._cumulants
+        below, column = np.arange(self._layout.index.count(index.order - 1)), self._layout.columns
+        for level in _by_degree({x[:k] for x in wanted for k in range(1, len(x) + 1)} - known.keys()):
+            entries = [
+                (target, column[j], weight.value)
+                for target, species in enumerate(level)
+                for j, weight in self._counts[species[-1]].weights.items()
+                if j in column and weight.value
+            ]
+            table, lower = np.array(entries).reshape(-1, 3), np.array([known[species[:-1]] for species in level])
+            targets = table[:, 0].astype(np.intp)
+            above, ways = index.raised(below, table[:, 1:2].astype(np.intp))
+            entry, power = np.nonzero(lower[targets[:, None], 0, above] != self._recorder.zero)
+            targets, above, weights = targets[entry], above[entry, power], table[entry, 2] * ways[entry, power]
+            sources = lower[targets, :, above]
+            terms = map(np.concatenate, ([targets] * 2, [power, above], [weights] * 2, [sources] * 2))
+            known.update(zip(level, self._gathered((len(level), len(index)), *terms), strict=True))
 
-    def _moment(self, species: Combination) -> np.ndarray:
-        """The weighted average of the product of these counts minus their unweighted means."""
-        if species not in self._moments:
-            *rest, last = species
-            parts = []
-            for taken, ways in taylor(Counter(rest), len(rest)):
-                cumulant = self._cumulant((*taken, last))
-                if not taken:
-                    cumulant = np.where(np.arange(cumulant.shape[1]) == 0, self._recorder.zero, cumulant)
-                parts.append(self._product(ways, cumulant, self._moment(combination(Counter(rest) - Counter(taken)))))
-            self._moments[species] = self._gathered(self._length, parts)
-        return self._moments[species]
+    def _add_moments(self, wanted: Iterable[Combination]) -> None:
+        """The weighted averages of the products of counts minus their unweighted means. All lower ones are `wanted`."""
+        known = self._moments
+        levels = _by_degree({*wanted} - known.keys())
+        self._add_cumulants(species for level in levels for species in level)
+        for level in levels:
+            if len(level[0]) == 1:  # the cumulant itself, less the mean
+                centred = np.array([self._cumulants[species][:, : self._length] for species in level])
+                centred[:, :, 0] = self._recorder.zero
+                known.update(zip(level, centred, strict=True))
+                continue
+            entries = [
+                (
+                    target,
+                    ways,
+                    known[taken] if len(taken) == 1 else self._cumulants[taken][:, : self._length],
+                    known[rest],
+                )
+                for target, species in enumerate(level)
+                for ways, taken, rest in _recursion(species)
+            ]
+            known.update(zip(level, self._products(entries, len(level)), strict=True))
+
+    def _powers_of(self, formula: Expr) -> tuple[list[int], list[Combination]]:
+        """The random species of a formula, and the products of them that its polynomial has."""
+        species = [i for i in self._random if self._layout.model.species[i] in formula.symbols]
+        powers = _powers(len(species), self._rules.top) if species else []
+        return species, [tuple(map(species.__getitem__, power)) for power in powers]
+
+
+def _by_degree(combinations: Iterable[Combination]) -> list[list[Combination]]:
+    return [list(level) for _, level in itertools.groupby(sorted(sorted(combinations), key=len), len)]
+
+
+@functools.lru_cache(maxsize=4096)
+def _recursion(species: Combination) -> list[tuple[int, Combination, Combination]]:
+    """A moment as a sum of multiples of a cumulant that holds its last species, times the moment of the rest."""
+    rest = Counter(species[:-1])
+    return [
+        (ways, (*taken, species[-1]), combination({i: n - taken.count(i) for i, n in rest.items()}))
+        for taken, ways in taylor(rest, len(species))
+    ]
 
 
 @functools.cache

@@ -1,5 +1,6 @@
 """The moments of some species up to an order, numbered by the combinatorial number system."""
 
+import functools
 import math
 from collections import Counter
 from functools import cached_property
@@ -7,6 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from ..formulas.polynomial import Combination
+
+KEPT_UP_TO = 5_000  # moments; the tables of a larger index take much memory, and a small share of a build's time
 
 
 def moment_count(species: int, order: int) -> int:
@@ -24,6 +27,7 @@ class MomentIndex:
         self.species, self.order = species, order
         steps = [[math.comb(s + species - j - 1, species - j) for s in range(order + 2)] for j in range(species)]
         self._steps = np.array(steps, dtype=np.int64).reshape(species, order + 2)
+        self._products: dict[tuple[tuple[int, ...], int], tuple[np.ndarray, list[np.ndarray]]] = {}
 
     def __len__(self) -> int:
         return self.count(self.order)
@@ -80,6 +84,33 @@ class MomentIndex:
                     ways /= j
         return ways
 
+    def raised(self, ranks: np.ndarray, molecules: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For each row of molecules b, and each w of these ranks (columns): the rank of w + b, and (w + b)! / w!."""
+        exponents, successors = self._below_top
+        ways = np.ones((len(molecules), len(ranks)))
+        for species in molecules.T[:, :, None]:
+            ways *= exponents[species, ranks] + 1
+            ranks = successors[species, ranks]
+        return ranks, ways
+
+    @cached_property
+    def powers(self) -> np.ndarray:
+        """The rank of each species (rows) on its own, to each power from 1 up."""
+        return np.cumsum(self._steps[:, 1:-1], axis=0)
+
+    def products(self, tops: tuple[int, ...], top: int) -> tuple[np.ndarray, list[np.ndarray]]:
+        """Each w up to the order `top`, once for every way to write it as a sum of moments up to the orders `tops`."""
+        if (tops, top) not in self._products:
+            w = np.arange(self.count(top) if tops else 1)
+            summands = [w] if tops else []
+            for most in tops[:-1]:
+                which, a, b = self.splits(summands[-1])
+                which, a, b = (x[a < self.count(most)] for x in (which, a, b))
+                w, summands = w[which], [*(summand[which] for summand in summands[:-1]), a, b]
+            inside = summands[-1] < self.count(tops[-1]) if tops else slice(None)
+            self._products[tops, top] = w[inside], [summand[inside] for summand in summands]
+        return self._products[tops, top]
+
     def splits(self, ranks: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Every way to write each of these moments as a + b: its position in `ranks`, and the ranks of a and b."""
         sums = self._tail_sums(ranks)
@@ -107,3 +138,11 @@ class MomentIndex:
         for order in range(1, self.order):
             copies[order] += np.where(species[order] == species[order - 1], copies[order - 1], 0)
         return species, copies
+
+
+_kept = functools.lru_cache(maxsize=64)(MomentIndex)
+
+
+def index_of(species: int, order: int) -> MomentIndex:
+    """Networks of one size share a small index, and so the tables that it has worked out."""
+    return (_kept if moment_count(species, order) <= KEPT_UP_TO else MomentIndex)(species, order)

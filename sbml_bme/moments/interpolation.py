@@ -9,7 +9,7 @@ import numpy as np
 
 from ..formulas.expression import ZERO, maximum, symbol
 from .index import MomentIndex, moment_count
-from .tape import Recorder
+from .tape import Rates, Recorder, Template
 
 MAX_DEGREE = 8  # beyond, the points reach so far that rounding costs more than the degree gains
 LEAST_SPREAD = 1e-4  # of the mean; closer points would lose the differences of a law in its rounding
@@ -31,23 +31,9 @@ class Rules:
     """For each degree: the points for each species in each state, and the weights that give its coefficients."""
 
     def __init__(self, recorder: Recorder, means: np.ndarray, variances: np.ndarray, top: int) -> None:
-        self.top = top
-        self.points = np.full((top + 1, top + 1, *means.shape), recorder.zero)  # by degree and point
-        self.weights = np.full((top + 1, *self.points.shape), recorder.zero)  # by degree, power and point
-        x = self.points[0, 0] = recorder.formula(maximum(_MEAN, ZERO), {"mean": means})
-        self.weights[0, 0, 0] = 0
-        if not top:
-            return
-        moments = {"mean": x, "variance": recorder.formula(maximum(_VARIANCE, ZERO), {"variance": variances})}
-        excess = recorder.formula(maximum(_VARIANCE - _MEAN, ZERO) / (_MEAN + TRACE), moments)
-        spread = recorder.sum((1.0, moments["variance"]), (LEAST_SPREAD**2, x, x))
-        for level in range(1, top + 1):
-            points = recorder.sum((1.0, x), (1.0, _gauss_offsets(recorder, level + 1, spread, excess)))
-            # Between 0 and 1 a law may do anything, and no count is there. So a point under 1/2 moves to 0.
-            lowered = maximum(_LOWEST * 2 - 1, ZERO) - maximum(_LOWEST - 1, ZERO)
-            points = np.concatenate([recorder.formula(lowered, {"lowest": points[:1]}), points[1:]])
-            self.points[level, : level + 1] = points
-            self.weights[level, : level + 1, : level + 1] = _lagrange(recorder, recorder.sum((1, points), (-1, means)))
+        template, points, weights = _rules(top)
+        place = recorder.inlined(template, [means, variances])
+        self.top, self.points, self.weights = top, place[points], place[weights]
 
     def coefficients(self, recorder: Recorder, values: np.ndarray, species: np.ndarray) -> np.ndarray:
         """From a law's values at `grid`, its coefficients of the powers of count minus mean, in order of rank."""
@@ -61,6 +47,28 @@ class Rules:
         """The counts at which a law of these species is needed: by species, point and state."""
         levels, points = _sparse_rule(len(species), self.top)[0]
         return np.asarray(self.points[levels, points, species[:, None]])
+
+
+@functools.cache
+def _rules(top: int) -> tuple[Template, np.ndarray, np.ndarray]:
+    """For one mean and variance: the points by degree and point, and the weights by degree, power and point."""
+    recorder, (mean, variance) = Recorder(2, Rates()), np.arange(1, 3).reshape(2, 1, 1)
+    points = np.full((top + 1, top + 1, 1, 1), recorder.zero)
+    weights = np.full((top + 1, *points.shape), recorder.zero)
+    x = points[0, 0] = recorder.formula(maximum(_MEAN, ZERO), {"mean": mean})
+    weights[0, 0, 0] = 0
+    if top:
+        moments = {"mean": x, "variance": recorder.formula(maximum(_VARIANCE, ZERO), {"variance": variance})}
+        excess = recorder.formula(maximum(_VARIANCE - _MEAN, ZERO) / (_MEAN + TRACE), moments)
+        spread = recorder.sum((1.0, moments["variance"]), (LEAST_SPREAD**2, x, x))
+    for level in range(1, top + 1):
+        own = recorder.sum((1.0, x), (1.0, _gauss_offsets(recorder, level + 1, spread, excess)))
+        # Between 0 and 1 a law may do anything, and no count is there. So a point under 1/2 moves to 0.
+        lowered = maximum(_LOWEST * 2 - 1, ZERO) - maximum(_LOWEST - 1, ZERO)
+        own = points[level, : level + 1] = np.concatenate([recorder.formula(lowered, {"lowest": own[:1]}), own[1:]])
+        weights[level, : level + 1, : level + 1] = _lagrange(recorder, recorder.sum((1, own), (-1, mean)))
+    tape = recorder.tape
+    return Template(tape.terms, tape.op, tape.end, recorder.rates.formulas), points[..., 0, 0], weights[..., 0, 0]
 
 
 def _gauss_offsets(recorder: Recorder, count: int, variance: np.ndarray, excess: np.ndarray) -> np.ndarray:

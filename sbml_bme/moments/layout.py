@@ -52,10 +52,15 @@ class Layout:
         return self.index.order > 1 or not self.closed
 
     @cached_property
+    def columns(self) -> dict[int, int]:
+        """The place of each closed species among them."""
+        return {i: k for k, i in enumerate(self.closed)}
+
+    @cached_property
     def pairs(self) -> np.ndarray:
         """The rank of each second moment, by its two closed species."""
-        size = len(self.closed)
-        return np.array([self.index.shifted(1, (j,))[1:] for j in range(size)], dtype=int).reshape(size, size)
+        species = np.arange(len(self.closed))
+        return self.index.raised(1 + species, species[:, None])[0].astype(int)
 
     @cached_property
     def is_plain(self) -> bool:
@@ -85,6 +90,8 @@ class Layout:
 
     def expanded(self, quantity: Observable) -> Observable:
         """The quantity in terms of the exact and the closed species."""
+        if self.substitutions.keys().isdisjoint(quantity.weights):
+            return Observable(quantity.offset, dict(sorted(quantity.weights.items())))
         offset, weights = [quantity.offset], dict[int, list[Expr]]()
         for i, weight in quantity.weights.items():
             law = self.substitutions.get(i, Observable(number(0), {i: ONE}))
@@ -119,7 +126,7 @@ class Layout:
             for i, x in zip(self.closed, counts, strict=True)
         ]
         if self.logarithmic:
-            return self._logarithm_of(dict(enumerate(range(1, len(counts) + 1)))), (ONE, *counts)
+            return self._logarithm(), (ONE, *counts)
         # C(x, v) is a product with one factor for each molecule of v. For a Poisson count it is x^v / v!.
         order, poisson = self.index.order, self.model.poisson_start
         formulas = [ONE, *((x if poisson else x - (k - 1)) / k for x in counts for k in range(1, order + 1))]
@@ -142,14 +149,11 @@ class Layout:
         terms, formulas = self.start
         return terms.sums(np.ones(1), np.array(evaluate_all(formulas, values)), 1 + self.size)[1:]
 
-    def _logarithm_of(self, counts: Mapping[int, int]) -> Terms:
-        """x log(1 + s) for fixed counts x, or x s for Poisson ones. Each x is given as the factor that holds it."""
-        top = 1 if self.model.poisson_start else self.index.order
-        return Terms.of(
-            (self.index.rank((j,) * k), 0, (-1) ** (k - 1) / k, [x])
-            for j, x in counts.items()
-            for k in range(1, top + 1)
-        )
+    def _logarithm(self) -> Terms:
+        """x log(1 + s) for fixed counts x, or x s for Poisson ones. The factors from 1 up hold them."""
+        powers = np.arange(1, 2 if self.model.poisson_start else self.index.order + 1)
+        counts = np.arange(1, len(self.closed) + 1)[:, None]
+        return Terms.of([(self.index.powers[:, : len(powers)], 0, (-1.0) ** (powers - 1) / powers, [counts])])
 
     def jump(self, given: Mapping[int, Dose]) -> tuple[Terms, tuple[Expr, ...]]:
         """The variables after doses, as terms in those before, with rates in the `dose_id` of the closed species."""

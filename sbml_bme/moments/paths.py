@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections import Counter
 from collections.abc import Iterable, Mapping
@@ -48,6 +49,7 @@ def taylor(powers: Mapping[int, int], order: int) -> list[tuple[Combination, int
     return terms
 
 
+@functools.lru_cache(maxsize=1024)
 def _choose(n: int, k: int) -> int:
     return math.comb(n, k) if n >= 0 else (-1) ** k * math.comb(k - n - 1, k)
 
@@ -56,8 +58,13 @@ Flow = list[tuple[Expr, int]]  # rates with their weights; planning needs no mor
 
 
 def summed(flow: Flow) -> Expr:
-    terms = [rate if weight == 1 else rate * weight for rate, weight in flow]
+    terms = [rate if weight == 1 else _scaled(rate, weight) for rate, weight in flow]
     return terms[0] if len(terms) == 1 else add(terms)
+
+
+@functools.lru_cache(maxsize=1024)  # a rate has few distinct weights, at any order
+def _scaled(rate: Expr, weight: int) -> Expr:
+    return rate * weight
 
 
 def flows(
@@ -66,20 +73,28 @@ def flows(
     """For each pair (n, u): the sum over the paths n -> m of rate * (gain * C(m, u) - loss * C(n, u))."""
     sums: dict[tuple[Combination, Combination], Flow] = {}
     for path in paths:
-        n = Counter(path.reactants)
-        m = {i: n[i] + path.change.get(i, 0) for i in (*n, *path.change)}
-        weights = {u: gain * ways for u, ways in taylor(m, order)}
-        for u, ways in taylor(n, order):
-            weights[u] = weights.get(u, 0) - loss * ways
-        for u, weight in weights.items():
-            if weight:
-                sums.setdefault((path.reactants, u), []).append((path.rate, weight))
+        m, weights = _weights(path.reactants, tuple(path.change.items()), order, gain, loss)
+        for pair, weight in weights:
+            sums.setdefault(pair, []).append((path.rate, weight))
         # A random yield multiplies (1+s)^m by its own generating function.
-        for extra, _ in taylor(dict.fromkeys(path.yields, order), order)[1:] if gain else ():
+        for extra, _ in taylor(dict.fromkeys(path.yields, order), order)[1:] if gain and path.yields else ():
             rate = path.rate * multiply(path.yields[i].moment(k) for i, k in Counter(extra).items())
             for u, ways in taylor(m, order - len(extra)) if rate != ZERO else ():
                 sums.setdefault((path.reactants, tuple(sorted(u + extra))), []).append((rate, gain * ways))
     return sums
+
+
+@functools.lru_cache(maxsize=4096)  # a truncation is often planned more than once
+def _weights(
+    reactants: Combination, change: tuple[tuple[int, int], ...], order: int, gain: int, loss: int
+) -> tuple[dict[int, int], list[tuple[tuple[Combination, Combination], int]]]:
+    """A path's products, and its weight for each pair that has one."""
+    n = {i: reactants.count(i) for i in reactants}
+    m = n | {i: n.get(i, 0) + step for i, step in change}
+    weights = {u: gain * ways for u, ways in taylor(m, order)}
+    for u, ways in taylor(n, order):
+        weights[u] = weights.get(u, 0) - loss * ways
+    return m, [((reactants, u), weight) for u, weight in weights.items() if weight]
 
 
 def needed_law(model: BareNetwork, reaction: Reaction) -> Expr:

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from ..formulas.expression import ONE, ZERO, Expr, apply, extreme, multiply, symbol
 from .operations import OPS, TIMES
-from .terms import Block, Terms, shape_of
+from .terms import Block, Terms
 
 WIDTH = 3
 DERIVED = 2**30  # marks the number of a derived rate until the formulas before it have been counted
@@ -46,9 +46,10 @@ class Tape:
 
     @staticmethod
     def of(blocks: Sequence[Block], ops: Sequence[ArrayLike], start: int, end: int) -> Tape:
-        terms = Terms.of(blocks, WIDTH)
-        sizes = [math.prod(shape_of(block)) for block in blocks]
-        op = np.concatenate([np.full(size, x, dtype=np.uint8) for x, size in zip(ops, sizes, strict=True)])
+        # The operations ride along as one more factor.
+        padded = [(*b[:3], [*b[3], *[0] * (WIDTH - len(b[3])), op]) for b, op in zip(blocks, ops, strict=True)]
+        terms = Terms.of(padded, WIDTH + 1)
+        terms, op = replace(terms, factors=terms.factors[:WIDTH]), terms.factors[WIDTH].astype(np.uint8)
         kept = np.flatnonzero((op != TIMES) | (terms.factors != start).all(axis=0))
         kept = kept[np.argsort(terms.row[kept], kind="stable")]
         return Tape(terms[kept], op[kept], start, end)
@@ -72,7 +73,7 @@ class Tape:
     def restricted(self, keep: np.ndarray) -> Tape:
         """The tape on the marked positions, with all others taken as zero."""
         positions, start = positions_of(keep), int(keep[: self.start].sum())
-        terms = replace(self.terms, row=positions[self.terms.row], factors=positions[self.terms.factors])
+        terms = replace(self.terms, row=positions.take(self.terms.row), factors=positions.take(self.terms.factors))
         kept = (terms.row >= 0) & ((self.op != TIMES) | (terms.factors >= 0).all(axis=0))
         terms = terms[kept]
         terms.factors[terms.factors < 0] = start
@@ -92,10 +93,10 @@ class Rates:
         self._numbers = {ONE: 0}
 
     def __call__(self, formula: Expr) -> int:
-        if formula not in self._numbers:
-            self._numbers[formula] = len(self.formulas)
+        number = self._numbers.setdefault(formula, len(self.formulas))
+        if number == len(self.formulas):
             self.formulas.append(formula)
-        return self._numbers[formula]
+        return number
 
     def resolved(self, terms: Terms) -> Terms:
         """The terms with their derived rates numbered after the formulas."""
@@ -109,7 +110,7 @@ class Recorder:
     def __init__(self, variables: int, rates: Rates) -> None:
         self.rates, self.zero, self.end = rates, 1 + variables, 2 + variables
         self._blocks: list[Block] = []
-        self._ops: list[int] = []
+        self._ops: list[ArrayLike] = []
 
     @property
     def tape(self) -> Tape:
@@ -136,43 +137,84 @@ class Recorder:
         self.add(rows, 1.0, *args, rate=rate, op=OPS.index(op))
         return rows
 
+    def inlined(self, template: Template, inputs: Sequence[ArrayLike]) -> np.ndarray:
+        """Copy a template for each set of inputs. Gives where each of its positions (first axis) has gone."""
+        shape, terms, zero = np.broadcast(0, *inputs).shape, template.terms, 1 + len(inputs)
+        place = np.empty((template.end, *shape), dtype=np.int32)
+        for k, positions in enumerate((0, *inputs, self.zero)):
+            place[k] = positions
+        if template.end > zero + 1:
+            place[zero + 1 :] = self.new(template.end - zero - 1, *shape)
+            flat, rates = place.reshape(template.end, -1), np.array([*map(self.rates, template.rates)])
+            factors = list(flat[terms.factors])
+            self._blocks.append((flat[terms.row], rates[terms.rate, None], terms.multiplier[:, None], factors))
+            self._ops.append(template.op[:, None])
+        return place
+
     def formula(self, expr: Expr, variables: Mapping[str, ArrayLike]) -> np.ndarray:
         """The value of a formula, given the positions of its variables. What holds none of them becomes a rate."""
-        known: dict[Expr, Any] = {symbol(name): positions for name, positions in variables.items()}
+        names = tuple(name for name in variables if name in expr.symbols)
+        template, result = _template_of(expr, names)
+        found = np.asarray(self.inlined(template, [variables[name] for name in names])[result])
+        if len(names) == len(variables):
+            return found
+        return np.broadcast_to(found, np.broadcast_shapes(*{*map(np.shape, variables.values())}))
 
-        def is_fixed(part: Expr) -> bool:
-            return part.symbols.isdisjoint(variables)
 
-        def term(part: Expr) -> tuple[int, list[Any]]:
-            args = part.args if part.op == "times" and not is_fixed(part) else (part,)
-            factors = [value(arg) for arg in args if not is_fixed(arg)]
-            while len(factors) > WIDTH:
-                factors = [self.apply("times", *factors[:WIDTH]), *factors[WIDTH:]]
-            return self.rates(multiply(filter(is_fixed, args))), factors
+@dataclass(frozen=True, eq=False)
+class Template:
+    """A piece of tape that is written once and copied often. Its inputs are its variables."""
 
-        def worked_out(part: Expr) -> Any:
-            op, args = part.op, part.args
-            if op in ("plus", "times") or is_fixed(part):
-                terms = [term(arg) for arg in (args if op == "plus" and not is_fixed(part) else (part,))]
-                rows = self.new(*np.broadcast_shapes(*{np.shape(x) for _, factors in terms for x in factors}))
-                for rate, factors in terms:
-                    self.add(rows, 1.0, *factors, rate=rate)
-                return rows
-            if op in _REWRITTEN:
-                return value(_REWRITTEN[op](*args))
-            if op != "piecewise":
-                return self.apply(op, *map(value, args))
-            if extreme(part) == "max" and args[2] == ZERO:  # simulators stop at every piecewise, but not at abs
-                return self.sum((0.5, value(args[0])), (0.5, self.apply("abs", value(args[0]))))
-            rest = args[2] if len(args) == 3 else Expr(op, args[2:])
-            return self.apply("mix", value(args[1]), value(args[0]), value(rest))
+    terms: Terms
+    op: np.ndarray
+    end: int
+    rates: Sequence[Expr]
 
-        def value(part: Expr) -> Any:
-            if part not in known:
-                known[part] = 0 if part == ONE else self.zero if part == ZERO else worked_out(part)
-            return known[part]
 
-        return np.broadcast_to(value(expr), np.broadcast_shapes(*{*map(np.shape, variables.values())}))
+@functools.lru_cache(maxsize=512)  # each order asks for the same laws
+def _template_of(expr: Expr, variables: tuple[str, ...]) -> tuple[Template, int]:
+    """That of a formula, and the position of its value."""
+    zero, rates, lines = 1 + len(variables), Rates(), list[tuple[int, ...]]()
+    known, end = {ONE: 0, ZERO: zero} | {symbol(name): k for k, name in enumerate(variables, 1)}, zero + 1
+
+    def written(op: str, *terms: tuple[int, list[int]], halves: int = 2) -> int:
+        nonlocal end
+        lines.extend((end, OPS.index(op), rate, halves, *(*factors, 0, 0, 0)[:WIDTH]) for rate, factors in terms)
+        end += 1
+        return end - 1
+
+    def is_fixed(part: Expr) -> bool:
+        return part.symbols.isdisjoint(variables)
+
+    def term(part: Expr) -> tuple[int, list[int]]:
+        args = part.args if part.op == "times" and not is_fixed(part) else (part,)
+        factors, fixed = [value(arg) for arg in args if not is_fixed(arg)], [*filter(is_fixed, args)]
+        while len(factors) > WIDTH:
+            factors = [written("times", (0, factors[:WIDTH])), *factors[WIDTH:]]
+        return rates(multiply(fixed)) if fixed else 0, factors
+
+    def worked_out(part: Expr) -> int:
+        op, args = part.op, part.args
+        if op in ("plus", "times") or is_fixed(part):
+            return written("times", *map(term, args if op == "plus" and not is_fixed(part) else (part,)))
+        if op in _REWRITTEN:
+            return value(_REWRITTEN[op](*args))
+        if op != "piecewise":
+            return written(op, (0, [*map(value, args)]))
+        if extreme(part) == "max" and args[2] == ZERO:  # simulators stop at every piecewise, but not at abs
+            inner = [value(args[0])]
+            return written("times", (0, inner), (0, [written("abs", (0, inner))]), halves=1)
+        rest = args[2] if len(args) == 3 else Expr(op, args[2:])
+        return written("mix", (0, [value(args[1]), value(args[0]), value(rest)]))
+
+    def value(part: Expr) -> int:
+        if (position := known.get(part)) is None:
+            position = known[part] = worked_out(part)
+        return position
+
+    result = value(expr)
+    columns = np.array(lines, dtype=np.intp).reshape(-1, 4 + WIDTH).T
+    return Template(Terms(columns[0], columns[2], columns[3] / 2, columns[4:]), columns[1], end, rates.formulas), result
 
 
 # Conditions are numbers from 0 to 1, so that they can also hold in part.

@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -30,9 +30,8 @@ class Terms:
         return Terms, (self.row, self.rate, self.multiplier, self.factors)
 
     def __getitem__(self, chosen: np.ndarray) -> Terms:
-        return Terms(
-            self.row[chosen], self.rate[chosen], self.multiplier[chosen], np.ascontiguousarray(self.factors[:, chosen])
-        )
+        at = np.flatnonzero(chosen) if chosen.dtype == bool else chosen
+        return Terms(self.row.take(at), self.rate.take(at), self.multiplier.take(at), self.factors.take(at, axis=1))
 
     @staticmethod
     def of(blocks: Iterable[Block], width: int = 1) -> Terms:
@@ -42,9 +41,13 @@ class Terms:
         width = max([width, *(len(block[3]) for block in blocks)])
         rows, rates = np.empty((2, ends[-1]), dtype=np.int32)
         terms = Terms(rows, rates, np.empty(ends[-1]), np.zeros((width, ends[-1]), dtype=np.int32))
+        columns = (rows, rates, terms.multiplier, *terms.factors)
         for (*head, factors), shape, start, end in zip(blocks, shapes, ends, ends[1:], strict=False):
-            for column, values in zip((rows, rates, terms.multiplier, *terms.factors), (*head, *factors), strict=False):
-                column[start:end].reshape(shape)[...] = values
+            for column, values in zip(columns, (*head, *factors), strict=False):
+                if isinstance(values, int | float):
+                    column[start:end] = values
+                else:
+                    column[start:end].reshape(shape)[...] = values
         return terms
 
     @property
@@ -62,7 +65,7 @@ class Terms:
 
     def renumbered(self, positions: np.ndarray) -> Terms:
         """The terms with z rearranged. Those that touch a position sent to -1 are left out."""
-        terms = replace(self, row=positions[self.row], factors=positions[self.factors])
+        terms = Terms(positions.take(self.row), self.rate, self.multiplier, positions.take(self.factors))
         return terms[(terms.row >= 0) & (terms.factors >= 0).all(axis=0)]
 
 

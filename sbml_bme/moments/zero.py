@@ -13,7 +13,7 @@ from ..network.reactions import Reaction
 from ..runtime.budget import Budget
 from ..runtime.errors import ModelError, SolverError
 from .equations import Equations, Plan, Truncation
-from .index import MomentIndex, moment_count
+from .index import MomentIndex, index_of, moment_count
 from .layout import Layout
 from .paths import flows, needed_law, summed
 from .reduction import paths_of
@@ -32,7 +32,7 @@ def plan(model: BareNetwork, truncation: Truncation, budget: Budget) -> Plan:
     reach = [order - max(len(n), len(u)) for n, u in rates]  # the order up to which w runs
 
     def build() -> Equations:
-        index = MomentIndex(species, order)
+        index = index_of(species, order)
         columns = {n: (index.shifted(order - len(n), n), index.ways(order - len(n), n)) for n in {n for n, _ in rates}}
         blocks: list[Block] = []
         for rate, ((n, u), top) in enumerate(zip(rates, reach, strict=True), 1):
