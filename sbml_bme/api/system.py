@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -225,7 +225,7 @@ def solved(system: System, times: Any, outputs: Sequence[str] | None, budget: Bu
 def result_of(solution: BareResult) -> Result:
     if solution.problems:
         warn(" ".join([verdict(solution), *solution.problems]))
-    result = Result(**{field.name: getattr(solution, field.name) for field in fields(BareResult)})
+    result = object.__new__(Result)
     vars(result).update(vars(solution))  # with what its checks have worked out
     return result
 

@@ -30,15 +30,22 @@ def _enclose(expr: Expr, bounds: Mapping[str, Interval]) -> Interval:
 def _corners(op: str, *args: Interval) -> Interval:
     """The bounds of an operation that is monotonic in each of its one or two arguments."""
     function = OPERATIONS[op]
-    corners = [function(*corner) for corner in itertools.product(*args)]
+    corners = [function(*corner) for corner in itertools.product(*(x[:1] if x[0] is x[1] else x for x in args))]
     return functools.reduce(np.fmin, corners), functools.reduce(np.fmax, corners)
 
 
+def _sum(*args: Interval) -> Interval:
+    low = OPERATIONS["plus"](*[x[0] for x in args])
+    return low, low if all(x[0] is x[1] for x in args) else OPERATIONS["plus"](*[x[1] for x in args])
+
+
 def _spans_zero(x: Interval) -> Any:
-    return np.less(x[0], 0) & np.greater(x[1], 0)
+    return False if x[0] is x[1] else np.less(x[0], 0) & np.greater(x[1], 0)
 
 
 def _unbounded_where(condition: Any, x: Interval) -> Interval:
+    if not np.count_nonzero(condition):
+        return x
     return np.where(condition, -np.inf, x[0]), np.where(condition, np.inf, x[1])
 
 
@@ -65,8 +72,9 @@ def _wave(op: str, crest: float) -> Callable[[Interval], Interval]:
 
 def _power(base: Interval, exponent: Interval) -> Interval:
     low, high = _corners("power", base, exponent)
-    low = np.where(_spans_zero(base), np.fmin(low, 0.0), low)
-    return _unbounded_where(_spans_zero(base) & np.less(exponent[0], 0), (low, high))
+    if not np.count_nonzero(spans := _spans_zero(base)):
+        return low, high
+    return _unbounded_where(spans & np.less(exponent[0], 0), (np.where(spans, np.fmin(low, 0.0), low), high))
 
 
 def _equal(x: Interval, y: Interval) -> Interval:
@@ -88,7 +96,7 @@ def _piecewise(*args: Interval) -> Interval:
 
 
 _RULES: dict[str, Callable[..., Interval]] = {
-    "plus": lambda *args: (OPERATIONS["plus"](*[x[0] for x in args]), OPERATIONS["plus"](*[x[1] for x in args])),
+    "plus": _sum,
     "times": lambda *args: functools.reduce(lambda x, y: _corners("times", x, y), args),
     "divide": lambda x, y: _unbounded_where(_spans_zero(y), _corners("divide", x, y)),
     "power": _power,

@@ -160,7 +160,7 @@ class Averages:
         recorder, states = self._recorder, len(self._cumulants[()])
         is_filled, series = np.zeros(shape, dtype=bool), np.full((*shape, states), recorder.zero, dtype=np.int32)
         is_filled[targets, powers] = True
-        series[is_filled] = recorder.new(np.count_nonzero(is_filled), states)
+        series[is_filled] = recorder.new(int(np.count_nonzero(is_filled)), states)
         recorder.add(series[targets, powers], weights[:, None], *factors)
         return series.transpose(0, 2, 1)
 

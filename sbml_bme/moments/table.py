@@ -29,6 +29,10 @@ class Table:
     terms: Terms
     working: Tape | None = None
 
+    def __reduce__(self) -> tuple[type[Table], tuple[int, Terms, Tape | None]]:
+        # What the solvers keep with a table holds addresses, which mean nothing in another process.
+        return Table, (self.size, self.terms, self.working)
+
     @cached_property
     def tape(self) -> Tape:
         return self.working if self.working is not None else Tape.empty(1 + self.size)
@@ -38,11 +42,11 @@ class Table:
         """The length of z."""
         return self.tape.end
 
-    @property
+    @cached_property
     def is_linear(self) -> bool:
         return len(self.terms.factors) == 1 and not self.tape
 
-    @property
+    @cached_property
     def term_count(self) -> int:
         return len(self.terms) + len(self.tape)
 
@@ -101,12 +105,14 @@ class Table:
 
     def _downstream(self, alive: np.ndarray, live_rates: np.ndarray) -> np.ndarray:
         """The same for a linear table, as a search of its graph."""
-        from scipy.sparse import csgraph, csr_array
+        from scipy.sparse import coo_array, csgraph
 
         terms = self.terms if live_rates.all() else self.terms[live_rates[self.terms.rate]]
         roots = np.flatnonzero(alive).astype(np.int32)
         edges = np.append(terms.factors[0], 0 * roots), np.append(terms.row, roots)
-        graph = csr_array((np.ones(len(edges[0])), edges), shape=(self.length, self.length))
+        whole = coo_array((np.ones(len(edges[0])), edges), shape=(self.length, self.length))
+        whole.has_canonical_format = True  # spares it the sorting and merging of edges, which a search does not need
+        graph = whole.tocsr()
         alive[csgraph.breadth_first_order(graph, 0, return_predecessors=False)] = True
         return alive
 

@@ -167,6 +167,22 @@ def gradients(
     return data[:end], columns[:end], starts
 
 
+def depths(row: np.ndarray, factors: np.ndarray, length: int) -> tuple[np.ndarray, np.ndarray]:
+    """For each term: the longest chain of working values that it waits for, and how many of its row come before it."""
+    depth, turn = np.zeros((2, len(row)), dtype=np.int64)
+    _fill_depths(row, factors, depth, turn, np.zeros(length, dtype=np.int64))
+    return depth, turn
+
+
+@kernel()
+def _fill_depths(row: np.ndarray, factors: np.ndarray, depth: np.ndarray, turn: np.ndarray, ready: np.ndarray) -> None:
+    for k in range(len(row)):
+        depth[k] = max(ready[factors[0, k]], max(ready[factors[1, k]], ready[factors[2, k]]))
+        ready[row[k]] = max(ready[row[k]], depth[k] + 1)
+        if k and row[k] == row[k - 1]:
+            turn[k] = turn[k - 1] + 1
+
+
 @kernel()
 def mark_results(row: np.ndarray, op: np.ndarray, live: np.ndarray, factors: np.ndarray, marked: np.ndarray) -> None:
     """Mark each row that can differ from zero if the marked positions can."""

@@ -3,6 +3,7 @@
 Arrays are bare pointers there: flat, without a length, and much quicker to compile than Numba's own.
 """
 
+import ctypes
 from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar, get_args, get_type_hints
 
@@ -18,6 +19,7 @@ from numba.extending import (
     models,
     register_model,
 )
+from numpy.ctypeslib import as_ctypes_type
 
 Doubles = Annotated[np.ndarray, np.float64]
 Words = Annotated[np.ndarray, np.int64]
@@ -33,32 +35,47 @@ def apart(size: int, kind: Any = float) -> np.ndarray:
     return np.zeros(size + 2 * margin, kind)[margin:-margin]
 
 
+def where(array: np.ndarray) -> int:
+    """The address of an array's first number."""
+    try:
+        return ctypes.addressof(ctypes.c_char.from_buffer(array.data))  # several times quicker
+    except (TypeError, ValueError):  # it is empty, read-only or not in C's order
+        return int(array.ctypes.data)
+
+
 class Struct:
     """A subclass declares its fields as a dataclass does. Each takes eight bytes, and is 0 unless it is given."""
 
     _kinds: ClassVar[dict[str, Any]]
-    _layout: ClassVar[np.dtype]
+    _layout: ClassVar[Any]
     _arrays: ClassVar[dict[str, Any]]  # the type of their numbers
 
     def __init_subclass__(cls) -> None:
         hints = get_type_hints(cls, include_extras=True)
         cls._kinds = {name: hint for name, hint in hints.items() if not name.startswith("_")}
-        cls._layout = np.dtype([(name, np.int64 if get_args(kind) else kind) for name, kind in cls._kinds.items()])
         cls._arrays = {name: get_args(kind)[1] for name, kind in cls._kinds.items() if get_args(kind)}
+        fields = [(name, as_ctypes_type(np.int64 if get_args(kind) else kind)) for name, kind in cls._kinds.items()]
+        margin = ctypes.c_char * MARGIN
+        cls._layout = type(
+            "Layout", (ctypes.Structure,), {"_fields_": [("_before", margin), *fields, ("_after", margin)]}
+        )
 
     def __init__(self, offered: Mapping[str, Any], **given: Any) -> None:
         """Of what is `offered` it takes the fields that it has. An array is copied unless it is as declared."""
-        self._memory, self._kept = apart(len(self._kinds)).view(self._layout), []
-        for name, value in ({name: offered[name] for name in offered if name in self._kinds} | given).items():
-            held = value
+        self._memory, self._kept = self._layout(), dict[str, np.ndarray]()
+        self.address: int = ctypes.addressof(self._memory) + MARGIN
+        self.write(**{name: offered[name] for name in offered if name in self._kinds} | given)
+
+    def write(self, **given: Any) -> None:
+        for name, value in given.items():
             if pointed := self._arrays.get(name):
-                self._kept.append(np.ascontiguousarray(value, dtype=pointed))
-                held = self._kept[-1].ctypes.data
-            self._memory[name] = held
-        self.address: int = self._memory.ctypes.data
+                held = self._kept[name] = np.ascontiguousarray(value, pointed)
+                setattr(self._memory, name, where(held))
+            else:
+                setattr(self._memory, name, self._kinds[name](value))
 
     def read(self, name: str) -> Any:
-        return self._memory[name].item()
+        return getattr(self._memory, name)
 
 
 class _StructType(types.Type):

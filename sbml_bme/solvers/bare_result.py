@@ -21,6 +21,7 @@ from ..runtime.errors import ModelError, listed, unknown
 from .statistics import Statistics, variances_of
 
 Value = Any  # an array over time, or a float at the steady state
+Linear = tuple[Any, list[int], np.ndarray]
 
 
 def quantities(model: BareNetwork) -> dict[str, Observable]:
@@ -142,19 +143,19 @@ class BareResult:
         return np.array([number.get(name, -1) for name in self.names], dtype=int)
 
     @cached_property
-    def linear(self) -> dict[str, tuple[Any, list[int], np.ndarray]]:
+    def linear(self) -> dict[str, Linear]:
         """Each reported quantity's offset, its species, and their weights over time."""
-        length, known = 1 if self.times is None else len(self.times), quantities(self.model)
-        linear = {}
-        for name in self.names:
-            if name not in known:
-                continue
-            offset, *found = evaluate_all([known[name].offset, *known[name].weights.values()], self.values)
-            weights = np.empty((length, len(found)))
-            for k, weight in enumerate(found):
-                weights[:, k] = weight
-            linear[name] = offset, list(known[name].weights), weights
-        return linear
+        return {name: found for name in self.names if (found := self._linear(name))}
+
+    def _linear(self, name: str) -> Linear | None:
+        model, length = self.model, 1 if self.times is None else len(self.times)
+        if not (total := model.observables.get(name)):
+            return (0.0, [model.species.index(name)], np.ones((length, 1))) if name in model.species else None
+        offset, *found = evaluate_all([total.offset, *total.weights.values()], self.values)
+        weights = np.empty((length, len(found)))
+        for k, weight in enumerate(found):
+            weights[:, k] = weight
+        return offset, list(total.weights), weights
 
     def _formula(self, name: str) -> Expr:
         if name in self.model.formula_outputs:
@@ -189,8 +190,11 @@ class BareResult:
                 if np.isnan(self.statistics.covariance).any()
                 else self._average(x * y) - mean_x * mean_y
             )
-        (_, rows, left), (_, columns, right) = self.linear[a], self.linear[b]
-        return np.einsum("ti,tij,tj->t", left, self.statistics.covariance[:, rows][:, :, columns], right)
+        return self._between(self.linear[a], self.linear[b])
+
+    def _between(self, a: Linear, b: Linear) -> np.ndarray:
+        (_, rows, left), (_, columns, right) = a, b
+        return np.einsum("ti,tij,tj->t", left, self.statistics.covariance.take(rows, 1).take(columns, 2), right)
 
     @cached_property
     def raw(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -198,27 +202,36 @@ class BareResult:
         statistics, columns = self.statistics, self._columns
         parts = statistics.mean, variances_of(statistics), statistics.noise
         means, variances, noise = (part.take(columns, axis=-1).astype(float, copy=False) for part in parts)
-        for k, name in enumerate(self.names):
-            if columns[k] >= 0 and name not in self.model.observables:
-                continue
-            if (total := self.model.observables.get(name)) and not total.weights:  # a fixed species
-                means[:, k], variances[:, k], noise[k] = evaluate(total.offset, self.values), 0.0, 0.0
-                continue
-            if name in self.linear:
-                offset, species, weights = self.linear[name]
-                summed = offset + (weights * statistics.mean[:, species]).sum(axis=1)
-                means[:, k] = self.totals[name][0] if name in self.totals else summed
-                noise[k] = (np.abs(weights) @ np.sqrt(statistics.noise[species])).max() ** 2
+        totals, names = self.model.observables, self.names
+        others = [k for k, column in enumerate(columns.tolist()) if column < 0 or names[k] in totals]
+        if fixed := [k for k in others if names[k] in totals and not totals[names[k]].weights]:
+            variances[:, fixed] = noise[fixed] = 0.0
+            for k, value in zip(
+                fixed, evaluate_all((totals[names[k]].offset for k in fixed), self.values), strict=True
+            ):
+                means[:, k] = value
+        for k, name in ((k, names[k]) for k in others if k not in fixed):
+            if linear := self._linear(name):
+                offset, species, weights = linear
+                summed = offset + (weights * statistics.mean.take(species, axis=1)).sum(axis=1)
+                means[:, k], variances[:, k] = self.totals.get(name) or (summed, self._between(linear, linear))
+                noise[k] = (np.abs(weights) @ np.sqrt(statistics.noise.take(species))).max() ** 2
             else:
-                means[:, k] = self._average(self._formula(name))
+                means[:, k], variances[:, k] = self._average(self._formula(name)), self._covariance(name, name)
                 noise[k] = 1e-12 * np.abs(means[:, k]).max() ** 2
-            variances[:, k] = self._covariance(name, name)
         return means, variances, noise
+
+    @cached_property
+    def has_negatives(self) -> bool:
+        """Whether any mean or variance is under 0, if only by rounding."""
+        return bool(np.count_nonzero(np.fmin(*self.raw[:2]) < 0))
 
     @cached_property
     def table(self) -> tuple[np.ndarray, np.ndarray]:
         """Means and SDs by time and reported quantity. An SD is NaN where the variance is negative beyond rounding."""
         means, variances, _ = self.raw
+        if not self.has_negatives and not np.isnan(self.raw[2].sum() + variances.sum()):
+            return means.copy(), np.sqrt(variances)
         counted = self._columns >= 0
         means = np.where(counted & (means < 0) & (means >= -self.mean_noise - self.residue), 0.0, means)
         return means, np.sqrt(np.where(variances >= -self.variance_noise, np.maximum(variances, 0), np.nan))
@@ -240,7 +253,9 @@ class BareResult:
         return 1e-8 if self.times is None else 0.0
 
     def by_name(self, columns: np.ndarray) -> ByName:
-        return ByName(zip(self.names, map(self.shaped, columns.T), strict=True))
+        return ByName(
+            zip(self.names, columns.T if self.times is not None else map(self.shaped, columns.T), strict=True)
+        )
 
     @cached_property
     def mean(self) -> ByName:

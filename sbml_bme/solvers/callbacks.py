@@ -4,17 +4,20 @@ from typing import Any
 
 import numpy as np
 
-from ..moments.operations import PARTIAL
-from ..moments.tape_kernels import partial, run_terms
+from ..moments.operations import OPS, PARTIAL
+from ..moments.tape_kernels import operate, partial, run_terms
 from ..runtime.addresses import doubles, status_of, words
 from ..runtime.compiling import callback, kernel, part
-from ..runtime.structs import reader
+from ..runtime.structs import onward, reader
 from . import workspace as w
+from .schedule import MORE_FACTORS, ONE_FACTOR, THREE_FACTORS, TWO_FACTORS
 
 CRAWL, MOST_CRAWLING = 1e-11, 500  # a step's share of the time, and how many such steps in a row are a failure
 Pointer = np.ndarray  # indexed like an array, but without a length
+_DIVIDE, _ABS = OPS.index("divide"), OPS.index("abs")
 
-listing_at, system_at, gradients_at, run_at = map(reader, (w.Listing, w.System, w.Gradients, w.Run))
+listing_at, schedule_at, system_at = map(reader, (w.Listing, w.Schedule, w.System))
+gradients_at, run_at = map(reader, (w.Gradients, w.Run))
 
 
 @callback("int32(int64, int64, int64)")
@@ -39,40 +42,77 @@ def on_curve(curve: Pointer, time: float) -> float:
     return series[first] + x * b1 - b2
 
 
+@callback("int32(int64, int64, int64, int64)")
+def run_batch(address: int, op: int, first: int, last: int) -> int:
+    """Add up a batch of terms that apply one operation."""
+    system = system_at(address)
+    schedule = schedule_at(system.schedule)
+    z, row, weights, a = system.z, schedule.row, system.weights, schedule.factors
+    b, c = onward(a, schedule.count), onward(a, 2 * schedule.count)
+    if op == _DIVIDE:  # these two are so common that they are spared the call
+        for k in range(first, last):
+            z[row[k]] += weights[k] * (z[a[k]] / z[b[k]])
+    elif op == _ABS:
+        for k in range(first, last):
+            z[row[k]] += weights[k] * abs(z[a[k]])
+    elif op < PARTIAL:
+        for k in range(first, last):
+            z[row[k]] += weights[k] * operate(op, z[a[k]], z[b[k]], z[c[k]])
+    else:
+        for k in range(first, last):
+            z[row[k]] += weights[k] * partial(op % PARTIAL, op // PARTIAL - 1, z[a[k]], z[b[k]], z[c[k]])
+    return 0
+
+
 @part
-def _work_out(system: Any, time: float, y: Pointer) -> None:
-    """Bring the rates to a time, and z to these variables."""
-    time, rates, z = min(time, system.last), system.rates, system.z
-    if system.rate_tape and time != system.rates_at:
-        rates[system.time] = system.rates_at = time
-        for k in range(system.curve_count):
-            curve = words(system.curves[k])
-            rates[curve[w.PLACE]] = on_curve(curve, time)
-        status_of(system.run_tape, system.rate_tape, rates, rates)
-    for i in range(system.size):
-        z[1 + i] = y[i]
-    if system.tape:
-        status_of(system.run_tape, system.tape, rates, z)
+def _follow_time(system: Any, time: float) -> None:
+    rates = system.rates
+    rates[system.time] = system.rates_at = time
+    for k in range(system.curve_count):
+        curve = words(system.curves[k])
+        rates[curve[w.PLACE]] = on_curve(curve, time)
+    status_of(system.run_tape, system.rate_tape, rates, rates)
+    for k in range(system.moving_count):
+        term = system.moving[k]
+        system.weights[term] = rates[system.rate[term]] * system.multiplier[term]
 
 
 @callback("int32(int64, float64, int64, int64)")
-def slope(address: int, time: float, y: int, result: int) -> int:
-    system = system_at(address)
-    _work_out(system, time, doubles(y))
-    terms, rates, z, out = listing_at(system.terms), system.rates, system.z, doubles(result)
-    count, row, rate, multiplier, factors = terms.count, terms.row, terms.rate, terms.multiplier, terms.factors
-    width = terms.width
-    for i in range(system.size):
-        out[i] = 0.0
-    if width == 2:  # as for most networks; a known width spares a loop for each term
-        for k in range(count):
-            out[row[k] - 1] += rates[rate[k]] * multiplier[k] * z[factors[k]] * z[factors[count + k]]
-        return 0
-    for k in range(count):
-        value, at, end = rates[rate[k]] * multiplier[k], k, width * count
-        while at < end:
-            value, at = value * z[factors[at]], at + count
-        out[row[k] - 1] += value
+def slope(address: int, time: float, state: int, result: int) -> int:
+    """It leaves the rates at that time, and z at these variables."""
+    system, y, out = system_at(address), doubles(state), doubles(result)
+    if system.rate_tape and min(time, system.last) != system.rates_at:
+        _follow_time(system, min(time, system.last))
+    schedule = schedule_at(system.schedule)
+    size, length, count, z, first = system.size, system.length, schedule.count, system.z, 0
+    row, weights, a = schedule.row, system.weights, schedule.factors
+    b, c = onward(a, count), onward(a, 2 * count)
+    for i in range(size):
+        z[1 + i] = y[i]
+    for i in range(1 + size, length + size):
+        z[i] = 0.0
+    for batch in range(schedule.batch_count):
+        kind, last = schedule.batches[2 * batch], schedule.batches[2 * batch + 1]
+        if kind == ONE_FACTOR:
+            for k in range(first, last):
+                z[row[k]] += weights[k] * z[a[k]]
+        elif kind == TWO_FACTORS:
+            for k in range(first, last):
+                z[row[k]] += weights[k] * z[a[k]] * z[b[k]]
+        elif kind == THREE_FACTORS:
+            for k in range(first, last):
+                z[row[k]] += weights[k] * (z[a[k]] * z[b[k]] * z[c[k]])
+        elif kind == MORE_FACTORS:
+            for k in range(first, last):
+                value, at = weights[k], k
+                while at < schedule.width * count:
+                    value, at = value * z[a[at]], at + count
+                z[row[k]] += value
+        else:
+            status_of(system.run_batch, address, kind - MORE_FACTORS, first, last)
+        first = last
+    for i in range(size):
+        out[i] = z[length + i]
     return 0
 
 
@@ -80,7 +120,7 @@ def slope(address: int, time: float, y: int, result: int) -> int:
 def tape_gradients(address: int) -> int:
     """The derivative of each working value by each variable."""
     system, gradients = system_at(gradients_at(address).system), gradients_at(address).rows
-    tape, rates, z, size = listing_at(system.tape), system.rates, system.z, system.size
+    tape, rates, z, size = listing_at(gradients_at(address).tape), system.rates, system.z, system.size
     count, row, rate, factors, op = tape.count, tape.row, tape.rate, tape.factors, tape.op
     for i in range((system.length - size - 1) * size):
         gradients[i] = 0.0
@@ -110,10 +150,10 @@ def dense_jacobian(address: int, time: float, y: int, result: int) -> int:
     """By columns."""
     gradients = gradients_at(address)
     system, out = system_at(gradients.system), doubles(result)
-    _work_out(system, time, doubles(y))
-    if system.tape:
+    status_of(gradients.slope, gradients.system, time, y, result)
+    if gradients.tape:
         status_of(gradients.of_tape, address)
-    terms, rates, z, size = listing_at(system.terms), system.rates, system.z, system.size
+    terms, rates, z, size = listing_at(gradients.terms), system.rates, system.z, system.size
     count, factors, width = terms.count, terms.factors, terms.width
     for i in range(size * size):
         out[i] = 0.0

@@ -50,8 +50,14 @@ class Trajectory:
         self.problem, self.controls, self._report = problem, controls, report
         self.peaks = np.abs(problem.gauge.means(problem.initial))
         self._noise = np.zeros(len(problem.initial))
-        self._resize(np.maximum(self.peaks, 1.0) if sizes is None else sizes)
-        self._last_possible = 1 + self.peaks.max(initial=0)
+        if sizes is None:
+            first = problem.recalled(
+                ("tolerances", controls.tolerance), lambda: self._sized(np.maximum(self.peaks, 1.0))
+            )
+            self._sizes, self.tolerances, self._scale = first
+        else:
+            self._resize(sizes)
+        self._last_possible: float = 1 + max(self.peaks.tolist(), default=0)
         self._ceiling = controls.ceiling + self._last_possible  # a variable may count the room left below a capacity
         self._possible, self.steps, self._looked_at = True, 0, (0, 0.0)
         self._enter(0, problem.initial)
@@ -88,7 +94,7 @@ class Trajectory:
             y = terms.sums(rates, np.append(1.0, y), 1 + len(y))[1:]
         self._time, self._y, self._is_started, self._looked_at = 0.0, y, False, (self.steps, 0.0)
         self.dynamics = Dynamics(self.problem.table, stage)
-        self._stops = np.concatenate([stage.stops, [stage.end]]) - stage.start
+        self._stops = np.concatenate([stage.stops, (stage.end,)]) - stage.start
         self._stepper: Stepper | None = None
         controls = self.controls
         self._steppers = steppers(
@@ -139,9 +145,12 @@ class Trajectory:
         return self.controls.max_steps + 1 - self.steps
 
     def _resize(self, sizes: np.ndarray) -> None:
+        self._sizes, self.tolerances, self._scale = self._sized(sizes)
+
+    def _sized(self, sizes: np.ndarray) -> tuple[np.ndarray, tuple[float, np.ndarray], np.ndarray]:
+        """The sizes of the means, their tolerances, and the scale of each variable."""
         relative, absolute = self.problem.gauge.tolerances(sizes, self.controls.tolerance)
-        self._sizes, self.tolerances = sizes, (relative, np.maximum(absolute, self._noise))
-        self._scale = 1e4 * absolute / relative
+        return sizes, (relative, np.maximum(absolute, self._noise)), 1e4 * absolute / relative
 
     def _follow_the_means(self, stepper: Stepper) -> None:
         """Keep the tolerances to the sizes of the means. Stops if those have run away."""
@@ -225,4 +234,4 @@ def time_course(problem: Problem, times: np.ndarray, controls: Controls, wanted:
                 y = finer.through(times)
             except SolverError:
                 return Course(widened(y, kept), trajectory.steps, tiny)
-    return Course(widened(y, kept), trajectory.steps, np.zeros_like(tiny))
+    return Course(widened(y, kept), trajectory.steps, np.zeros(len(tiny), dtype=bool))

@@ -13,6 +13,7 @@ from ..moments.terms import Terms
 from ..runtime.machine import cores
 from . import workspace as w
 from .problem import Stage
+from .schedule import schedule_of
 
 DENSE_UP_TO = 150  # equations
 COMPILE_FROM = 3_000  # terms; below that, loading the compiled loops costs more than it saves
@@ -48,19 +49,25 @@ class Dynamics:
 
     @cached_property
     def system(self) -> w.System:
-        table, rates = self.table, self.rates
-        z = np.zeros(table.length)
+        table, rates, (schedule, rate, multiplier) = self.table, self.rates, schedule_of(self.table)
+        z, values = np.zeros(table.length + table.size), rates.values.copy()
         z[0] = 1.0
-        fields = {"size": table.size, "length": table.length, "z": z, "terms": w.listing(table.terms)}
-        if table.tape or rates.tape:
+        with np.errstate(all="ignore"):
+            system = w.System({}, z=z, rates=values, weights=values.take(rate) * multiplier)
+        system.write(size=table.size, length=table.length, schedule=schedule.address)
+        if table.tape:
+            system.write(run_batch=self.callbacks.run_batch.address)
+        if rates.tape:
             self._curves = [
                 np.array([x.place, len(x.series), w.where(x.knots), w.where(x.series), x.series.shape[1]], np.int64)
                 for x in rates.curves
             ]
-            fields |= {"tape": w.tape_address(table.tape), "run_tape": self.callbacks.run_tape.address}
-            fields |= {"rate_tape": w.tape_address(rates.tape), "time": len(rates), "rates_at": np.nan}
-            fields |= {"curves": [*map(w.where, self._curves)], "curve_count": len(rates.curves), "last": rates.last}
-        return w.System(fields, rates=rates.values.copy())
+            moving = np.flatnonzero(rates.changing[rate])
+            system.write(moving=moving, moving_count=len(moving), rate=rate, multiplier=multiplier)
+            system.write(rate_tape=w.tape_address(rates.tape), run_tape=self.callbacks.run_tape.address)
+            system.write(curves=[*map(w.where, self._curves)], curve_count=len(rates.curves))
+            system.write(time=len(rates), rates_at=np.nan, last=rates.last)
+        return system
 
     @cached_property
     def gradients(self) -> w.Gradients | None:
@@ -69,7 +76,12 @@ class Dynamics:
         if (count := (table.length - table.size - 1) * table.size) > MOST_GRADIENTS:
             return None
         of_tape = self.callbacks.tape_gradients.address if table.tape else 0
-        return w.Gradients({}, system=self.system.address, of_tape=of_tape, rows=np.zeros(count))
+        fields = {
+            "terms": w.listing(table.terms),
+            "tape": w.tape_address(table.tape),
+            "slope": self.callbacks.slope.address,
+        }
+        return w.Gradients(fields, system=self.system.address, of_tape=of_tape, rows=np.zeros(count + 1))
 
     @cached_property
     def _vectors(self) -> tuple[np.ndarray, np.ndarray, int, int]:
@@ -97,7 +109,7 @@ class Dynamics:
 
     def slope(self, time: float, y: np.ndarray) -> np.ndarray:
         self.work += CALL + self.slope_work
-        if not self.is_shared:
+        if not self.is_shared and vars(self).get("matrix") is None:
             given, out, *addresses = self._vectors
             given[:] = y
             w.caller(self.callbacks.slope.address, "pdpp")(self.system.address, time, *addresses)
@@ -112,7 +124,8 @@ class Dynamics:
             return np.asarray(self.jacobian(time, y).toarray())
         (given, _, address, _), out = self._vectors, np.empty((len(y), len(y)), order="F")
         given[:] = y
-        w.caller(self.callbacks.dense_jacobian.address, "pdpp")(self.gradients.address, time, address, w.where(out))
+        fill = w.caller(self.callbacks.dense_jacobian.address, "pdpp")
+        fill(self.gradients.address, time, address, w.where(out.T))
         self.work += CALL + TERM * (6 * len(self.table.terms) + len(y) * (len(y) + len(self.table.tape)))
         return out
 

@@ -58,11 +58,14 @@ def step(address: int, aim: float, stop: float) -> int:
         run.length = min(FIRST_MOVE / speed, run.final)
     for tries in range(MOST_TRIES):
         length = min(run.length, stop - run.now)
-        for stage in range(1, WIDTH):
+        end = stop if length == stop - run.now else run.now + length
+        is_read = aim < end  # only then are the stages for interpolation needed
+        count = WIDTH if is_read else LAST + 1
+        for stage in range(1, count):
             if _stage(run, stage, length, TRIAL if stage == LAST else ROOM if stage < LAST else ROOM + 1):
                 return w.FAILED
         for k in range(3):
-            _combine(run, ERRORS + k * WIDTH, np.int64(WIDTH), length, np.int64(-1), ROOM + 1 + k)
+            _combine(run, ERRORS + k * WIDTH, count if is_read or k < 2 else 0, length, np.int64(-1), ROOM + 1 + k)
         fifth = third = within = moved = turned = 0.0
         for i in range(size):
             new = stages[TRIAL * size + i]
@@ -81,7 +84,7 @@ def step(address: int, aim: float, stop: float) -> int:
             run.length = length * factor
             continue
         run.length = max(length * min(factor, 1.0 if tries else 10.0), run.length if length < run.length else 0.0)
-        run.now = stop if length == stop - run.now else run.now + length
+        run.now = end
         for i in range(size):
             y[i] = stages[TRIAL * size + i]
         is_held_back = turned > UNSTABLE * UNSTABLE * moved

@@ -21,8 +21,8 @@ def inspected(solution: BareResult) -> BareResult:
     assert solution.equations
     problems = impossibilities(solution)
     problems += [f"This truncation does not hold here. {REMEDY}"] if problems else []
-    layout, needed = solution.equations.layout, solution.model.reaction_order
-    if not layout.logarithmic and not layout.first and needed > layout.index.order:
+    layout = solution.equations.layout
+    if not layout.logarithmic and not layout.first and (needed := solution.model.reaction_order) > layout.index.order:
         problems.append(f"Reactions of {needed} molecules never fire at this order. Use order {needed} or higher.")
     problems += [*blurred(solution), *improper_rates(solution)]
     if layout.first and (lost := np.max(solution.lost_probability)) > LOSS_TO_WARN_OF:
@@ -75,9 +75,11 @@ def improper_rates(solution: BareResult) -> Iterator[str]:
 def impossibilities(solution: BareResult, slack: float = 0.0, atol: float = 0.0) -> list[str]:
     """What no distribution of counts can have, beyond rounding, a fraction `slack` of each peak, and `atol`."""
     means, variances, _ = solution.raw
-    if not ((means < 0).any() or (variances < 0).any()):
+    if not solution.has_negatives:
         return []
-    counted, found = np.isin(solution.names, solution.model.species), []
+    if (means >= -solution.mean_noise).all() and (variances >= -solution.variance_noise).all():
+        return []
+    counted, found = np.array([name in solution.model.species for name in solution.names]), []
     for what, values, floor in (
         (
             "mean",

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import weakref
-from collections.abc import Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Protocol
 
@@ -12,7 +12,7 @@ import numpy as np
 
 from ..formulas.expression import Expr, evaluate_all
 from ..moments.equations import Equations
-from ..moments.table import Table
+from ..moments.table import SMALL, Found, Table
 from ..moments.tape import Tape, positions_of
 from ..moments.terms import Terms
 from ..network.timing.events import dose_id
@@ -61,6 +61,22 @@ class Problem:
 
         Dropping zeros also keeps rounding from seeding a population that is absent but could grow.
         """
+
+        def cut() -> tuple[Problem | None, np.ndarray]:
+            problem, kept = self._pruned(wanted, tallies)
+            return None if problem is self else problem, kept  # holding itself, it would be freed late
+
+        problem, kept = self.recalled(("pruned", wanted is None or wanted.tobytes(), tallies), cut)
+        return problem or self, kept
+
+    def recalled(self, key: Hashable, work: Callable[[], Found]) -> Found:
+        """What a small problem has worked out before under this key. The checks of one answer solve it many times."""
+        if self.table.term_count > SMALL:
+            return work()
+        known = vars(self).setdefault("known", {})
+        return known[key] if key in known else known.setdefault(key, work())
+
+    def _pruned(self, wanted: np.ndarray | None, tallies: bool) -> tuple[Problem, np.ndarray]:
         jumps = [terms for stage in self.stages for terms, _ in stage.jumps]
         jumps = list({id(terms): terms for terms in jumps}.values())
         live = functools.reduce(
@@ -105,7 +121,7 @@ class _PartGauge:
 
 def widened(y: np.ndarray, kept: np.ndarray) -> np.ndarray:
     """The variables of a pruned problem, with zeros for the others."""
-    if kept.all():
+    if y.shape[-1] == len(kept):
         return y
     whole = np.zeros((*y.shape[:-1], len(kept)))
     whole[..., kept] = y

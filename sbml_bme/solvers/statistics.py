@@ -46,7 +46,7 @@ class Statistics(Protocol):
 
 def variances_of(statistics: Statistics) -> np.ndarray:
     """Each species' variance by time, as computed."""
-    return np.einsum("tii->ti", statistics.covariance)
+    return statistics.covariance.diagonal(0, 1, 2)
 
 
 def in_states(

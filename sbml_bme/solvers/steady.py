@@ -95,9 +95,10 @@ def _from_the_means(problem: Problem, controls: Controls) -> tuple[np.ndarray, f
     if problem.pairs is None or not (size := len(problem.pairs)):
         return None
     positions, last = np.arange(problem.table.length), problem.stages[-1]
-    alone = problem.restricted((positions <= size) | (positions > problem.table.size))
+    keep = (positions <= size) | (positions > problem.table.size)
+    alone = problem.recalled("means", lambda: replace(problem.restricted(keep), pairs=None))
     try:
-        means, settled = steady_state(replace(alone, pairs=None), controls, rough=True)
+        means, settled = steady_state(alone, controls, rough=True)
     except SolverError:
         return None
     dynamics, y = Dynamics(problem.table, last), np.concatenate([means, np.zeros(problem.table.size - size)])
@@ -228,10 +229,21 @@ def _is_stable(dynamics: Dynamics, time: float, y: np.ndarray) -> bool:
     if dynamics.is_constant_linear or len(y) > 500:
         return True
     jacobian = dynamics.dense_jacobian(time, y)
-    if len(y) >= SQUARED_FROM and _powers_shrink(jacobian):
+    if _diagonal_rules(jacobian) or (len(y) >= SQUARED_FROM and _powers_shrink(jacobian)):
         return True
     eigenvalues = np.linalg.eigvals(jacobian)
     return bool(eigenvalues.real.max() <= math.sqrt(np.finfo(float).eps) * np.abs(eigenvalues).max())
+
+
+def _diagonal_rules(jacobian: np.ndarray) -> bool:
+    """The quickest proof of stability: in some units, each variable relaxes faster than all others can push it."""
+    from scipy.linalg import lapack
+
+    worst = -np.abs(jacobian)
+    np.fill_diagonal(worst, -jacobian.diagonal())
+    *_, units, singular = lapack.dgesv(worst, np.ones(len(worst)))
+    with np.errstate(all="ignore"):
+        return bool(not singular and units.min() > 0 and (worst @ units > -1e-9 * jacobian.diagonal() * units).all())
 
 
 def _powers_shrink(jacobian: np.ndarray) -> bool:

@@ -13,7 +13,7 @@ from .linear import incomplete
 from .lyapunov import preconditioners
 from .problem import Problem
 
-KRYLOV_FROM = 30_000  # terms; below, its calls from Python cost more than its long steps save
+KRYLOV_FROM = 15_000  # terms; below, its calls from Python cost more than its long steps save
 KRYLOV_UP_TO = 20_000  # the fastest rate times the span; beyond, even those steps are too many
 
 
@@ -59,6 +59,7 @@ class Exponential(_LongSteps):
     DIMENSION = 30
     WINDOW = 3  # each vector is made orthogonal to this many before it; the error estimate holds regardless
     MAX_STEPS = 150
+    TRIALS = 32  # lengths of a step that one exponential tries; more waste less of the space's reach
 
     def advance(
         self, times: np.ndarray, stops: np.ndarray, steps: int, watch: np.ndarray, out: np.ndarray
@@ -66,8 +67,11 @@ class Exponential(_LongSteps):
         if (is_behind := self.time < times[0]) and not self._step(float(stops[-1])):
             return 0, 1, False
         filled = int(times.searchsorted(self.time, "right"))
-        for k, time in enumerate(times[:filled]):
-            out[k] = self.y if time == self.time else self._from[1] + self._weights(time - self._from[0]) @ self._basis
+        if inside := int(times.searchsorted(self.time)):
+            weights = np.array([self._exponential(time - self._from[0])[1:, 0] for time in times[:inside]])
+            np.matmul(weights, self._basis, out=out[:inside])
+            out[:inside] += self._from[1]
+        out[inside:filled] = self.y
         self.highest = np.maximum(self.highest, np.abs(self.y))
         return filled, int(is_behind), True
 
@@ -88,22 +92,32 @@ class Exponential(_LongSteps):
         self._from = self.time, self.y
         self._dynamics.work += 200 * CALL + TERM * m * (matrix.nnz + 5 * len(self.y))
         reach = np.abs(basis[m] / (self._tolerances[1] + self._tolerances[0] * np.abs(self.y))).max()
-        length = min(1.5 * self._length or 100 / (np.abs(projection[1:, 1:]).max() + 1e-300), stop - self.time)
-        for _ in range(100):
-            if abs(self._weights(length)[m]) * reach <= 1:  # the first term left out
+        guess, left = 2 * self._length or 200 / (np.abs(projection[1:, 1:]).max() + 1e-300), stop - self.time
+        for _ in range(10):
+            length, weights = self._longest(min(guess, left), reach)
+            if length:
                 break
-            length *= 0.8
+            guess = min(guess, left) / self.TRIALS
         else:
             return False
         self._length, self._steps = length, self._steps + 1
         self.time = stop if length == stop - self.time else self.time + length
-        self.y, self.stalled = self._from[1] + self._weights(length) @ basis, self._steps > self.MAX_STEPS
+        self.y, self.stalled = self._from[1] + weights @ basis, self._steps > self.MAX_STEPS
         return bool(np.isfinite(self.y).all())
 
-    def _weights(self, length: float) -> np.ndarray:
+    def _longest(self, most: float, reach: float) -> tuple[float, np.ndarray]:
+        """The longest step, of several up to `most`, in which the first term left out is small; and its weights."""
+        exponential, column = self._exponential(most / self.TRIALS), np.eye(1, len(self._projection))[0]
+        for k in range(self.TRIALS):
+            if not abs((further := exponential @ column)[-1]) * reach <= 1:
+                return most * k / self.TRIALS, column[1:]
+            column = further
+        return most, column[1:]
+
+    def _exponential(self, length: float) -> np.ndarray:
         from scipy.linalg import expm
 
-        return np.asarray(expm(length * self._projection)[1:, 0])
+        return np.asarray(expm(length * self._projection))
 
 
 class Leap(_LongSteps):

@@ -12,7 +12,8 @@ import numpy as np
 
 from ..moments.tape import Tape
 from ..moments.terms import Terms
-from ..runtime.structs import Doubles, Ints, Octets, Struct, Words
+from ..runtime.structs import Doubles, Ints, Octets, Positions, Struct, Words
+from ..runtime.structs import where as where
 from .sundials import KINDS
 
 # The row of whole numbers for a parameter that follows a rate rule.
@@ -33,14 +34,23 @@ class Listing(Struct):
     op: Octets
 
 
+class Schedule(Struct):
+    """The terms of a table and of its tape. Each adds to a position of z, and the slopes follow the table's own."""
+
+    batches: Words  # for each: its kind, and where its terms end
+    batch_count: int
+    count: int
+    width: int
+    row: Positions
+    factors: Positions
+
+
 class System(Struct):
     """A table with the rates of one stage. Other structs, and functions, are given by their addresses, or 0."""
 
     size: int
     length: int  # of z
-    z: Doubles
-    terms: int
-    tape: int
+    z: Doubles  # with room for the slopes after it
     run_tape: int
     rates: Doubles
     rate_tape: int
@@ -49,12 +59,22 @@ class System(Struct):
     last: float  # the time from which they are held
     curves: Words
     curve_count: int
+    schedule: int
+    weights: Doubles  # each term's rate times its multiplier
+    run_batch: int
+    moving: Words  # the terms whose rates change
+    moving_count: int
+    rate: Words
+    multiplier: Doubles
 
 
 class Gradients(Struct):
     """What a dense Jacobian needs besides its system."""
 
     system: int
+    slope: int
+    terms: int
+    tape: int
     of_tape: int  # the function that fills `rows`
     rows: Doubles  # the derivatives of each working value
 
@@ -115,14 +135,6 @@ class Run(Struct):
     jacobian: int  # a Matrix
     inverse: int  # the function that preconditions
     factors: int  # what it is given
-
-    def write(self, **given: Any) -> None:
-        for name, value in given.items():
-            self._memory[name] = value
-
-
-def where(array: np.ndarray) -> int:
-    return int(array.__array_interface__["data"][0])
 
 
 def listing(terms: Terms, op: np.ndarray | None = None) -> int:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence, Set
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -24,6 +24,7 @@ from .firing import EventOrderError, Instant, fired
 from .steady_start import values_before
 
 MAX_SWITCHES = 5_000
+PIECES = 256  # into which the search for a switch cuts a stretch; more take fewer rounds, but each is dearer
 # How far to look when no end is given. Further finds later switches, but costs time; rate rules have to be integrated.
 PREVIEW_SEGMENTS, PREVIEW_END, PREVIEW_END_WITH_RATE_RULES = 200, 1e100, 1e3
 
@@ -53,10 +54,10 @@ class Segment:
             values.update(zip(self.moving, self.trajectory(time), strict=True))
         return define(self.rules, values)
 
-    def between(self, low: np.ndarray, high: np.ndarray) -> dict[str, Interval]:
-        """Bounds on all symbols over each stretch from `low` to `high`."""
-        bounds = {name: (value, value) for name, value in self.held.items()} | {TIME.name: (low, high)}
-        if self.trajectory is not None:
+    def between(self, low: np.ndarray, high: np.ndarray, names: Set[str]) -> dict[str, Interval]:
+        """Bounds on these symbols, which include all that they follow, over each stretch from `low` to `high`."""
+        bounds = {name: (self.held[name],) * 2 for name in names if name in self.held} | {TIME.name: (low, high)}
+        if self.trajectory is not None and not names.isdisjoint(self.moving):
             # The integrator's own steps resolve the turning points.
             steps = self.trajectory.steps
             at_ends, at_steps = np.array([self.trajectory(low), self.trajectory(high)]), self.trajectory(steps)
@@ -67,26 +68,30 @@ class Segment:
                 least[:, k], most[:, k] = np.minimum(least[:, k], inside.min(1)), np.maximum(most[:, k], inside.max(1))
             bounds.update(zip(self.moving, zip(least, most, strict=True), strict=True))
         for name, rule in self.rules:
-            bounds[name] = enclose(rule, bounds)
+            if name in names:
+                bounds[name] = enclose(rule, bounds)
         return bounds
 
     @cached_property
     def changing_rates(self) -> tuple[str, ...]:
         """The rate constants that change within the segment."""
         names = [name for name in self.model.rate_constants if name in self.model.varying]
-        bounds = self.between(np.array([self.start]), np.array([self.last])) if names else {}
+        bounds = (
+            self.between(np.array([self.start]), np.array([self.last]), self.model.ancestors(names)) if names else {}
+        )
         return tuple(name for name in names if np.any(bounds[name][0] != bounds[name][1]))
 
     @cached_property
     def profile(self) -> tuple[np.ndarray, np.ndarray]:
         """Times and the changing rate constants at them, so close that straight lines hold to 1e-4 of the peak."""
         names = self.changing_rates
-        times = np.linspace(self.start, self.last, 33)
+        times, followed = np.linspace(self.start, self.last, 33), self.model.ancestors(names)
         while True:
             # Off-centre, so that a period which divides the grid does not pass for a constant.
             probes = times[:-1] + 0.47 * np.diff(times)
-            rates, probed = (stacked(map(symbol, names), self.at(t), len(t)) for t in (times, probes))
-            bounds = self.between(times[:-1], times[1:])
+            both = stacked(map(symbol, names), self.at(np.concatenate([times, probes])), 2 * len(times) - 1)
+            rates, probed = both[:, : len(times)], both[:, len(times) :]
+            bounds = self.between(times[:-1], times[1:], followed)
             peak = np.abs(rates).max(axis=1, keepdims=True)
             with np.errstate(invalid="ignore"):
                 bent = np.abs(probed - rates[:, :-1] - 0.47 * np.diff(rates)) > 1e-4 * peak
@@ -94,7 +99,12 @@ class Segment:
             coarse = (bent | hidden).any(axis=0) & (np.diff(times) > 1e-12 * self.end)
             if not coarse.any() or len(times) > 200_000:
                 return times, rates
-            times = np.sort(np.concatenate([times, probes[coarse]]))
+            added = [probes[coarse]]
+            if not coarse[1:-1].any():  # what is left lies against a switch, and each round would only halve it
+                ends = [(times[k], times[k + step] - times[k]) for k, step in ((0, 1), (-1, -1)) if coarse[k]]
+                shares = 0.47 ** np.arange(2, 10)
+                added += [end + width * shares[abs(width) * shares > 1e-12 * self.end] for end, width in ends]
+            times = np.sort(np.concatenate([times, *added]))
 
     @property
     def turning_points(self) -> np.ndarray:
@@ -112,7 +122,11 @@ class Segment:
 
 def stacked(formulas: Iterable[Expr], values: dict[str, Any], length: int) -> np.ndarray:
     """One row for each formula, over `length` times."""
-    return np.array([np.broadcast_to(row, length) for row in evaluate_all(formulas, values)]).reshape(-1, length)
+    found = evaluate_all(formulas, values)
+    rows = np.empty((len(found), length))
+    for k, row in enumerate(found):
+        rows[k] = row
+    return rows
 
 
 def switches(model: BareNetwork) -> list[Expr]:
@@ -171,9 +185,11 @@ def preview(model: BareNetwork) -> list[Segment]:
 
 def values_at(segments: Sequence[Segment], times: np.ndarray) -> dict[str, Any]:
     """The values of all symbols at sorted times: an array for those that vary."""
+    model, only = segments[0].model, segments[0]
+    if len(model.varying) == 1 and len(segments) == 1 and only.start <= times[0] and times[-1] < only.end:
+        return model.values | {TIME.name: np.array(times)}
     pieces = [(s, times[(times >= s.start) & (times < s.end)]) for s in segments]
     parts = [(segment.at(inside), len(inside)) for segment, inside in pieces if len(inside)]
-    model = segments[0].model
     return model.values | {
         name: np.concatenate([np.broadcast_to(values[name], n) for values, n in parts]) for name in model.varying
     }
@@ -226,9 +242,10 @@ def _until_switch(segment: Segment, watched: Sequence[Expr]) -> Segment:
     if not watched:
         return segment
     before = evaluate_all(watched, segment.held)
+    followed = segment.model.ancestors(name for switch in watched for name in switch.symbols)
 
     def may_differ(low: np.ndarray, high: np.ndarray) -> np.ndarray:
-        bounds = segment.between(low, high)
+        bounds = segment.between(low, high, followed)
         differs = np.zeros(len(low), dtype=bool)
         for switch, value in zip(watched, before, strict=True):
             least, most = enclose(switch, bounds)
@@ -246,17 +263,17 @@ def _until_switch(segment: Segment, watched: Sequence[Expr]) -> Segment:
 
 def _first_time(may_hold: Callable[[np.ndarray, np.ndarray], np.ndarray], start: float, last: float) -> float | None:
     """The first time after `start` at which a condition holds, None if there is none, NaN if it cannot be told."""
-    # Positive floats are ordered like their bits, so dividing those finds any time in eleven rounds.
+    # Positive floats are ordered like their bits, so dividing those finds any time in eight rounds.
     first, final = np.array([start, last]).view(np.int64).tolist()
     pending = [(first + 1, final)] if final > first else []
     for _ in range(3000):
         if not pending:
             return None
         low, high = pending.pop()
-        lows = np.arange(low, high + 1, (high - low) // 64 + 1, dtype=np.int64)
+        lows = np.arange(low, high + 1, (high - low) // PIECES + 1, dtype=np.int64)
         highs = np.append(lows[1:] - 1, high)
         suspects = np.flatnonzero(may_hold(lows.view(np.float64), highs.view(np.float64)))
-        if len(suspects) and high - low < 64:
+        if len(suspects) and high - low < PIECES:
             return float(lows.view(np.float64)[suspects[0]])
         pending += [(int(lows[k]), int(highs[k])) for k in suspects[::-1]]
     return math.nan
