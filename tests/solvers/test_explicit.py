@@ -3,10 +3,11 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy.integrate import solve_ivp
+from scipy.integrate import DOP853, solve_ivp
 from scipy.linalg import expm
 
 import sbml_bme as bme
+from sbml_bme.solvers import tableau
 from sbml_bme.solvers.compiled_steps import Explicit
 from sbml_bme.solvers.course import Controls, Trajectory
 from sbml_bme.solvers.cvode import Cvode
@@ -65,3 +66,17 @@ def test_long_steps_miss_nothing_that_a_rate_does(law):
 def test_a_negative_mean_is_quoted_where_it_is_worst():
     with pytest.warns(bme.ModelWarning, match=r"'X9': -1.23e-05 at time 6.4\)"):
         bme.build(bme.example("ten_species"), 2, "cumulant").solve(np.linspace(0, 10, 101))
+
+
+def test_the_coefficients_are_those_that_scipy_has():
+    rows = tableau.tableau().reshape(-1, tableau.WIDTH)
+    nodes, errors, series = (start // tableau.WIDTH for start in (tableau.NODES, tableau.ERRORS, tableau.SERIES))
+    for ours, theirs in [
+        (rows[:12, :12], DOP853.A),
+        (rows[12, :12], DOP853.B),
+        (rows[13:16], DOP853.A_EXTRA),
+        (rows[nodes], [*DOP853.C, 1, *DOP853.C_EXTRA]),
+        (rows[errors : errors + 2, :13], [DOP853.E5, DOP853.E3]),
+        (rows[series + 3 :], DOP853.D),
+    ]:
+        assert_allclose(ours, theirs, rtol=1e-15)
