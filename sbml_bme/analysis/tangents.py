@@ -194,7 +194,7 @@ class _Blocks:
         scaled, applied = np.flatnonzero(tape.terms.rate), tape.terms[functions]
         products = self._product_rule(tape.terms[tape.op == TIMES])
         blocks = [self._moved(tape.terms), self._by_rate(tape.terms[scaled]), *products]
-        ops: list[Any] = [tape.op, np.tile(tape.op[scaled], count), *[TIMES] * WIDTH]
+        ops: list[Any] = [tape.op, tape.op[scaled], *[TIMES] * WIDTH]
         for k, factor in enumerate(applied.factors):
             partials, used = first_partial + k * len(functions) + np.arange(len(functions)), factor > 0
             rows, slopes = self._derivatives[:, applied.row[used]], self._derivatives[:, factor[used]]
