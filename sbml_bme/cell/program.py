@@ -44,7 +44,9 @@ def program_of(model: BareNetwork) -> tuple[Program, list[Expr]]:
     def recorded(formulas: Iterable[Expr | None], otherwise: Expr = ONE) -> np.ndarray:
         rows = []
         for formula in formulas:
-            first, value = recorder.end, recorder.formula(model.shapes[0][formula] if formula else otherwise, positions)
+            first, shape = recorder.end, model.shapes[0][formula] if formula else otherwise
+            used = {name: positions[name] for name in shape.symbols if name in positions}
+            value = 0 if shape == ONE else recorder.formula(shape, used)
             rows.append((first, recorder.end, int(value)))
         return np.array(rows, dtype=np.int64).reshape(-1, 3)
 

@@ -131,7 +131,8 @@ def _schedule(
     start = np.unique(np.concatenate([times, further, [s.start for s in segments], *cuts]))
     first = knots.searchsorted(start, "right") - 1
     last = knots.searchsorted(np.nextafter(np.append(start[1:], start[-1]), -np.inf))
-    bound = np.array([strengths[:, a : max(a, b) + 1].max(axis=1) for a, b in zip(first, last, strict=True)])
+    spans = np.column_stack([first, np.maximum(first, last) + 1]).ravel()
+    bound = np.maximum.reduceat(np.vstack([strengths.T, strengths.T[:1]]), spans)[::2].copy()
     at = {s.start: [(i, dose.count.value, dose.adds) for i, dose in s.doses.items()] for s in segments}
     doses = [at.get(time, []) for time in start.tolist()]
     flat = np.array([dose for cell in doses for dose in cell], dtype=float).reshape(-1, 3)

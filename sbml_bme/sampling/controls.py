@@ -22,6 +22,8 @@ GROUPS = 64  # of runs, whose scatter gives the standard errors; more give surer
 FIRINGS_PER_CELL = 12  # at least; a cell's end costs a few firings' time
 FEWEST_LEVELS, MOST_LEVELS = 6, 20  # cells between two outputs; more follow faster species more closely
 FINEST_RATIO = 1.4  # of one cell's length to the next; at that, a relaxing species keeps 1% of its noise
+SPAN = 4  # the last cell is this many times shorter than the fastest species' memory; more cost more cells
+LAG = 0.2  # of the time to the next output, that a lane may lag; more waste fewer steps, and blur the guess
 LARGEST = 1e6  # response; the guess is then that of an explosion, and no use
 
 
@@ -35,44 +37,54 @@ class Guide:
     firings: float  # in a run
 
     def at(self, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        steps = np.interp(times, self.times, np.arange(len(self.times)))
-        early, late, share = np.floor(steps).astype(int), np.ceil(steps).astype(int), steps[:, None] % 1
-        means, sds = (x[early] + share * (x[late] - x[early]) for x in (self.means, self.sds))
-        return means, sds
+        return _between(times, self.times, self.means), _between(times, self.times, self.sds)
 
-    def jacobians(self, model: BareNetwork, segments: Sequence[Segment], times: np.ndarray) -> np.ndarray:
-        """Of the drift, by secants over an SD either way, which also see a gate or a bend."""
-        means, sds = self.at(times)
-        low, high = np.maximum(means - sds, 0), np.maximum(means + sds, np.maximum(means - sds, 0) + 1)
-        values, found = values_at(segments, times), np.zeros((len(times), *[len(model.species)] * 2))
-        for reaction, change in zip(model.reactions, model.changes, strict=True):
-            if not (read := model.reads(reaction)) or not change.any():
+
+class Slopes:
+    """Those of the propensities along a guide. Secants over an SD either way also see a gate or a bend."""
+
+    def __init__(self, model: BareNetwork, segments: Sequence[Segment], guide: Guide) -> None:
+        self._model, self._firings = model, guide.firings
+        switches = np.array([segment.start for segment in segments if segment.start > 0])
+        self._times = times = np.unique(np.concatenate([guide.times, switches, np.nextafter(switches, 0)]))
+        means, sds = (x.T for x in guide.at(times))
+        low = np.maximum(means - sds, 0)
+        ends, values = np.stack([low, np.maximum(means + sds, low + 1)], axis=1), values_at(segments, times)
+        pairs, rises = [], [np.empty((0, len(times)))]
+        for k, reaction in enumerate(model.reactions):
+            if not (read := model.reads(reaction)) or not reaction.change:
                 continue
-            is_moved = np.eye(len(read), dtype=bool)[:, :, None]
-            counts = {
-                model.species[i]: np.where(is_moved[k], np.array([low[:, i], high[:, i]])[:, None], means[:, i])
-                for k, i in enumerate(read)
-            }
+            counts, each = np.empty((len(read), len(read), 2, len(times))), np.arange(len(read))
+            counts[:] = means[read, None, None]
+            counts[each, each] = ends[read]
             (rate, *_), law = reaction.terms.values(), reaction.law
             # A law is taken as it is written, since a mean under 1 molecule is no lack of a reactant.
-            rates = evaluate(rate * law if law else model.propensity(reaction), values | counts)
-            slopes = np.diff(np.broadcast_to(rates, (2, len(read), len(times))), axis=0)[0] / (high - low).T[read]
-            found[:, :, read] += change[:, None] * np.nan_to_num(slopes.T, posinf=0, neginf=0)[:, None, :]
+            named = values | {model.species[i]: own for i, own in zip(read, counts, strict=True)}
+            rates = np.zeros_like(counts[0]) + evaluate(rate * law if law else model.propensity(reaction), named)
+            pairs += [(k, i) for i in read]
+            with np.errstate(invalid="ignore"):
+                rises.append(rates[:, 1] - rates[:, 0])
+        self._reactions, self._species = np.array(pairs, dtype=int).reshape(-1, 2).T
+        slopes = np.concatenate(rises) / (ends[:, 1] - low)[self._species]
+        self._slopes = np.where(np.abs(slopes) < 1e100, slopes, 0.0).T
+
+    def at(self, times: np.ndarray) -> np.ndarray:
+        """By time, reaction and species."""
+        found = np.zeros((len(times), *self._model.changes.shape))
+        found[:, self._reactions, self._species] = _between(times, self._times, self._slopes)
         return found
 
-    def cuts(self, model: BareNetwork, segments: Sequence[Segment], times: np.ndarray) -> np.ndarray:
+    def cuts(self, times: np.ndarray) -> np.ndarray:
         """Cells that get shorter towards each output, as only the last moments matter to a fast species."""
         edges = np.unique(np.append(0.0, times))
         if len(edges) < 2:
             return np.empty(0)
-        lengths, levels = (
-            np.diff(edges),
-            int(min(self.firings / FIRINGS_PER_CELL / len(edges) + FEWEST_LEVELS, MOST_LEVELS)),
-        )
-        paces = np.abs(np.einsum("tii->ti", self.jacobians(model, segments, edges[1:]))).max(axis=1)
+        lengths = np.diff(edges)
+        levels = int(min(self._firings / FIRINGS_PER_CELL / len(edges) + FEWEST_LEVELS, MOST_LEVELS))
+        paces = np.abs((self.at(edges[1:]) * self._model.changes).sum(axis=1)).max(axis=1)
         found = [edges[0] + lengths[:1] * 0.5 ** np.arange(2, 2 + min(levels, 6))]  # the start changes fastest
-        for end, length, pace in zip(edges[1:], lengths, paces, strict=True):
-            span = min(max(4 * pace * length, 2), 1e9)
+        for end, length, pace in zip(edges[1:].tolist(), lengths.tolist(), paces.tolist(), strict=True):
+            span = min(max(SPAN * pace * length, 2), 1e9)
             count = min(levels, math.ceil(math.log(span, FINEST_RATIO)))
             found.append(end - length * max(span ** (1 / count), FINEST_RATIO) ** -np.arange(1.0, count + 1))
         return np.concatenate(found)
@@ -82,61 +94,96 @@ class Controls:
     """The linear guess, as matrices whose rows are species, and whose columns are species and then totals of them."""
 
     def __init__(
-        self, jacobians: np.ndarray, schedule: Schedule, changes: np.ndarray, totals: np.ndarray, origin: np.ndarray
+        self, slopes: np.ndarray, schedule: Schedule, changes: np.ndarray, totals: np.ndarray, origin: np.ndarray
     ) -> None:
-        """`totals` are weights by time, species and total. Counts are summed about `origin`, to keep their digits."""
-        keeps, takes = _propagators(jacobians.transpose(0, 2, 1) * np.diff(schedule.start)[:, None, None])
+        """`slopes` are by cell, channel and species, and `totals` are weights by time, species and total.
+
+        Counts are summed about `origin`, to keep their digits.
+        """
+        slopes = slopes * np.diff(schedule.start)[:, None, None]
+        keeps, takes, lags = _propagators(slopes.transpose(0, 2, 1) @ changes)
         self._changes, self.origin, (times, size) = changes, origin, origin.shape
+        self._keeps, self._takes, self._lags = (x.transpose(0, 2, 1).copy() for x in (keeps, takes, lags))
+        self._slopes = slopes
         self.weights = np.concatenate([np.broadcast_to(np.eye(size), (times, size, size)), totals], axis=2)
         # The cells that end by each output, and after the one before.
         firsts = schedule.report_start[1:-1].searchsorted(np.arange(times + 1)).tolist()
         self._spans = list(itertools.starmap(slice, itertools.pairwise(firsts)))
         # What a surprise in each cell does by the next output, and what Y at the output before does.
-        self.responses, self.carries = np.zeros((len(schedule.start), *self.weights.shape[1:])), self.weights.copy()
-        for k, span in enumerate(self._spans):
-            for cell in range(span.stop - 1, span.start - 1, -1):
-                self.responses[cell], self.carries[k] = (
-                    takes[cell] @ self.carries[k],
-                    _bounded(keeps[cell] @ self.carries[k]),
-                )
-        # The runs take the responses in single precision, and V has to be of the very same numbers.
-        responses = np.where(np.abs(self.responses) > 1 / LARGEST**2, _bounded(self.responses), 0).astype(np.float32)
-        self.responses = responses.astype(float)
-        self.matrices = {"responses": responses, "carries": self.carries, "weights": self.weights, "origin": origin}
+        later, self.carries = np.zeros((len(keeps), *self.weights.shape[1:])), self.weights.copy()
+        with np.errstate(all="ignore"):
+            for k, span in enumerate(self._spans):
+                carry = self.carries[k]
+                for cell in range(span.stop - 1, span.start - 1, -1):
+                    later[cell], carry = carry, keeps[cell].dot(carry)
+                self.carries[k] = _bounded(carry)
+            responses = _bounded(takes @ later)
+        # A lane need not reach a cell's end unless something happens there: it can make up for it in the next.
+        ends = np.repeat(schedule.start[firsts[1:]], np.diff(firsts))
+        self.leeways = LAG * (ends - schedule.start[1:]) * ~schedule.renewed[1:]
+        # Runs take the responses in single precision, and V has to be of the very same numbers.
+        self.responses = np.where(np.abs(responses) > LARGEST**-2, responses, 0).astype(np.float32)
 
-    def variances(self, integrals: np.ndarray) -> np.ndarray:
-        """V by time, group and two species."""
-        size = self._changes.shape[1]
-        upper, found = np.triu_indices(size), np.zeros((len(self._spans), len(integrals), size, size))
-        for k, (span, carry, squares) in enumerate(
-            zip(self._spans, self.carries[..., :size], self._squares, strict=True)
-        ):
-            own = integrals[:, span].reshape(len(integrals), -1) @ squares.T
-            found[k][:, upper[0], upper[1]] = found[k][:, upper[1], upper[0]] = own
+    def variances(self, cells: np.ndarray) -> np.ndarray:
+        """V by time, half, group and two species, from the `Sums` of the cells."""
+        (halves, _, _, groups), (channels, size) = cells.shape, self._changes.shape
+        integrals = cells[:, :-1, :channels] - self._foreseen(cells[:, :-1, channels:])
+        upper, found = np.triu_indices(size), np.zeros((len(self._spans), halves, groups, size, size))
+        places = np.zeros((size, size), dtype=int)
+        places[upper] = places[upper[::-1]] = np.arange(len(upper[0]))
+        for k, (span, carry) in enumerate(zip(self._spans, self.carries[..., :size], strict=True)):
+            squares = self._squares[:, span.start * channels : span.stop * channels]
+            found[k] = (squares @ integrals[:, span].reshape(halves, -1, groups)).transpose(0, 2, 1)[..., places]
             found[k] += carry.T @ found[k - 1] @ carry if k else 0.0
         return found
 
+    def _foreseen(self, surprises: np.ndarray) -> np.ndarray:
+        """What the surprises add to the integrals, in the linear guess. Its mean is 0, so V is calmer without it."""
+        y = np.zeros((len(self._keeps) + 1, len(surprises), *surprises.shape[2:]))
+        y[1:] = self._takes[:, None] @ surprises.swapaxes(0, 1)
+        for before, after, keep in zip(y, y[1:], self._keeps, strict=False):
+            after += keep @ before
+        return np.asarray(self._slopes @ (self._takes @ y[:-1].swapaxes(0, 1) + self._lags @ surprises))
+
     @cached_property
-    def _squares(self) -> list[np.ndarray]:
-        """For each output, what one firing more of each channel in each cell adds to V."""
+    def _squares(self) -> np.ndarray:
+        """What one firing more of each channel in each cell adds to V at the next output, for each two species."""
         size = self._changes.shape[1]
-        effects = [(self._changes @ self.responses[span, :, :size]).reshape(-1, size).T.copy() for span in self._spans]
-        return [np.concatenate([effect[i] * effect[i:] for i in range(size)]) for effect in effects]
+        effects = (self._changes @ self.responses[..., :size].astype(float)).reshape(-1, size).T.copy()
+        found, first = np.empty((size * (size + 1) // 2, effects.shape[1])), 0
+        for i in range(size):
+            np.multiply(effects[i], effects[i:], out=found[first : (first := first + size - i)])
+        return found
 
 
-def _propagators(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """exp(A), and its mean over the way there, (exp(A) - 1) / A, for each A. Both by halving and squaring."""
+def _between(times: np.ndarray, knots: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Rows of values, joined by straight lines."""
+    steps = np.interp(times, knots, np.arange(len(knots)))
+    early, late = values[np.floor(steps).astype(int)], values[np.ceil(steps).astype(int)]
+    return np.asarray(early + steps[:, None] % 1 * (late - early))
+
+
+def _propagators(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each A: exp(A), its mean over the way there (exp(A) - 1) / A, and (that - 1) / A. By halving and squaring."""
     norms = np.abs(matrices).sum(axis=1).max(axis=1)
-    halvings, one = np.ceil(np.log2(np.maximum(8 * norms, 1))), np.eye(matrices.shape[1])
-    small = matrices / 2 ** halvings[:, None, None]
-    takes = one + small @ (one / 2 + small @ (one / 6 + small / 24))
+    halvings, one = np.ceil(np.log2(np.maximum(4 * norms, 1))), np.eye(matrices.shape[1])
+    order = np.argsort(-halvings, kind="stable")
+    small = (matrices / 2 ** halvings[:, None, None])[order]
+    lags = one / 2 + small @ (one / 6 + small / 24)
+    takes = one + small @ lags
     keeps = one + small @ takes
-    for level in range(int(halvings.max(initial=0))):
-        going = halvings > level
-        keep, take = keeps[going], takes[going]
-        keeps[going], takes[going] = _bounded(keep @ keep), _bounded((take + keep @ take) / 2)
-    return keeps, takes
+    with np.errstate(all="ignore"):
+        for level in range(int(halvings.max(initial=0))):
+            going = slice(np.count_nonzero(halvings > level))
+            keep, take = keeps[going], takes[going]
+            lags[going], takes[going], keeps[going] = (
+                lags[going] / 2 + take @ take / 4,
+                (take + keep @ take) / 2,
+                keep @ keep,
+            )
+    back = np.argsort(order)
+    return _bounded(keeps[back]), _bounded(takes[back]), _bounded(lags[back])
 
 
 def _bounded(response: np.ndarray) -> np.ndarray:
-    return np.minimum(np.maximum(response, -LARGEST), LARGEST)
+    return np.where(np.abs(response) <= LARGEST, response, 0.0)

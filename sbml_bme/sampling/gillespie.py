@@ -19,7 +19,7 @@ from ..runtime.budget import Budget
 from ..runtime.errors import BudgetError, listed
 from ..runtime.machine import cores
 from .channels import compiled
-from .controls import GROUPS, Controls, Guide
+from .controls import GROUPS, Controls, Guide, Slopes
 from .way import Runs, Way
 
 LARGEST_COUNT = 2.0**53
@@ -69,7 +69,8 @@ class Sampler:
             )
         assert math.isfinite(segments[0].start)
         self.population, self.times, self.budget, self._executor = model, times, budget, executor
-        cuts = guide.cuts(model, segments, times) if guide and not model.count_events else np.empty(0)
+        slopes = Slopes(model, segments, guide) if guide and not model.count_events else None
+        cuts = slopes.cuts(times) if slopes else np.empty(0)
         self.model = with_latent_values(model) if model.draws else model
         arrays = compiled(self.model, timeline(self.model, float(times[-1])) if model.draws else segments, times, cuts)
         able = (way for way in (make(self.model, *arrays) for make in ways()) if way.is_able)
@@ -78,12 +79,13 @@ class Sampler:
         )
         self.way: Way = way
         self.controls, self._run, self.grain, schedule = None, way.run, way.grain, arrays[1]
-        if guide and len(cuts) and way.takes_controls:
+        if guide and slopes and len(cuts) and way.takes_controls:
             middles = np.maximum((schedule.start[1:] + schedule.start[:-1]) / 2, 0)
             changes = model.changes[way.reactions].astype(float)
             totals = np.empty((len(times), len(model.species), 0)) if totals is None else totals
-            jacobians, origin = guide.jacobians(model, segments, middles), guide.at(times)[0].round()
-            self.controls = Controls(jacobians, schedule, changes, totals, origin)
+            shares = np.bincount(way.reactions)[way.reactions, None]  # a reaction can have several channels
+            by_channel, origin = slopes.at(middles)[:, way.reactions] / shares, guide.at(times)[0].round()
+            self.controls = Controls(by_channel, schedule, changes, totals, origin)
             self._run, self.grain = partial(way.run, controls=self.controls), GROUPS
         streams = np.random.default_rng(seed).spawn(5)
         self._draws, (self._seeds, self._starts) = streams[2], streams[3:] if is_twin else streams[:2]

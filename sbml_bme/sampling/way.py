@@ -10,7 +10,7 @@ class Sums(NamedTuple):
 
     powers: np.ndarray  # by half of the runs, time, X or Y, first or second power, quantity, and group in that half
     products: np.ndarray  # by half, time, X or Y, and two species
-    integrals: np.ndarray  # of the propensities, by half, cell of the schedule, channel and group
+    cells: np.ndarray  # by half, cell of the schedule, row and group: the integrals, and then the surprises
 
 
 class Powers(NamedTuple):

@@ -101,6 +101,48 @@ def test_each_way_is_chosen_where_it_is_faster_or_alone_able():
     assert way(bme.Network.from_reactions([("0 -> X", "1 + sin(time)")])) is Loop
 
 
+def test_counts_stay_whole_when_they_outgrow_single_precision(in_lanes):
+    network = bme.Network.from_reactions([("0 -> 1001 X + N", 1)], {"X": 16_000_001})
+    times = np.array([0.0, 400, 1500])
+    for result in (bme.gillespie(network, times, 192), controlled(network, times).grown(192)):
+        x, n = (result.statistics.samples[..., network.species.index(name)] for name in "XN")
+        assert_array_equal(x, 16_000_001 + 1001 * n)
+        assert_by_chance(result, times, np.sqrt(times), "N")
+
+
+@pytest.mark.parametrize(
+    ("law", "count", "rate"),
+    [("3*X^9/(1e45 + X^9)", 100_000, 1.5), ("1e9*(1.000000002 - X/1000)", 1000, 2), ("2/(1 + (5/X)^2.5)", 5, 1)],
+    ids=["overflows", "cancels", "is safe"],
+)
+def test_single_precision_spoils_no_law(law, count, rate, in_lanes):
+    network = bme.read_sbml(sbml([("-> N", law), ("X ->", "1e-30*X")], {"X": count, "N": 0}))
+    assert_by_chance(bme.gillespie(network, TIMES, 20_000), rate * TIMES, np.sqrt(rate * TIMES), "N")
+
+
+def test_a_rare_channel_is_not_lost_beside_a_fast_one(in_lanes):
+    """Each rare one is too small to change the sum of the propensities in single precision."""
+    rare = [(f"0 -> T{k}", 2.5e-8 * 2**16) for k in range(30)]
+    network = bme.Network.from_reactions([("0 -> F", 2**16), *rare])
+    result = bme.gillespie(network, [0, 1], 512)
+    seen = sum(result.mean[f"T{k}"][-1] for k in range(30)) * 512
+    assert abs(seen - (expected := len(rare) * 2.5e-8 * 2**16 * 512)) < 3.5 * expected**0.5
+
+
+@pytest.mark.parametrize("runs", [2, 33, 2_500])
+def test_the_sums_are_those_of_the_runs(runs, in_lanes):
+    statistics = bme.gillespie(bme.example("toggle_switch"), TIMES, runs).statistics
+    assert len(statistics.samples) == runs
+    assert_allclose(statistics.mean, statistics.samples.mean(axis=0))
+    assert_allclose(statistics.covariance[-1], np.cov(statistics.samples[:, -1].T), atol=1e-9)
+    assert_array_equal(statistics.highest, statistics.samples.max(axis=(0, 1)))
+
+
+def test_sorting_by_pace_keeps_each_run_whole(in_lanes):
+    samples = bme.gillespie(bme.Network.from_reactions([("X -> 2 X", 1)], {"X": 1}), TIMES, 2_000).statistics.samples
+    assert np.all(np.diff(samples, axis=1) >= 0)
+
+
 def test_a_law_that_is_no_rate_is_refused(in_lanes):
     network = bme.read_sbml(sbml([("-> X", "9"), ("X -> Y", "X/abs(X - 7)")], {"X": 0, "Y": 0}))
     with pytest.raises(bme.ModelError, match="'J2' is infinite at X = 7"):
@@ -133,7 +175,7 @@ def test_controls_take_most_of_the_noise_out_and_keep_covariances():
     result = controlled(network, TIMES).grown(1_280)
     assert_by_chance(result, exact.mean["P"], exact.sd["P"], "P")
     assert result.mean_se["P"].max() < plain.mean_se["P"].max() / 5
-    assert result.sd_se["P"].max() < plain.sd_se["P"].max() / 3
+    assert result.sd_se["P"].max() < plain.sd_se["P"].max() / 4
     assert_allclose(result.covariance("M", "P"), exact.covariance("M", "P"), rtol=0.05)
 
 

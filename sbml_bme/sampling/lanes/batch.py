@@ -72,9 +72,10 @@ class Batch(Struct, Code, Moves):
     highest: Doubles
     powers: Doubles
     products: Doubles
-    group_integrals: Doubles
+    by_group: Doubles
 
-    # The matrices of `Controls`, if there are two halves.
+    # Of the `Controls`, if there are two halves.
+    leeways: Doubles
     responses: Singles
     carries: Doubles
     weights: Doubles

@@ -69,11 +69,13 @@ class _Writer:
             self.scales.append(scale)
         return self._known[key, scale]
 
-    def by_cell(self, values: np.ndarray) -> _Value:
-        if (values == values[0]).all() or np.isnan(values).all():
-            return _Value(float(values[0]))
-        self.renewed[row := self._new()] = values
-        return _Value(1.0, (row,))
+    def by_cell(self, table: np.ndarray) -> list[_Value]:
+        """The value of each column."""
+        found = [_Value(value) for value in table[0].tolist()]
+        for k in np.flatnonzero(((table != table[0]) & ~(np.isnan(table) & np.isnan(table[0]))).any(axis=0)):
+            self.renewed[row := self._new()] = table[:, k]
+            found[k] = _Value(1.0, (row,))
+        return found
 
     def few(self, rows: tuple[int, ...], most: int) -> tuple[int, ...]:
         """At most so many rows with the same product."""
@@ -123,15 +125,18 @@ class _Writer:
 
 
 def _product(*values: _Value) -> _Value:
-    return _Value(math.prod(value.scale for value in values), sum((value.rows for value in values), ()))
+    scale, rows = values[0]
+    for value in values[1:]:
+        scale, rows = scale * value.scale, rows + value.rows
+    return _Value(scale, rows)
 
 
 def code_of(channels: Channels, schedule: Schedule, program: Program, state: int) -> Code:
     writer, found = _Writer(state), []
-    constants = [writer.by_cell(column) for column in schedule.constants.T]
+    constants, strengths = writer.by_cell(schedule.constants), writer.by_cell(schedule.bound)
     for k, (first, last, result) in enumerate(channels.law.tolist()):
         terms = [_term(writer, channels, term) for term in range(channels.term_start[k], channels.term_start[k + 1])]
-        value, strength = terms[0], writer.by_cell(schedule.bound[:, k])
+        value, strength = terms[0], strengths[k]
         if len(terms) > 1:
             total = functools.reduce(writer.plus, terms)
             value = writer.applied(GATE, total, total, _Value(1.0))

@@ -174,29 +174,30 @@ def _add_yields(batch: Batch, z: Pointer) -> None:
 
 @routine
 def advance(batch: Batch, address: int, z: Pointer) -> bool:
-    """Take a piece of steps. Gives whether all lanes have reached the cell's end, or one has met what is no rate."""
-    left, spent, has_yields = like(z, load(batch.left, 0)), like(z, 0.0), batch.yield_start[batch.channels] > 0
+    """Take a piece of steps. Gives whether all lanes are near enough to the cell's end, or one has met a bad rate."""
+    left, spent, random = like(z, load(batch.left, 0)), like(z, 0.0), batch.random
+    leeway, has_yields = batch.leeways[batch.cell] if batch.halves > 1 else 0.0, batch.yield_start[batch.channels] > 0
+    total, behind = spent, ALL
     for _ in range(PIECE):
-        random = batch.random
         draw, bits = like(z, exponential(random_bits(random))), random_bits(random)
         _work_out(batch, address, z)
         total = _total_propensity(batch, z)
         batch.firings += LANES
         if batch.bad:
-            store(batch.left, 0, load(batch.left, 0) - spent)
-            return True
+            break
         # A wait that passes the cell's end is dropped, since the next has no memory of it.
         wait = draw / total
         fires = spent + wait < left
         if batch.halves > 1:
-            _integrate(batch, z, select(fires, wait, left - spent))
-        if not lanes_of(fires):
-            store(batch.paces, LANES * batch.block, bits_of(as_singles(total)))
-            return True
-        spent = select(fires, spent + wait, left)
+            _integrate(batch, z, lesser(wait, left - spent))
+        spent = lesser(spent + wait, left)
         _pick(batch, z, total, fires, bits)
         _fire(batch, z)
         if has_yields:
             _add_yields(batch, z)
+        behind = lanes_of(spent + leeway < left)
+        if not behind:
+            break
+    store(batch.paces, LANES * batch.block, bits_of(as_singles(total)))
     store(batch.left, 0, select(spent < left, greater(load(batch.left, 0) - spent, 0.0), 0.0))
-    return False
+    return not behind or batch.bad != 0

@@ -92,7 +92,7 @@ def _cross(batch: Batch, address: int, z: Pointer) -> int:
     if not batch.is_within:
         for j in range(batch.renewed_count):
             store(z, batch.renewed[j], batch.by_cell[batch.cell * batch.renewed_count + j])
-        store(batch.left, 0, batch.lengths[batch.cell])
+        store(batch.left, 0, load(batch.left, 0) + batch.lengths[batch.cell])
     batch.is_within = 1
     while batch.is_within:
         top = like(z, 0.0)

@@ -128,7 +128,7 @@ class Lanes:
         ops = set(code.steps[:, 0].tolist())
         is_general = not COSTS.keys() >= ops or POWER in ops
         batch = Batch(
-            self._fixed | places | sums | (controls.matrices if controls else {}),
+            self._fixed | places | sums | (vars(controls) if controls else {}),
             others=lane_by_lane.address if is_general else 0,  # asking for the address compiles the function
             most=self._most,
             random=random,
@@ -160,7 +160,7 @@ class Lanes:
             )
         products = sums["products"] + np.tril(sums["products"], -1).swapaxes(-1, -2)
         if controls:
-            found: Sums | Powers = Sums(sums["powers"], products, sums["group_integrals"])
+            found: Sums | Powers = Sums(sums["powers"], products, sums["by_group"])
         else:
             found = Powers(sums["origin"], sums["powers"], products)
         return Runs(samples.transpose(1, 0, 2), highest.max(axis=1), firings, found)
@@ -176,7 +176,7 @@ class Lanes:
         return {
             "powers": rows(8 * reports * controls.weights.shape[2]).reshape(2, reports, 2, 2, -1, LANES),
             "products": np.zeros((2, reports, 2, species, species)),
-            "group_integrals": rows(2 * cells * self._code.channels).reshape(2, cells, self._code.channels, LANES),
+            "by_group": rows(2 * cells * (self._code.channels + species)).reshape(2, cells, -1, LANES),
         }
 
     def _fault(self, z: np.ndarray, time: float) -> ModelError:

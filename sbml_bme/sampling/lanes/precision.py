@@ -18,13 +18,18 @@ Span = tuple[float, float, bool]  # the powers of 2 between which a row's size i
 
 def most_in_single(code: Code, species: int, lengths: np.ndarray) -> float:
     """0 if it will not do at all."""
-    fitting = (2.0**size for size in COUNTS if _fits(_span(*lengths.tolist())) and _is_safe(code, species, size))
+    fitting = (2.0**size for size in COUNTS if _fits(_hull(lengths)) and _is_safe(code, species, size))
     return next(fitting, 0.0)
 
 
-def _span(*values: float) -> Span:
-    sizes = [math.log2(abs(value)) if value == value else math.inf for value in values if value]
-    return min(sizes, default=0.0), max(sizes, default=0.0), min(values) < 0
+def _span(value: float) -> Span:
+    size = math.log2(abs(value) or 1) if value == value else math.inf
+    return size, size, value < 0
+
+
+def _hull(values: np.ndarray) -> Span:
+    lows, highs, signs = zip(*map(_span, set(values[values != 0].tolist()) or {0.0}), strict=True)
+    return min(lows), max(highs), any(signs)
 
 
 def _fits(span: Span) -> bool:
@@ -35,8 +40,8 @@ def _is_safe(code: Code, species: int, size: int) -> bool:
     start = code.start.tolist()
     spans = [_span(value) for value in start]
     spans[1 : 1 + species] = [(0.0, size, False)] * species
-    for row, values in zip(code.renewed.tolist(), code.by_cell.T.tolist(), strict=True):
-        spans[row // LANES] = _span(*values)
+    for row, values in zip(code.renewed.tolist(), code.by_cell.T, strict=True):
+        spans[row // LANES] = _hull(values)
 
     def times(x: Span, y: Span) -> Span:
         spans.append((x[0] + y[0], x[1] + y[1], x[2] or y[2]))

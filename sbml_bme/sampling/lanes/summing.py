@@ -43,8 +43,9 @@ def add_surprise(batch: Batch, z: Pointer) -> None:
     matrix, response = onward(batch.responses, batch.cell * species * quantities), onward(z, batch.response)
     for j in range(quantities):
         _add(response, j, _combined(surprises, species, matrix, quantities, j))
-    sums = onward(batch.group_integrals, LANES * batch.channels * (batch.tile % 2 * batch.cells + batch.cell))
-    for k in range(batch.channels):
+    channels = batch.channels
+    sums = onward(batch.by_group, LANES * (channels + species) * (batch.tile % 2 * batch.cells + batch.cell))
+    for k in range(channels + species):  # the surprises lie after the integrals
         _add(sums, k, load(integrals, LANES * k))
         store(integrals, LANES * k, 0.0)
 
