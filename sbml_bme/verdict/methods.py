@@ -16,6 +16,7 @@ from ..network.validity import is_rounded_away
 from ..runtime.budget import Budget, Meter
 from ..runtime.errors import BudgetError, ModelError, SolverError, listed, unknown
 from ..runtime.progress import progress
+from ..runtime.threads import one_thread
 from ..sampling.ensembles import check_runs
 from ..solvers.bare_result import BareResult
 from ..solvers.flaws import inspected
@@ -173,7 +174,7 @@ def _cheapest(inquiry: Inquiry, methods: Sequence[Method]) -> BareResult:
     budget, searches, is_auto = inquiry.task.budget, dict[Method, Search](), inquiry.wishes.method == "auto"
     failure: ModelError | None = None
     runs: Runs | None = None  # to say what sampling would cost
-    with progress("Solving") as report:
+    with progress("Solving") as report, one_thread():
         try:
             searches = {method: method.search(inquiry) for method in methods}
             while not any((found := search.answer) and found.trusted for search in searches.values()):

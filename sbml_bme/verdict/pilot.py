@@ -4,6 +4,7 @@ import contextlib
 import math
 from concurrent.futures import Executor
 from dataclasses import dataclass
+from statistics import NormalDist
 
 import numpy as np
 
@@ -18,7 +19,7 @@ FIRST_RUNS, FIRST_WORK = 256, 0.02  # and seconds of counted work; enough to for
 MOST_WORK = 1.0  # seconds of counted work that a pilot may take when no verdict hangs on it
 GROWTH = 8  # of the runs in one round, at most; their own estimate of how many are needed is rough
 TIMES = 32  # at which it is compared; more catch shorter errors, and give chance more tries
-STANDARD_ERRORS = 4.5  # put down to chance; fewer would flag right answers, over many species and times
+FALSE_ALARMS = 1e-3  # the chance that it contradicts a right answer, over all species and times
 OUTLIERS = 2  # how many times the usual error of a variance is put down to chance
 
 
@@ -77,7 +78,8 @@ class Pilot:
         # An exact method outranks a sample. And slow switching can leave the pilot short of a steady state.
         if not self.runs or not solution.is_approximate or (is_early and not closes):
             return Measurement(nothing, nothing + math.inf, nothing)
-        sample, runs, z = self.answer, self.runs, STANDARD_ERRORS * (1 + 12 / self.runs)
+        sample, runs, tries = self.answer, self.runs, 2 * len(self.steps) * len(nothing)
+        z = -NormalDist().inv_cdf(FALSE_ALARMS / max(tries, 200)) * (1 + 12 / runs)
         claimed = np.stack([solution.raw[0], np.sqrt(np.maximum(np.nan_to_num(solution.raw[1]), 0))])
         seen, errors = np.stack(sample.table), np.array([list(x.values()) for x in (sample.mean_se, sample.sd_se)])
         peaks = np.maximum(np.abs(claimed).max(axis=1), np.abs(seen).max(axis=1))[:, None] + floor + 1e-100
@@ -89,7 +91,9 @@ class Pilot:
         variance, blur = seen[1] ** 2, 2 * seen[1] * errors[1]
         usual = np.sqrt((2 * variance**2 + np.minimum(variance, 1)) / runs)
         narrow = np.sqrt(np.maximum(variance - z * np.minimum(blur, OUTLIERS * usual) - rare, 0)) - sd
-        wide = sd - np.sqrt(variance + z * np.hypot(blur, sd * np.sqrt(unseen)) + rare) if closes else narrow
+        # A variance that is low by chance has a low error too, so that side is judged by their ratio.
+        more = variance * np.expm1(np.minimum(z * blur / (variance + 1e-300), z))
+        wide = sd - np.sqrt(variance + np.hypot(more, z * sd * np.sqrt(unseen)) + rare) if closes else narrow
         excess, gaps = np.stack([off, np.maximum(narrow, wide)]) / peaks, (claimed[:, self.steps] - seen) / peaks
         errors = np.where(seen.any(axis=1, keepdims=True) | claimed.any(axis=1, keepdims=True), errors, 0.0)
         is_blind = (
