@@ -17,8 +17,6 @@ CHECKS: tuple[Check, ...] = (possible.check, sampled.check, settled.check)
 # Dangers that neither the orders nor the pilot would show. They cost more, so the first to object ends the round.
 LAST_CHECKS: tuple[Check, ...] = (caps.check, metastable.check, doubts.check)
 
-CONTRADICTION_WEIGHT = 10  # what the pilot contradicts is known to be wrong, while an unsettled answer may be right
-
 
 @dataclass(frozen=True, eq=False)
 class Attempt:
@@ -41,10 +39,16 @@ class Attempt:
         return max((objection.runs for objection in self.objections), default=math.inf)
 
     @property
-    def badness(self) -> float:
-        """Orders the attempts that failed."""
-        excess = self.evidence.measured.excess.max(initial=0)
-        return float(CONTRADICTION_WEIGHT * excess + np.minimum(settled.error(self.evidence), 1).mean())
+    def distance(self) -> float:
+        """Its largest error, as far as that is known."""
+        known = np.nan_to_num(settled.error(self.evidence), posinf=0)
+        return max(known.max(), self.evidence.measured.excess.max(), self.evidence.lost / caps.SHARE)
+
+    @property
+    def rank(self) -> tuple[float, ...]:
+        """Among those that failed. What the pilot contradicts is known to be wrong, while the rest may be right."""
+        is_impossible, excess = np.isnan(self.solution.table[1]).any(), self.evidence.measured.excess.max()
+        return is_impossible, excess // self.evidence.rtol, np.minimum(self.error, 1).mean()
 
     @property
     def answer(self) -> BareResult:

@@ -8,9 +8,8 @@ from functools import partial
 import numpy as np
 
 from ..moments.conditional import few_copy_species
-from ..moments.equations import Truncation
 from ..runtime.budget import WorkError
-from ..runtime.errors import BudgetError, SolverError, listed
+from ..runtime.errors import BudgetError, ModelError, SolverError, listed
 from ..sampling.controls import GROUPS
 from ..solvers.bare_result import BareResult
 from ..solvers.course import Controls
@@ -23,14 +22,10 @@ from .families import Family
 from .inquiry import Inquiry
 from .pilot import GROWTH
 from .rare.outcomes import unexamined
-from .steps import Step
+from .steps import STRIDE, Step
 
-# What is spent and what the next step takes count so many times, since that step may not be the last.
-HOPEFUL, DOUBTFUL = 4, 20
-MOST_COST = 15  # seconds of counted work within `auto`, whose long budget is meant for runs
-CLOSE = 5  # times rtol: how far the pilot may contradict a family that is hopeful
-SETBACK = 4  # how much dearer a family counts for each disappointment
-PROGRESS = 0.9  # of the step before's badness, to count as improving; less gives up on slow families
+HOPEFUL = 2  # the odds against a family whose errors shrink; more gives way to a surer method sooner
+DOUBTFUL = 20  # the same against any other step, in which all that is spent counts too; less waits longer for a flag
 NARROW = 0.2  # of rtol; orders that agree less closely may do so by chance, so cheap evidence is added
 CHEAP = 0.1  # seconds of counted work: that evidence, and finding further families
 
@@ -75,35 +70,25 @@ class Closures:
             self._start(families.conditional_family(few_copy_species(model), sizes))
         else:
             special = families.first_family(model, sizes) if wishes.closure is None else None
-            self._start(families.cumulant_family(sizes), setbacks=bool(special))
+            self._start(families.cumulant_family(sizes), math.inf if special else 2)
             if special:
-                self._start(special, setbacks=-1)
+                self._start(special)
 
     def _choices(self) -> list[tuple[float, Callable[[float], None]]]:
         """What could be done next, each with the work that is foreseen in all if it is."""
-        rtol, pilot, found = (
-            self._inquiry.wishes.rtol,
-            self._inquiry.pilot,
-            list[tuple[float, Callable[[float], None]]](),
-        )
+        found: list[tuple[float, Callable[[float], None]]] = []
         for step in self._steps:
-            known = [step.previous] if step.previous else self._attempts
-            excess = min(
-                (one.evidence.measured.excess.max() for one in known), default=math.inf if self.failure else 0.0
-            )
-            is_hopeful = step.setbacks <= 1 and excess <= CLOSE * rtol
-            work = self._spent + step.work * SETBACK**step.setbacks
-            found.append(((HOPEFUL if is_hopeful else DOUBTFUL) * work, partial(self._take, step)))
+            by_trend = HOPEFUL * step.work * STRIDE ** min(step.to_go - 1, 100)
+            found.append((min(by_trend, DOUBTFUL * (self._spent + step.work)), partial(self._take, step)))
         if (runs := min((attempt.runs for attempt in self._attempts), default=math.inf)) < math.inf:
-            found.append((HOPEFUL * self._spent + 2 * pilot.work_for(runs), partial(self._sample, runs)))
+            found.append((HOPEFUL * self._inquiry.pilot.work_for(runs), partial(self._sample, runs)))
         if self._may_widen:
             found.append((DOUBTFUL * (self._spent + CHEAP) if self._steps else 0.0, self._widen))
         return found
 
     @property
     def cost(self) -> float:
-        cost = min((cost for cost, _ in self._choices()), default=math.inf)
-        return cost if cost < MOST_COST or self._inquiry.wishes.method != "auto" else math.inf
+        return min((cost for cost, _ in self._choices()), default=math.inf)
 
     def advance(self, work: float) -> None:
         meter = self._inquiry.task.budget.meter
@@ -111,24 +96,25 @@ class Closures:
         min(self._choices(), key=lambda choice: choice[0])[1](work)
         self._spent += meter.work - before
 
-    def _start(self, family: Family, setbacks: int = 0) -> None:
+    def _start(self, family: Family, to_go: float = 2) -> None:
         if order := self._inquiry.wishes.order:  # the next order is solved only to check it
             family = replace(family, first=replace(family.first, order=order), highest_order=order + 1)
         if family.first not in self._started:
             self._started.append(family.first)
-            self._queue(family, family.first, None, setbacks)
+            self._queue(Step(self._inquiry, family, family.first, to_go=to_go))
 
-    def _queue(self, family: Family, truncation: Truncation, previous: Attempt | None, setbacks: int) -> None:
+    def _queue(self, step: Step | None) -> None:
+        budget = self._inquiry.task.budget
         try:
-            step = replace(Step.of(self._inquiry, family, truncation), previous=previous, setbacks=setbacks)
-        except BudgetError:
-            self._inquiry.task.budget.check()
-            self._log.append(f"{truncation}: its states do not fit the budgets.")
-            return
-        if step.work < self._inquiry.task.budget.work_left:
-            self._steps.append(step)
-        else:
-            self._log.append(f"{truncation}: {step.plan.equations:,} equations do not fit the budgets.")
+            if step and step.work < budget.work_left:
+                self._steps.append(step)
+            elif step:
+                self._log.append(f"{step.truncation}: {step.plan.equations:,} equations do not fit the budgets.")
+        except ModelError as error:
+            budget.check()
+            if self._inquiry.wishes.exact is not None and not isinstance(error, BudgetError):
+                raise
+            self._log.append(f"{step and step.truncation}: its states cannot be listed within the budgets.")
 
     def _widen(self, _: float) -> None:
         inquiry, self._may_widen = self._inquiry, False
@@ -136,35 +122,31 @@ class Closures:
             inquiry.task.model, *inquiry.counts, inquiry.highest, inquiry.task.budget
         ):
             if inquiry.wishes.closure in (None, family.first.closure):
-                self._start(family)
+                self._start(family, math.inf)
 
     def _take(self, step: Step, work: float) -> None:
         self._steps.remove(step)
         budget = self._inquiry.task.budget
+        before = budget.meter.work
         try:  # one truncation that fails slowly must not take all the work, unless it is the first
             evidence = step.solved(budget.allowing(min(work / 2, 3 * step.work + 3 * CHEAP) if self._spent else work))
         except (SolverError, WorkError) as error:
             budget.check()
             self.failure, cause = error, str(error).split(":")[0].split(". ")[0].rstrip(".")
             self._log.append(f"{step.truncation}: {'It took too long' if isinstance(error, WorkError) else cause}.")
-            if isinstance(error, SolverError) and (following := step.following(None)):
-                self._queue(step.family, following, step.previous, step.setbacks + 2)
+            self._queue(step.following(None, budget.meter.work - before) if isinstance(error, SolverError) else None)
             return
         if evidence is None:
             return
-        attempt = judged(evidence)
+        spent, attempt = budget.meter.work - before, judged(evidence)
         is_repeat = not step.previous and any(  # then its next steps will be another family's too
             difference(attempt.solution, other.solution, evidence.floor).max() < settled.NEGLIGIBLE * evidence.rtol
             for other in self._attempts
         )
         self._attempts.append(attempt)
         self._log.append(f"{attempt.solution.method}: {' '.join(o.text for o in attempt.objections) or 'Passed.'}")
-        if (following := step.following(attempt)) and not (is_repeat and attempt.solution.is_approximate):
-            is_stuck = step.previous is not None and attempt.badness > PROGRESS * step.previous.badness
-            # Higher orders will not see what the orders so far have agreed to miss.
-            is_blind = evidence.equations.closes and settled.error_by_steps(evidence).max() <= NARROW * evidence.rtol
-            setbacks = step.setbacks + (2 if is_blind else 1 if is_stuck else -min(max(step.setbacks, 0), 1))
-            self._queue(step.family, following, attempt, setbacks if attempt.solution.is_approximate else 0)
+        if not (is_repeat and attempt.solution.is_approximate):
+            self._queue(step.following(attempt, spent))
         if not attempt.objections:
             self._make_sure(step, attempt)
 
@@ -209,7 +191,7 @@ class Closures:
             report = f"Accepted at rtol {rtol:g}: {best.solution.method}. The moments are possible, and {best.basis}."
             return replace(best.answer, report=f"{report} {unexamined(runs) if runs else ''}".strip())
         if self._attempts:
-            best = min(self._attempts, key=lambda one: (np.isnan(one.solution.table[1]).any(), one.badness))
+            best = min(self._attempts, key=lambda one: one.rank)
             report = f"No answer passed at rtol {rtol:g}. The best attempt is: {best.solution.method}."
             return replace(best.answer, report=report)
         return None

@@ -18,7 +18,6 @@ from ..runtime.errors import ModelError
 SMALL_SYSTEM = 3_000  # states up to which keeping them all is cheaper than any search
 STATE_LIMITS = (12, 60, 400, 3_000)  # one set of exact species for each; more sets fit closer but take more tries
 MOST_STATES = 60_000  # of all that collides, so that the rest needs no closure; more rarely fit the time budget
-CANDIDATES = 8  # species tried for each limit; each costs a count of states
 GENE_COPIES = 2  # the bound up to which a species is kept exact from the first step
 HIGHEST_ORDER, HIGHEST_LINEAR_ORDER = 8, 40  # beyond, rounding grows faster than the truncation's error shrinks
 CAP_GROWTH = 1.2  # over the highest count seen, and from step to step; more overshoots, and less takes more steps
@@ -126,13 +125,13 @@ def _exact_sets(
     """Sets of species to keep exact, each with a cap a little above its highest count, if it needs one."""
     wanted = np.ceil(CAP_GROWTH * highest + 3)
     caps = {i: None if wanted[i] >= model.bounds[i] else int(wanted[i]) for i in range(len(model.species))}
-    present = [i for i in model.colliding if highest[i] > 0 and model.moves[:, i].any()]
+    tops, present = np.minimum(wanted, model.bounds), [i for i in model.colliding if model.moves[:, i].any()]
     for merit in (-highest, hardness):
         chosen: dict[int, int | None] = {}
         ranked = [present[k] for k in np.argsort(-merit[present], kind="stable")]
         for limit in STATE_LIMITS:
-            for i in [i for i in ranked if i not in chosen and highest[i] < limit][:CANDIDATES]:
-                if _count_states(model, {**chosen, i: caps[i]}, limit, budget):
+            for i in [i for i in ranked if i not in chosen and 0 < highest[i] < limit]:
+                if _most_states(model, [*chosen, i], tops) <= limit:
                     chosen[i] = caps[i]
             if len(chosen) < len(caps):  # with every species exact, the master equation does better
                 yield {model.species[i]: chosen[i] for i in sorted(chosen)}
@@ -144,6 +143,12 @@ def _exact_sets(
     is_worth_listing = 0 < len(upstream) < len(caps) and np.log(wanted[free]).sum() < math.log(MOST_STATES)
     if is_worth_listing and _count_states(model, {i: caps[i] for i in upstream}, MOST_STATES, budget):
         yield {model.species[i]: caps[i] for i in sorted(upstream)}
+
+
+def _most_states(model: BareNetwork, species: list[int], tops: np.ndarray) -> float:
+    """Those in a box, less a side for each total that these species conserve."""
+    fixed = integer_laws(model.moves[:, species], np.argsort(-tops[species], kind="stable").tolist())
+    return float(np.delete(tops[species] + 1, list(fixed)).prod())
 
 
 def _count_states(model: BareNetwork, caps: Mapping[int, int | None], limit: int, budget: Budget) -> int:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -20,7 +21,8 @@ from .solve_task import BUILD
 
 TERM_WORK = 1.2e-6  # seconds of counted work in a whole solve, for each term
 EQUATION_COST = 20  # in terms: the integrator's own work for each equation
-LINEAR_DISCOUNT, DIVISION_COST = 8, 3  # how many times fewer steps a linear system takes, and more one that divides
+LINEAR_DISCOUNT = 8  # how many times fewer steps a linear system takes
+STRIDE = 4  # how many times dearer each step is than the last, and until that is measured, how many times closer
 STEP_FACTOR = 12  # over the rate equations' steps; more waits longer on a truncation that fails
 CEILING = 10  # times the highest count; a lower one would take a slow overshoot for a divergence
 CAPS_MATTER = 1e-6  # the lost probability from which caps rise with the order; less adds states for nothing
@@ -33,29 +35,45 @@ class Step:
     inquiry: Inquiry
     family: Family
     truncation: Truncation
-    plan: Plan
     previous: Attempt | None = None
-    setbacks: int = 0  # steps of its family that have failed or brought no gain, less those that have
+    to_go: float = math.inf  # the steps that are foreseen until its family passes, with this one
+    pace: float = 1.0  # the work that the step before took, over what its size had suggested
+    is_last_chance: bool = False  # whether the step before failed, or brought no gain
 
-    @staticmethod
-    def of(inquiry: Inquiry, family: Family, truncation: Truncation) -> Step:
-        return Step(inquiry, family, truncation, builder.plan(inquiry.task.model, truncation, inquiry.task.budget))
+    @cached_property
+    def plan(self) -> Plan:
+        return builder.plan(self.inquiry.task.model, self.truncation, self.inquiry.task.budget)
 
     @property
     def work(self) -> float:
         """As foreseen. It is infinite if the memory is too little."""
         plan = self.plan
         terms = (plan.terms + EQUATION_COST * plan.equations) / (LINEAR_DISCOUNT if plan.is_linear else 1)
-        terms *= DIVISION_COST if self.truncation.exact and not plan.is_linear else 1
-        return plan.copies * (BUILD + TERM_WORK * terms) if plan.memory <= self.inquiry.task.budget.memory else math.inf
+        work = self.pace * plan.copies * (BUILD + TERM_WORK * terms)
+        return work if plan.memory <= self.inquiry.task.budget.memory else math.inf
 
-    def following(self, attempt: Attempt | None) -> Truncation | None:
+    def following(self, attempt: Attempt | None, spent: float) -> Step | None:
         """What comes after it in its family. Without an attempt, it gave no answer."""
-        order_matters, caps_matter = True, False
+        order_matters, caps_matter, to_go = True, False, self._to_go(attempt) if attempt else math.inf
         if attempt and attempt.solution.exact_species:
             order_matters = attempt.solution.is_approximate
             caps_matter = attempt.evidence.lost > (CAPS_MATTER if order_matters else 0)
-        return self.family.after(self.truncation, order_matters, caps_matter)
+        # A series of cumulants that has turned away does not come back. The zero closure converges only late.
+        is_setback = to_go == math.inf and not self.plan.is_linear
+        truncation = self.family.after(self.truncation, order_matters, caps_matter)
+        if truncation is None or (is_setback and self.is_last_chance):
+            return None
+        pace = self.pace * spent / self.work if attempt else self.pace
+        return Step(self.inquiry, self.family, truncation, attempt or self.previous, to_go, pace, is_setback)
+
+    def _to_go(self, attempt: Attempt) -> float:
+        """If the error goes on shrinking as it has. Higher orders will not see what those so far agree to miss."""
+        excess, previous = attempt.distance / attempt.evidence.rtol, self.previous
+        if not attempt.solution.is_approximate or not (previous or excess > 1):
+            return 1
+        has_trend = previous and previous.evidence.change.max() < math.inf and excess
+        gain = previous.distance / attempt.distance if previous and has_trend else STRIDE
+        return max(math.log(excess, gain), 1) if gain > 1 and excess > 1 else math.inf
 
     def solved(self, budget: Budget) -> Evidence | None:
         task, wishes, previous = replace(self.inquiry.task, budget=budget), self.inquiry.wishes, self.previous
@@ -86,10 +104,8 @@ class Step:
             return None
         means, sds = (np.nan_to_num(table).max(axis=0) for table in solution.table)
         is_faint = np.all((sds <= FAINT * np.abs(means)) | (means < 1e-6)) and means.max() * FAINT**2 > 1
-        if (
-            not is_faint
-            and Step.of(self.inquiry, self.family, replace(self.truncation, order=3)).work < task.budget.work_left / 2
-        ):
+        third = replace(self, truncation=replace(self.truncation, order=3))
+        if not is_faint and third.work < task.budget.work_left / 2:
             return None
         rough = self.inquiry.rate_equations
         is_linear = set(task.outputs or ()).isdisjoint(task.model.formula_outputs)

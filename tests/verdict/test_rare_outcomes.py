@@ -150,6 +150,6 @@ def test_a_built_system_flags_a_model_that_is_rounded_away():
 @pytest.mark.parametrize("law", [stats.poisson(1e-4), stats.poisson(30), stats.nbinom(2, 0.1), stats.binom(200, 0.3)])
 def test_the_chance_of_a_tail_is_generous(law):
     for end in (0, np.inf):
-        shifts, actions = tails.ladder(law.mean(), law.mean(), law.var(), end)
+        [(shifts, actions)] = tails.ladders(*np.array([[law.mean()], [law.mean()], [law.var()], [end]]))
         counts = np.round(law.mean() + shifts)
         assert np.all(np.exp(-actions) >= (law.sf(counts - 1) if end else law.cdf(counts)))

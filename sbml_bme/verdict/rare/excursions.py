@@ -160,15 +160,18 @@ class Excursions:
     def _pushes(self) -> list[_Push]:
         usual, model = self.usual, self.usual.model
         read = {i for reaction in model.reactions if reaction.change for i in model.reads(reaction)}
-        pushes = []
-        for i in sorted(read):
-            for end in (0.0, model.bounds[i]):
-                for step, later in itertools.pairwise([*self._moments(i, 1 if end else -1), -1]):
-                    shifts, actions = tails.ladder(
-                        usual.counts[step, i], usual.means[step, i], usual.spreads[step, i], end
-                    )
-                    pushes += [_Push(usual, step, usual.times[later], i, shifts, actions)] * bool(len(shifts))
-        return pushes
+        places = [
+            (step, later, i, is_up)
+            for i in sorted(read)
+            for is_up in (False, True)
+            for step, later in itertools.pairwise([*self._moments(i, is_up), -1])
+        ]
+        steps, _, species, ups = np.array(places, dtype=int).reshape(-1, 4).T
+        counts, means, spreads = (table[steps, species] for table in (usual.counts, usual.means, usual.spreads))
+        ladders = zip(
+            places, tails.ladders(counts, means, spreads, np.where(ups, model.bounds[species], 0)), strict=True
+        )
+        return [_Push(usual, step, usual.times[end], i, *one) for (step, end, i, _), one in ladders if len(one[0])]
 
     @cached_property
     def _common_moments(self) -> list[int]:
@@ -176,17 +179,19 @@ class Excursions:
         times = [*usual.times[-1] * np.array(SHARES), *some(usual.turns, MOST_TURNS + 1)[1:]]
         return sorted(set(usual.times.searchsorted(times).tolist()))
 
-    def _moments(self, species: int, sign: int) -> list[int]:
-        """When to push a species: where it comes closest to going far, and at times that all have in common."""
-        counts, sds = np.nan_to_num(self.usual.counts), self.usual.sds
-        tail = (sign * counts + 5 * np.sqrt(self.usual.spreads))[:-1, species]
-        if not (is_random := self.usual.spreads[:-1, species] > 0).any():
-            return []
-        closest = int(np.argmax(is_random & (tail >= tail[is_random].max() - ALIKE * sds[:-1, species])))
-        chosen: list[int] = []
-        for step in sorted({closest, *self._common_moments}):
-            is_alike = chosen and np.all(np.abs(counts[step] - counts[chosen[-1]]) <= ALIKE * sds[chosen[-1]])
-            if not np.isnan(self.usual.counts[step, 0]) and (not is_alike or self.usual.model.varying):
+    @cached_property
+    def _closest(self) -> np.ndarray:
+        """By direction and species: the first time at which it comes closest to going far."""
+        counts, spreads = np.nan_to_num(self.usual.counts[:-1]), self.usual.spreads[:-1]
+        tail = np.where(spreads > 0, np.array([-counts, counts]) + 5 * np.sqrt(spreads), -np.inf)
+        return np.argmax(tail >= tail.max(axis=1, keepdims=True) - ALIKE * self.usual.sds[:-1], axis=1)
+
+    def _moments(self, species: int, is_up: bool) -> list[int]:
+        """When to push a species: then, and at times that all have in common."""
+        counts, sds, chosen = self.usual.counts, self.usual.sds, list[int]()
+        for step in sorted({int(self._closest[int(is_up), species]), *self._common_moments}):
+            is_alike = chosen and (np.abs(counts[step] - counts[chosen[-1]]) <= ALIKE * sds[chosen[-1]]).all()
+            if not math.isnan(counts[step, 0]) and (not is_alike or self.usual.model.varying):
                 chosen.append(step)
         return chosen
 

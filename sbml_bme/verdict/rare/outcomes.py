@@ -22,7 +22,7 @@ from ..solve_task import Built, SolveTask
 from .excursions import STRAY, Excursions, Outcome, Yardstick, gaps_of
 from .usual_course import UsualCourse, some, within
 
-SIGHTINGS = 200  # runs times (distance in SDs)^-2, to meet twenty times an outcome that would widen an SD by 5%
+SIGHTINGS = 100  # runs times (distance in SDs)^-2, to meet ten times an outcome that would widen an SD by 5%
 MOST_KINDS = 7  # of cell that are pushed; more find a switch that only few kinds have
 LEAST_SD = 0.2  # molecules; against a smaller SD, one molecule more would already be a far outcome
 COMMON, EVENT_REACH = 2.5, 13  # SDs, within which a count often triggers an event, and may yet do so

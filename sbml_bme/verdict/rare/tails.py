@@ -21,15 +21,16 @@ def action(mean: np.ndarray | float, variance: np.ndarray | float, shift: np.nda
         return np.fmax(np.where(size < 1e-3 * mean, size**2 / (2 * variance), found), np.log1p(size**2 / variance) - 1)
 
 
-def ladder(count: float, mean: float, variance: float, end: float) -> tuple[np.ndarray, np.ndarray]:
-    """Shifts that take a count to whole numbers on the way to `end`, nearest first, and their actions."""
-    sign, sd = np.sign(end - count), np.sqrt(variance)
-    reach = min(abs(end - count), 13 * sd + FURTHEST * max(variance / max(mean, 1e-3 * sd + 1e-300), 1))
-    if reach < 0.5 or not variance > 0:
-        return np.empty(0), np.empty(0)
-    sizes = np.geomspace(min(max(sd, 0.5), reach), reach, RUNGS)
-    shifts = sign * (np.unique(np.ceil(sign * count + sizes - 1e-9)) - sign * count)
-    shifts = shifts[np.abs(shifts) <= abs(end - count) + 1e-9]
-    actions = action(mean, variance, shifts)
-    kept = slice(int(actions.searchsorted(FURTHEST)) + 1)
-    return shifts[kept], actions[kept]
+def ladders(
+    counts: np.ndarray, means: np.ndarray, variances: np.ndarray, ends: np.ndarray
+) -> list[tuple[np.ndarray, np.ndarray]]:
+    """For each count, the shifts that take it to whole numbers on the way to its end, nearest first, with actions."""
+    count, mean, variance, end = (x[:, None] for x in (counts, means, variances, ends))
+    sign, sd, room = np.sign(end - count), np.sqrt(variance), np.abs(end - count)
+    reach = np.minimum(room, 13 * sd + FURTHEST * np.maximum(variance / np.maximum(mean, 1e-3 * sd + 1e-300), 1))
+    first = np.minimum(np.maximum(sd, 0.5), reach) + 1e-300
+    sizes = np.ceil(sign * count + first * (reach / first) ** np.linspace(0, 1, RUNGS) - 1e-9) - sign * count
+    actions = action(mean, variance, sign * sizes)
+    kept = (reach >= 0.5) & (variance > 0) & (sizes <= room + 1e-9)
+    kept[:, 1:] &= (sizes[:, 1:] > sizes[:, :-1]) & (actions[:, :-1] < FURTHEST)
+    return [(shifts[rungs], own[rungs]) for shifts, own, rungs in zip(sign * sizes, actions, kept, strict=True)]
