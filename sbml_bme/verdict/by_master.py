@@ -24,8 +24,10 @@ STATE_WORK = 1.2e-5  # seconds of counted work that a whole solve is allowed, fo
 RETRY = 5  # times the work of a try that ran out; fewer wastes more tries, and more overshoots
 
 
-def by_master(inquiry: Inquiry, budget: Budget, caps: Mapping[str, int | None] | None = None) -> BareResult:
-    task, wishes, most_loss, rare = inquiry.task, inquiry.wishes, MAX_LOSS, None
+def by_master(
+    inquiry: Inquiry, budget: Budget, caps: Mapping[str, int | None] | None = None, most_loss: float = MAX_LOSS
+) -> BareResult:
+    task, wishes, rare = inquiry.task, inquiry.wishes, None
     while True:
         solution = master(task.model, task.times, task.segments, Controls(budget=budget), caps, most_loss)
         solution, lost = replace(solution, outputs=task.outputs), float(np.max(solution.lost_probability))
@@ -75,8 +77,13 @@ class Master:
     def advance(self, work: float) -> None:
         inquiry, budget = self._inquiry, self._inquiry.task.budget
         allowed, before = min(work, self.cost), budget.meter.work
+        # What is lost has to be small beside the chance of a trace species, too.
+        peaks = np.nan_to_num(inquiry.rare.usual.means).max(axis=0) + inquiry.wishes.floor
+        losses = inquiry.wishes.rtol * peaks / 10
         try:
-            found = by_master(inquiry, budget.allowing(allowed))
+            found = by_master(
+                inquiry, budget.allowing(allowed), None, losses[losses > LEAST_LOSS].min(initial=MAX_LOSS)
+            )
         except ModelError as error:
             budget.check()
             is_short = isinstance(error, BudgetError) and budget.meter.work - before >= allowed

@@ -58,7 +58,8 @@ class Step:
         if attempt and attempt.solution.exact_species:
             order_matters = attempt.solution.is_approximate
             caps_matter = attempt.evidence.lost > (CAPS_MATTER if order_matters else 0)
-        # A series of cumulants that has turned away does not come back. The zero closure converges only late.
+        # A series of cumulants that has turned away does not come back. The zero closure gains late, but fast.
+        to_go = min(to_go, max(self.to_go, 2)) if self.plan.is_linear else to_go
         is_setback = to_go == math.inf and not self.plan.is_linear
         truncation = self.family.after(self.truncation, order_matters, caps_matter)
         if truncation is None or (is_setback and self.is_last_chance):

@@ -68,3 +68,8 @@ def test_an_answer_of_the_master_equation_still_has_its_system():
     nearby = [bme.master_equation(network.with_parameters({"k": k}), [9]).mean["X"][0] for k in (0.99, 1.01)]
     assert result.sensitivities(["k"]).mean["X"]["k"][-1] == pytest.approx(np.diff(nearby)[0] / 0.02, rel=2e-3)
     assert "Trusted" in bme.to_sbml(result.system)
+
+
+def test_the_master_equation_keeps_a_trace_species():
+    network = bme.Network.from_reactions([("0 -> X", 3), ("2 X -> 0", 1), ("0 -> T", 2e-9), ("T -> 0", 1)])
+    assert alone(METHODS[1], network, TIMES).raw[0][-1, 1] == pytest.approx(2e-9 * (1 - np.exp(-3)), rel=0.01, abs=0)
