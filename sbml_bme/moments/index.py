@@ -87,11 +87,12 @@ class MomentIndex:
     def raised(self, ranks: np.ndarray, molecules: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For each row of molecules b, and each w of these ranks (columns): the rank of w + b, and (w + b)! / w!."""
         exponents, successors = self._below_top
-        ways = np.ones((len(molecules), len(ranks)))
-        for species in molecules.T[:, :, None]:
-            ways *= exponents[species, ranks] + 1
-            ranks = successors[species, ranks]
-        return ranks, ways
+        ways = None
+        for first in molecules.T[:, :, None] * successors.shape[1]:
+            at = first + ranks
+            ranks, copies = successors.take(at), exponents.take(at) + 1.0
+            ways = copies if ways is None else ways * copies
+        return ranks, np.ones(1) if ways is None else ways
 
     @cached_property
     def powers(self) -> np.ndarray:

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from ..moments.table import Table
 from . import tableau
 from . import workspace as w
-from .dynamics import TERM, Dynamics
+from .dynamics import DENSE_UP_TO, TERM, Dynamics
 
-# Steps that stability holds back, at a tolerance of 1e-8; about as many cost what CVODE takes for a whole stiff course.
-AFFORDABLE = 400
+STIFF_STEPS = 450  # what CVODE takes for a typical stiff course, at a tolerance of 1e-8
 
 Tolerances = tuple[float, np.ndarray]  # relative, and absolute
 
@@ -85,8 +85,16 @@ class Explicit(CompiledSteps):
 
     def start(self, time: float, y: np.ndarray, tolerances: Tolerances) -> None:
         super().start(time, y, tolerances)
-        affordable = AFFORDABLE * (1e-8 / tolerances[0]) ** (1 / 6)  # as CVODE's steps grow with the digits
+        # It may take as many steps that stability holds back as cost what CVODE would, whose steps grow with the digits.
+        affordable = STIFF_STEPS * _cost_of_cvode(self._dynamics.table) * (1e-8 / tolerances[0]) ** (1 / 6)
         self._run.write(length=0.0, held_back=0, affordable=min(affordable, self._max_steps / 4))
 
     def _work(self, slopes: int, steps: int) -> float:
         return TERM * slopes * (40 + 4 * len(self.y))
+
+
+def _cost_of_cvode(table: Table) -> float:
+    """That of one of its steps, in explicit ones. It needs fewer slopes, but linear algebra. All is in terms."""
+    size, slope = table.size, table.term_count
+    algebra = size * (1.2 * size + len(table.tape) / 60) if size <= DENSE_UP_TO else 15_000 + 5 * slope
+    return (1_500 + 1.3 * slope + 40 * size + algebra) / (tableau.LAST * (60 + slope + 5 * size))

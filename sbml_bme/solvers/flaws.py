@@ -53,19 +53,21 @@ def improper_rates(solution: BareResult) -> Iterator[str]:
     model = solution.model
     if model.is_mass_action:
         return
-    means, variances = np.maximum(solution.statistics.mean, 0), np.abs(np.nan_to_num(variances_of(solution.statistics)))
+    means, variances = np.maximum(solution.statistics.mean, 0), np.abs(variances_of(solution.statistics))
     may_run_out = means**2 < REACH**2 * variances
     may_run_out[:, [i for i in np.flatnonzero(may_run_out.any(axis=0)).tolist() if not can_vanish(model, i)]] = False
+    whole, can_go = np.ceil(means.T), may_run_out.any(axis=0).tolist()
+    emptied = np.where(may_run_out.T, 0.0, whole)
     for reaction in (reaction for reaction in model.reactions if reaction.law):
-        read, propensity = model.reads(reaction), model.propensity(reaction)
         # One row for the means, and one for each species that is gone.
+        gone = [-1, *(i for i in model.reads(reaction) if can_go[i])]
         counts = {
-            model.species[i]: np.where(
-                may_run_out[:, i] & (np.array([-1, *read])[:, None] == i), 0, np.ceil(means[:, i])
-            )
-            for i in read
+            model.species[i]: np.array([(emptied if i == j else whole)[i] for j in gone]) for i in model.reads(reaction)
         }
-        rates = np.broadcast_to(evaluate(propensity, {**solution.values, **counts}), (1 + len(read), len(means)))
+        rates = np.asarray(evaluate(model.propensity(reaction), {**solution.values, **counts}))
+        if rates.min() >= 0 and rates.max() < np.inf:
+            continue
+        rates = np.broadcast_to(rates, (len(gone), len(means)))
         is_finite = np.isfinite(rates)
         for k in map(tuple, np.argwhere(~is_finite | (rates < -1e-9 * np.abs(rates[is_finite]).max(initial=0)))[:1]):
             yield str(improper_rate(model, reaction, rates[k], {name: x[k] for name, x in counts.items()}))
