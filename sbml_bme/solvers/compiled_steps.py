@@ -85,7 +85,7 @@ class Explicit(CompiledSteps):
 
     def start(self, time: float, y: np.ndarray, tolerances: Tolerances) -> None:
         super().start(time, y, tolerances)
-        # It may take as many steps that stability holds back as cost what CVODE would, whose steps grow with the digits.
+        # Steps that stability holds back may cost as much as CVODE's would, which grow with the digits.
         affordable = STIFF_STEPS * _cost_of_cvode(self._dynamics.table) * (1e-8 / tolerances[0]) ** (1 / 6)
         self._run.write(length=0.0, held_back=0, affordable=min(affordable, self._max_steps / 4))
 
