@@ -10,7 +10,7 @@ import numpy as np
 from ..runtime.budget import Budget
 from ..runtime.errors import ModelError, SolverError
 from ..runtime.progress import progress
-from .dynamics import CALL, Dynamics
+from .dynamics import CALL, dynamics_of
 from .problem import Problem, widened
 from .steppers import Stepper, steppers
 
@@ -93,7 +93,7 @@ class Trajectory:
         for terms, rates in stage.jumps if jumps else ():
             y = terms.sums(rates, np.append(1.0, y), 1 + len(y))[1:]
         self._time, self._y, self._is_started, self._looked_at = 0.0, y, False, (self.steps, 0.0)
-        self.dynamics = Dynamics(self.problem.table, stage)
+        self.dynamics = dynamics_of(self.problem, stage)
         self._stops = np.concatenate([stage.stops, (stage.end,)]) - stage.start
         self._stepper: Stepper | None = None
         controls = self.controls
@@ -192,7 +192,9 @@ class Trajectory:
     @property
     def _is_late(self) -> bool:
         """Whether the time is far beyond any that the search for a steady state would go to."""
-        paces = () if self.stage.changing.any() else self.dynamics.paces(self.stage.start, self._y)
+        if self.stage.changing.any():
+            return False
+        paces = self.dynamics.paces(self.stage.start, self.dynamics.relaxation(self.stage.start, self._y))
         return self._time * min(paces, default=0.0) > 10 * LONGEST
 
     def _divergence(self) -> ModelError:

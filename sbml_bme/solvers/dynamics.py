@@ -1,6 +1,7 @@
 """The right-hand side of a term table, and its analytic Jacobian."""
 
 import functools
+import threading
 from functools import cached_property
 from typing import Any
 
@@ -12,7 +13,7 @@ from ..moments.tape import tape_kernels
 from ..moments.terms import Terms
 from ..runtime.machine import cores
 from . import workspace as w
-from .problem import Stage
+from .problem import Problem, Stage
 from .schedule import schedule_of
 
 DENSE_UP_TO = 150  # equations
@@ -96,7 +97,7 @@ class Dynamics:
             return None
         terms, length = self.table.terms, self.table.length
         whole = sparse.csr_array((self._weights(), (terms.row, terms.factors[0])), shape=(length, length))
-        self._inflow = whole[1:, :1].toarray().ravel()
+        self.inflow = whole[1:, :1].toarray().ravel()
         return whole[1:, 1:]
 
     def dense_matrix(self) -> np.ndarray:
@@ -109,13 +110,13 @@ class Dynamics:
 
     def slope(self, time: float, y: np.ndarray) -> np.ndarray:
         self.work += CALL + self.slope_work
-        if not self.is_shared and vars(self).get("matrix") is None:
+        if not self.is_shared:
             given, out, *addresses = self._vectors
             given[:] = y
             w.caller(self.callbacks.slope.address, "pdpp")(self.system.address, time, *addresses)
             return out.copy()
         if self.matrix is not None:
-            return self.matrix @ y + self._inflow
+            return self.matrix @ y + self.inflow
         table, rates = self.table, self.rates(time)
         return _kernels().summed(table.terms, rates, table.tape.run(rates, y), 1 + len(y), self._threads)[1:]
 
@@ -138,10 +139,10 @@ class Dynamics:
         rates, terms = self.rates(time), self.table.terms
         return np.bincount(terms.row, np.abs(terms.values(rates, self.table.tape.run(rates, y))), 1 + len(y))[1:]
 
-    def paces(self, time: float, y: np.ndarray) -> np.ndarray:
+    def paces(self, time: float, relaxation: np.ndarray) -> np.ndarray:
         """The inverse time scales in sight: the rates, and how fast each variable relaxes. None is 0."""
         used = 1 + np.flatnonzero(np.bincount(self.table.terms.rate)[1:])
-        paces = np.concatenate([np.abs(self.rates(time)[used]), self.relaxation(time, y)])
+        paces = np.concatenate([np.abs(self.rates(time)[used]), relaxation])
         return paces[(paces > 0) & (paces < np.inf)]
 
     @property
@@ -162,6 +163,15 @@ class Dynamics:
         if not tape:
             return direct[:, : len(y)] if len(z) > 1 + len(y) else direct
         return direct @ sparse.csr_array(tape_kernels().gradients(*tape.arrays, rates, z, len(y)), (len(z) - 1, len(y)))
+
+
+def dynamics_of(problem: Problem, stage: Stage) -> Dynamics:
+    """Those of a problem's only stage are kept for its next solve. They hold room to work in, so not across threads."""
+    if len(problem.stages) > 1:
+        return Dynamics(problem.table, stage)
+    dynamics = problem.recalled(("dynamics", threading.get_ident()), lambda: Dynamics(problem.table, stage))
+    dynamics.work = 0.0
+    return dynamics
 
 
 class _Partials:

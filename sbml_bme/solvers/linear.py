@@ -62,7 +62,7 @@ def dense(jacobian: np.ndarray, h: float) -> Inverse:
     from scipy.linalg import lapack
 
     shifted = -h * jacobian
-    np.einsum("ii->i", shifted)[:] += 1
+    shifted.flat[:: len(shifted) + 1] += 1
     factors, pivots, singular = lapack.dgetrf(shifted, overwrite_a=True)
     return diagonal(jacobian, h) if singular else lambda b: lapack.dgetrs(factors, pivots, b)[0]
 

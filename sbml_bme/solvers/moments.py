@@ -25,7 +25,8 @@ from .mixture import missed_by_kinds, mixed
 from .problem import problem_of
 from .statistics import MomentStatistics
 
-THREADED = 60  # equations; below, the libraries use one thread anyway
+# Equations up to which the libraries use one thread anyway: to factorise, and for the products of a leap.
+THREADED, THREADED_LEAPS = 99, 60
 HUGE = 5_000  # equations; from there cumulants, which lose no digits to subtraction, get a looser tolerance
 
 
@@ -58,7 +59,8 @@ def segments_for(model: BareNetwork, times: np.ndarray | None) -> list[Segment]:
     if times is not None:
         return timeline(model, float(times[-1]))
     refusal = "The model's rates keep changing with time, so it has no steady state. Solve over time instead."
-    if any(model.parameters[name].rate for name in model.ancestors(model.rate_constants) & model.parameters.keys()):
+    moving = {name for name, parameter in model.parameters.items() if parameter.rate}
+    if moving and moving & model.ancestors(model.rate_constants):
         raise ModelError(refusal)
     try:
         segments = timeline(model, steady.END, max_switches=200)
@@ -98,7 +100,8 @@ def solve(
     is_interpolated = equations.table.tape and layout.has_variances and len(equations) > DENSE_UP_TO
     if layout.logarithmic and (len(equations) > HUGE or is_interpolated):
         controls = replace(controls, tolerance=max(controls.tolerance, 1e-6))
-    with one_thread() if len(equations) > THREADED else contextlib.nullcontext():
+    threaded = THREADED_LEAPS if controls.leaps else THREADED
+    with one_thread() if len(equations) > threaded else contextlib.nullcontext():
         problem = steady.from_steady_start(problem, controls)
         if times is None:
             state, settling_time = steady.steady_state(problem, controls, wanted)

@@ -1,5 +1,6 @@
 """The steady state that the initial state leads to: integrate until it is near, then polish it by Newton's method."""
 
+import contextlib
 import math
 from collections.abc import Sequence
 from dataclasses import replace
@@ -10,9 +11,10 @@ import numpy as np
 from scipy import sparse
 
 from ..runtime.errors import SolverError
+from ..runtime.threads import one_thread
 from . import linear
 from .course import LONGEST, Controls, StepLimitError, Trajectory
-from .dynamics import CALL, DENSE_UP_TO, TERM, Dynamics
+from .dynamics import CALL, DENSE_UP_TO, TERM, Dynamics, dynamics_of
 from .lyapunov import Lyapunov, preconditioners
 from .problem import Problem, widened
 
@@ -20,6 +22,7 @@ TOLERANCE = 1e-4  # for the approach alone
 MAX_STEPS = 30_000
 NEAR = 0.02
 END = 1e150
+LAST_STEP = 1e-10  # of each variable; a smaller change ends the polishing
 MOST_CHORDS = 40  # steps with one Jacobian; every two must shrink them to a quarter
 SQUARED_FROM = 20  # equations; below, eigenvalues are as quick as powers of a matrix
 
@@ -30,6 +33,7 @@ def steady_state(
     wanted: np.ndarray | None = None,
     rough: bool = False,
     known: Sequence[np.ndarray] = (),
+    last_step: float = LAST_STEP,
 ) -> tuple[np.ndarray, float]:
     """The variables at the steady state, and a time by which the solution has come close to it.
 
@@ -47,8 +51,9 @@ def steady_state(
     if not dynamics.slope(time, y).any():
         return widened(y, kept), time
     # A rate constant is no time scale: an inflow of 1e23 molecules would pass a moment's change for rest.
-    slowest = min(dynamics.paces(time, y), default=1.0)
-    fastest = dynamics.relaxation(time, y).max() or slowest
+    relaxation = dynamics.relaxation(time, y)
+    slowest = min(dynamics.paces(time, relaxation).tolist(), default=1.0)
+    fastest = relaxation.max() or slowest
     span, longest = max(1 / fastest, 1e-12 * time), LONGEST / slowest
     while span < longest:
         span *= 2 if not rough else 4
@@ -65,7 +70,7 @@ def steady_state(
             for end in known:
                 if not end[~kept].any() and (np.abs(end[kept] - y) <= NEAR * (np.abs(end[kept]) + floor)).all():
                     return end, time + span
-            root = _polished(problem, dynamics, y, 1e3 * span, floor, controls)
+            root = _polished(problem, dynamics, y, 1e3 * span, floor, controls, last_step=last_step)
             if root is None or (np.abs(root - y) > NEAR * (np.abs(root) + floor)).any():
                 continue
             if _is_stable(dynamics, time, root):
@@ -98,17 +103,17 @@ def _from_the_means(problem: Problem, controls: Controls) -> tuple[np.ndarray, f
     keep = (positions <= size) | (positions > problem.table.size)
     alone = problem.recalled("means", lambda: replace(problem.restricted(keep), pairs=None))
     try:
-        means, settled = steady_state(alone, controls, rough=True)
+        means, settled = steady_state(alone, controls, rough=True, last_step=LAST_STEP**0.4)  # polished again below
     except SolverError:
         return None
-    dynamics, y = Dynamics(problem.table, last), np.concatenate([means, np.zeros(problem.table.size - size)])
+    dynamics, y = dynamics_of(problem, last), np.concatenate([means, np.zeros(problem.table.size - size)])
     jacobian, methods = _linearised(problem, dynamics, y)
     # Where the end depends on the way there, as when reactions run out, so do the covariances.
     if isinstance(methods[0], Lyapunov):
         decay = -methods[0].eigenvalues(jacobian).real
     else:
         block = jacobian[:size, :size]
-        decay = -np.linalg.eigvals(block.toarray() if sparse.issparse(block) else block).real
+        decay = -_growth_rates(block.toarray() if sparse.issparse(block) else block)
     if not decay.min() > 1e-11 * decay.max():
         return None
     relative, absolute = problem.gauge.tolerances(np.maximum(problem.gauge.means(y), 1), 1e-7)
@@ -117,6 +122,17 @@ def _from_the_means(problem: Problem, controls: Controls) -> tuple[np.ndarray, f
     root = _polished(problem, dynamics, y, h, floor, controls, held=size) if root is None else root
     is_found = root is not None and _is_stable(dynamics, last.start, root)
     return (root, max(settled, last.start + 4 / decay.min())) if root is not None and is_found else None
+
+
+def _growth_rates(jacobian: np.ndarray) -> np.ndarray:
+    """The real parts of the eigenvalues, or NaN if they cannot be found."""
+    from scipy.linalg import lapack
+
+    if np.isfinite(jacobian.sum()):
+        real, *_, failed = lapack.dgeev(jacobian, compute_vl=False, compute_vr=False)
+        if not failed:
+            return np.asarray(real)
+    return np.full(len(jacobian), np.nan)
 
 
 def _linearised(problem: Problem, dynamics: Dynamics, y: np.ndarray) -> tuple[Any, list[Any]]:
@@ -171,6 +187,7 @@ def _polished(
     floor: np.ndarray,
     controls: Controls,
     held: int | None = None,
+    last_step: float = LAST_STEP,
 ) -> np.ndarray | None:
     """A nearby root, by implicit Euler steps of great length h.
 
@@ -209,7 +226,7 @@ def _polished(
         y = y + scale * step
         if not (np.isfinite(y).all() and (np.abs(y - start) <= reach)[:held].all()):
             return None
-        if not failed and (np.abs(scale * step) <= 1e-10 * np.abs(y) + finest).all():
+        if not failed and (np.abs(scale * step) <= last_step * np.abs(y) + finest).all():
             break
     else:
         if not np.all(np.abs(scale * step) <= 1e-7 * (np.abs(y) + floor)):
@@ -229,9 +246,12 @@ def _is_stable(dynamics: Dynamics, time: float, y: np.ndarray) -> bool:
     if dynamics.is_constant_linear or len(y) > 500:
         return True
     jacobian = dynamics.dense_jacobian(time, y)
-    if _diagonal_rules(jacobian) or (len(y) >= SQUARED_FROM and _powers_shrink(jacobian)):
+    if _diagonal_rules(jacobian):
         return True
-    eigenvalues = np.linalg.eigvals(jacobian)
+    with one_thread() if len(y) >= SQUARED_FROM else contextlib.nullcontext():
+        if len(y) >= SQUARED_FROM and _powers_shrink(jacobian):
+            return True
+        eigenvalues = np.linalg.eigvals(jacobian)
     return bool(eigenvalues.real.max() <= math.sqrt(np.finfo(float).eps) * np.abs(eigenvalues).max())
 
 
@@ -240,7 +260,7 @@ def _diagonal_rules(jacobian: np.ndarray) -> bool:
     from scipy.linalg import lapack
 
     worst = -np.abs(jacobian)
-    np.fill_diagonal(worst, -jacobian.diagonal())
+    worst.flat[:: len(worst) + 1] = -jacobian.diagonal()
     *_, units, singular = lapack.dgesv(worst, np.ones(len(worst)))
     with np.errstate(all="ignore"):
         return bool(not singular and units.min() > 0 and (worst @ units > -1e-9 * jacobian.diagonal() * units).all())

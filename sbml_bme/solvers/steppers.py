@@ -81,7 +81,7 @@ class Exponential(_LongSteps):
         assert matrix is not None
         # Column 0 feeds the slope in, so that the exponential's first column holds the weights of the basis.
         self._projection = projection = np.zeros((m + 2, m + 2))
-        vector = self._dynamics.slope(0.0, self.y)
+        vector = matrix @ self.y + self._dynamics.inflow
         for k in range(m + 1):
             if k:
                 vector, near = matrix @ basis[k - 1], slice(max(k - self.WINDOW, 0), k)
