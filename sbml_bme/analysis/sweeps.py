@@ -3,9 +3,10 @@
 import itertools
 import math
 import threading
+import time
 import uuid
 from collections.abc import Iterable, Mapping, Sequence
-from concurrent.futures import Executor
+from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,16 +15,20 @@ import numpy as np
 from ..network.bare_network import BareNetwork
 from ..network.parameters import overridden
 from ..network.validity import rounding_warnings, with_values
+from ..runtime.budget import called_off
 from ..runtime.errors import BudgetError, ModelError
-from ..runtime.machine import default_memory
-from ..runtime.workers import run_jobs
+from ..runtime.machine import cores, default_memory
+from ..runtime.threads import one_thread
+from ..runtime.workers import WORTH_STARTING_WORKERS, run_jobs
 from ..solvers.bare_result import quantities
+from ..solvers.batches import MOST_THREADS, WORTH_THREADS
 from ..solvers.moments import checked_outputs
 from ..verdict.methods import Request, answer
 
 Values = Mapping[str, Iterable[float]] | Iterable[Mapping[str, float]]
 
 MOST_POINTS = 1_000_000  # hours of work even for a tiny model, so more is likely a slip
+LABEL = "Sweeping"
 ROW_BYTES = 300  # what a row of the table takes, as Python objects
 TOO_MANY_POINTS = f"A sweep takes at most {MOST_POINTS:,} points. Use fewer values, or split it into several sweeps."
 
@@ -115,10 +120,32 @@ def sweep(
             f"{int(memory / ROW_BYTES):,}. Use fewer values, times or species, or raise memory_limit (--memory-limit)."
         )
     try:
-        outcomes = run_jobs(job.run, points, "Sweeping", request.memory_limit, executor)
+        if request.truncation and executor is None:
+            outcomes = _as_a_batch(job, points, request.memory_limit)
+        else:
+            outcomes = run_jobs(job.run, points, LABEL, request.memory_limit, executor)
     finally:
         vars(_kept).clear()
     return names, [
         outcome if isinstance(outcome, Point) else job.failed(point, outcome)
         for point, outcome in zip(points, outcomes, strict=True)
     ]
+
+
+def _as_a_batch(job: _Job, points: Sequence[Mapping[str, float]], memory: float | None) -> list[Point | Exception]:
+    """A system's time goes into compiled steps, so threads share out a sweep that is too short to start workers for."""
+    outcomes, seconds = list[Point | Exception](), math.inf
+    for point in points[:2]:  # the first one also builds the system
+        started = time.monotonic()
+        outcomes += run_jobs(job.run, [point], LABEL, memory)
+        seconds = min(seconds, time.monotonic() - started)
+        if seconds > WORTH_STARTING_WORKERS:
+            break
+    rest, threads, stop = points[len(outcomes) :], min(cores(), MOST_THREADS), threading.Event()
+    if threads == 1 or seconds < WORTH_THREADS or seconds * len(rest) > threads * WORTH_STARTING_WORKERS:
+        return outcomes + run_jobs(job.run, rest, LABEL, memory)
+    with one_thread(), ThreadPoolExecutor(threads, initializer=called_off.set, initargs=(stop,)) as pool:
+        try:
+            return outcomes + run_jobs(job.run, rest, LABEL, memory, pool)
+        finally:
+            stop.set()

@@ -1,6 +1,8 @@
 """Limits on time and memory."""
 
 import math
+import threading
+from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
 
 from .clock import clock
@@ -8,6 +10,9 @@ from .errors import BudgetError, ModelError
 from .machine import default_memory
 
 _MORE = "Raise time_budget (--time-budget)."
+
+# Ctrl-C reaches only the main thread, which sets this for the work that it has given to others.
+called_off: ContextVar[threading.Event | None] = ContextVar("called_off", default=None)
 
 
 @dataclass
@@ -55,6 +60,8 @@ class Budget:
     def check(self, work: float = 0.0) -> None:
         """Count some work, and stop if a limit is reached."""
         self.meter.work += work
+        if (signal := called_off.get()) and signal.is_set():
+            raise KeyboardInterrupt
         if self.work_left < 0:
             raise WorkError(f"The work that a time budget of {self.seconds:g} s allows is done. {_MORE}")
         if self.fraction_spent > 1:

@@ -9,6 +9,7 @@ from dataclasses import replace
 from ..runtime.budget import Budget, Meter
 from ..runtime.machine import Job, Outcome, Share, cores, default_memory
 from ..runtime.progress import progress
+from ..runtime.threads import one_thread
 
 WORTH_THREADS = 0.005  # seconds of counted work in one solve; in less, Python's share is too large
 ENDLESS = 1e30  # an allowance that only a meter set to infinity passes
@@ -28,7 +29,7 @@ def side_by_side(solve: Callable[[Job, Budget], Outcome], jobs: Sequence[Job], b
         # Their work is added up in order, so that an allowance ends at the same job on any machine.
         budgets = [replace(budget, meter=Meter(), allowance=min(budget.work_left, ENDLESS)) for _ in jobs[1:]]
         share = Share.among(threads, default_memory())
-        with ThreadPoolExecutor(threads) as pool:
+        with one_thread(), ThreadPoolExecutor(threads) as pool:  # the pool's own threads may not set that limit
             try:
                 futures = [
                     pool.submit(contextvars.copy_context().run, share.call, lambda pair: solve(*pair), pair)

@@ -95,10 +95,11 @@ class Dynamics:
         """That of a constant linear system."""
         if not self.is_constant_linear:
             return None
-        terms, length = self.table.terms, self.table.length
-        whole = sparse.csr_array((self._weights(), (terms.row, terms.factors[0])), shape=(length, length))
-        self.inflow = whole[1:, :1].toarray().ravel()
-        return whole[1:, 1:]
+        terms, size, weights = self.table.terms, self.table.size, self._weights()
+        constant, columns = np.flatnonzero(terms.factors[0] == 0), terms.factors[0] - 1
+        self.inflow = np.bincount(terms.row[constant] - 1, weights[constant], size)
+        weights[constant], columns[constant] = 0.0, terms.row[constant] - 1  # quicker than to take them out
+        return sparse.csr_array((weights, (terms.row - 1, columns)), shape=(size, size))
 
     def dense_matrix(self) -> np.ndarray:
         """The same for all of z, so with the inflow as its first column."""
@@ -106,7 +107,7 @@ class Dynamics:
         return np.bincount(terms.row * length + terms.factors[0], self._weights(), length**2).reshape(length, length)
 
     def _weights(self) -> np.ndarray:
-        return np.asarray(self.rates(self.start)[self.table.terms.rate] * self.table.terms.multiplier)
+        return np.asarray(self.rates(self.start).take(self.table.terms.rate) * self.table.terms.multiplier)
 
     def slope(self, time: float, y: np.ndarray) -> np.ndarray:
         self.work += CALL + self.slope_work

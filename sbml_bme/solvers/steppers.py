@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -13,7 +14,7 @@ from .linear import incomplete
 from .lyapunov import preconditioners
 from .problem import Problem
 
-KRYLOV_FROM = 15_000  # terms; below, its calls from Python cost more than its long steps save
+KRYLOV_FROM = 6_000  # terms; below, its calls from Python cost more than its long steps save
 KRYLOV_UP_TO = 20_000  # the fastest rate times the span; beyond, even those steps are too many
 
 
@@ -54,12 +55,18 @@ class _LongSteps:
 
 
 class Exponential(_LongSteps):
-    """For large ones: y(t) = y + t phi(t A) y', with A projected on a Krylov space."""
+    """For large ones: y(t) = y + t phi(t A) y', with A projected on a Krylov space.
+
+    Its basis is not fully orthogonal, and the error estimate holds regardless.
+    """
 
     DIMENSION = 30
-    WINDOW = 3  # each vector is made orthogonal to this many before it; the error estimate holds regardless
     MAX_STEPS = 150
     TRIALS = 32  # lengths of a step that one exponential tries; more waste less of the space's reach
+
+    @cached_property
+    def _basis(self) -> np.ndarray:
+        return np.empty((self.DIMENSION + 1, len(self.y)))
 
     def advance(
         self, times: np.ndarray, stops: np.ndarray, steps: int, watch: np.ndarray, out: np.ndarray
@@ -76,19 +83,18 @@ class Exponential(_LongSteps):
         return filled, int(is_behind), True
 
     def _step(self, stop: float) -> bool:
-        matrix, m = self._dynamics.matrix, self.DIMENSION
-        self._basis = basis = np.empty((m + 1, len(self.y)))
+        from .krylov_kernels import extend
+
+        matrix, m, basis = self._dynamics.matrix, self.DIMENSION, self._basis
         assert matrix is not None
         # Column 0 feeds the slope in, so that the exponential's first column holds the weights of the basis.
         self._projection = projection = np.zeros((m + 2, m + 2))
         vector = matrix @ self.y + self._dynamics.inflow
-        for k in range(m + 1):
-            if k:
-                vector, near = matrix @ basis[k - 1], slice(max(k - self.WINDOW, 0), k)
-                projection[1:, k][near] = overlaps = basis[near] @ vector
-                vector -= overlaps @ basis[near]
-            projection[k + 1, k] = norm = np.sqrt(vector @ vector)
-            np.multiply(vector, 1 / norm if norm else 0.0, out=basis[k])
+        projection[1, 0] = norm = np.sqrt(vector @ vector)
+        basis[0] = vector / norm if norm else 0.0
+        starts, columns = (np.asarray(x, np.int32).view(np.uint32) for x in (matrix.indptr, matrix.indices))
+        for k in range(1, m + 1):
+            extend(starts, columns, matrix.data, basis, projection, k)
         self._from = self.time, self.y
         self._dynamics.work += 200 * CALL + TERM * m * (matrix.nnz + 5 * len(self.y))
         reach = np.abs(basis[m] / (self._tolerances[1] + self._tolerances[0] * np.abs(self.y))).max()

@@ -1,14 +1,17 @@
 """Sweeps, on each kind of executor."""
 
 import sys
+import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 
 import sbml_bme as bme
+from sbml_bme.analysis import sweeps
 from sbml_bme.moments import builder
 from sbml_bme.runtime import workers
+from sbml_bme.runtime.budget import Budget
 
 GRID = {"k_birth": [1, 2, 3], "k_death": [0.5, 2]}
 MEANS = [2, 0.5, 4, 1, 6, 1.5]
@@ -92,3 +95,41 @@ def test_too_large_a_table_is_refused_with_the_limit():
     with pytest.raises(bme.BudgetError, match=r"6,000 rows.* 1 MB allows 3,333"):
         bme.sweep(system, GRID, times, memory_limit=1e6)
     assert len(bme.sweep(system, GRID, times, memory_limit=2e6)) == 6000
+
+
+@pytest.fixture
+def on_threads(monkeypatch):
+    for name, value in (("cores", lambda: 2), ("WORTH_THREADS", 0), ("WORTH_STARTING_WORKERS", np.inf)):
+        monkeypatch.setattr(sweeps, name, value)
+
+
+def test_a_system_is_swept_on_threads_and_a_failure_loses_one_point(on_threads):
+    with pytest.warns(bme.ModelWarning, match="1 of 5 points"):
+        table = bme.sweep(
+            bme.build(bme.example("birth_death"), 2), [{"k_birth": k, "k_death": 1} for k in (1, 2, 3, -1, 5)]
+        )
+    np.testing.assert_allclose(table["mean"], [1, 2, 3, np.nan, 5], rtol=1e-7)
+
+
+def test_an_interruption_stops_the_threads_of_a_sweep(on_threads, monkeypatch):
+    is_running, run = threading.Event(), sweeps._Job.run
+
+    def endless(job, values):
+        if values["k_birth"] == 3:
+            is_running.wait(10)
+            raise KeyboardInterrupt
+        while values["k_birth"] == 4:
+            is_running.set()
+            Budget().check()
+        return run(job, values)
+
+    def interrupted(function, jobs, label, memory, executor=None):
+        if executor:
+            running = [executor.submit(function, job) for job in jobs]
+            running[0].result()
+        return workers.run_jobs(function, jobs, label, memory)
+
+    monkeypatch.setattr(sweeps._Job, "run", endless)
+    monkeypatch.setattr(sweeps, "run_jobs", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        bme.sweep(bme.build(bme.example("birth_death"), 2), {"k_birth": [1, 2, 3, 4]})
