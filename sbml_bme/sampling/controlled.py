@@ -12,6 +12,10 @@ from .way import Runs, Sums
 KEPT_VALUES = 10_000_000
 MOST_WEIGHT = 1.2  # of a control; a larger one comes from an outlier
 LEAST_GAIN = 0.25  # of the noise that a control must take out to be used; less is often chance, and then adds noise
+USUAL_SKEW, USUAL_KURTOSIS = 0.6, 4  # of the groups' values, up to which they are put down to chance
+# Smaller values of the next two save runs, and miss the tails of rare outcomes more often.
+WIDENING = 0.25  # of a standard error, for each unit of skew beyond that
+TAILS = 4  # the noise that a control leaves counts for more, by this power of its kurtosis over that
 CHANCE = 36  # squared standard errors, up to which a control's mean is taken as 0 but for chance
 
 
@@ -62,14 +66,13 @@ class ControlledEnsemble(KeptRuns):
         weights = self._controls.weights
         with np.errstate(all="ignore"):
             (x, xx), (y, yy) = powers.transpose(2, 3, 1, 0, 5, 4).reshape(2, 2, len(weights), 2, GROUPS // 2, -1) / size
-            v = self._controls.variances(cells) / size
-            totals = weights[:, None, None, :, species:]
-            own_v = np.concatenate([np.einsum("thgii->thgi", v), (totals * (v @ totals)).sum(axis=3)], axis=3)
+            v = self._controls.variances(cells)
+            own_v = np.concatenate([np.einsum("thgii->thgi", v), _of_totals(v, weights[..., species:])], axis=3)
             shift, mean_error, _ = _controlled(x, y, self.runs)
             squares = xx - shift[:, None, None] * (2 * x - shift[:, None, None])
-            variance, variance_error, used = _controlled(squares, yy - own_v, self.runs)
+            variance, variance_error, used = _controlled(squares, yy - own_v / size, self.runs)
             plain, shared = products.transpose(2, 1, 0, 3, 4) / (self.runs / 2)
-            shared = shared - v.mean(axis=2)
+            shared = shared - v.mean(axis=2) / size
         roots, centre = np.sqrt(np.minimum(used[..., :species], 1)), shift[:, :species]
         taken = roots[..., None] * roots[..., None, :] * np.where(np.isfinite(shared), shared, 0.0)
         cross = x[..., :species].mean(axis=(1, 2))[:, :, None] * centre[:, None, :]
@@ -81,6 +84,10 @@ class ControlledEnsemble(KeptRuns):
         np.einsum("tii->ti", covariance)[:] = variance[:, :species]
         mean = np.einsum("ti,tiq->tq", self._controls.origin, weights) + shift
         return Estimates(mean, variance, mean_error, variance_error, covariance, (_error(x), _error(squares)))
+
+
+def _of_totals(v: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    return np.asarray(np.einsum("thgij,tiq,tjq->thgq", v, weights, weights, optimize=weights.shape[2] > 1))
 
 
 def _controlled(values: np.ndarray, control: np.ndarray, runs: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -96,16 +103,28 @@ def _controlled(values: np.ndarray, control: np.ndarray, runs: int) -> tuple[np.
 
 
 def _error(values: np.ndarray) -> np.ndarray:
-    return np.asarray(values.std(axis=(1, 2), ddof=1) / GROUPS**0.5)
+    """A skewed sample that falls short of its tail also scatters too little, so its standard error is widened."""
+    centred = values - values.mean(axis=(1, 2), keepdims=True)
+    squares = centred * centred
+    variance = squares.mean(axis=(1, 2))
+    skew = np.abs((squares * centred).mean(axis=(1, 2))) / (variance**1.5 + 1e-300)
+    return np.asarray(np.sqrt(variance / (GROUPS - 1)) * (1 + WIDENING * np.maximum(skew - USUAL_SKEW, 0)))
 
 
 def _best(values: np.ndarray, control: np.ndarray, runs: int) -> np.ndarray:
-    """The slope of each half's regression. Where runs show less than one molecule in one run would, it is near 1."""
-    centred, prior = control - control.mean(axis=2, keepdims=True), GROUPS / runs**2
+    """The slope of each half's regression. Where runs show less than one molecule in one run would, it is near 1.
+
+    It is 0 unless it clearly helps. If a few groups hold all the noise that is left, more may be unseen.
+    """
+    values, centred = (x - x.mean(axis=2, keepdims=True) for x in (values, control))
+    prior = GROUPS / runs**2
     spread = (centred**2).mean(axis=2) + GROUPS * _unexplained(control) + prior
-    shared = (centred * values).mean(axis=2) + prior
+    shared, noise = (centred * values).mean(axis=2) + prior, (values**2).mean(axis=2) + prior
     slopes = np.clip(shared / spread, 0, MOST_WEIGHT)
-    return np.where(slopes * (2 * shared - slopes * spread) >= LEAST_GAIN * (values.var(axis=2) + prior), slopes, 0.0)
+    left = (values - slopes[:, :, None] * centred) ** 2
+    kurtosis = (left**2).mean(axis=2) / (left.mean(axis=2) + prior) ** 2
+    doubt = np.maximum(kurtosis / USUAL_KURTOSIS, 1) ** TAILS
+    return np.where(doubt * (noise - slopes * (2 * shared - slopes * spread)) <= (1 - LEAST_GAIN) * noise, slopes, 0.0)
 
 
 def _unexplained(controls: np.ndarray) -> np.ndarray:

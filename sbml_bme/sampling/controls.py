@@ -9,7 +9,6 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -100,60 +99,41 @@ class Controls:
 
         Counts are summed about `origin`, to keep their digits.
         """
-        slopes = slopes * np.diff(schedule.start)[:, None, None]
-        keeps, takes, lags = _propagators(slopes.transpose(0, 2, 1) @ changes)
+        self._slopes = np.ascontiguousarray(slopes * np.diff(schedule.start)[:, None, None])
+        self._propagators = keeps, takes, _ = _propagators(self._slopes.transpose(0, 2, 1) @ changes)
         self._changes, self.origin, (times, size) = changes, origin, origin.shape
-        self._keeps, self._takes, self._lags = (x.transpose(0, 2, 1).copy() for x in (keeps, takes, lags))
-        self._slopes = slopes
         self.weights = np.concatenate([np.broadcast_to(np.eye(size), (times, size, size)), totals], axis=2)
         # The cells that end by each output, and after the one before.
         firsts = schedule.report_start[1:-1].searchsorted(np.arange(times + 1)).tolist()
-        self._spans = list(itertools.starmap(slice, itertools.pairwise(firsts)))
+        self._outputs = np.repeat(np.arange(times), np.diff(firsts))
         # What a surprise in each cell does by the next output, and what Y at the output before does.
         later, self.carries = np.zeros((len(keeps), *self.weights.shape[1:])), self.weights.copy()
         with np.errstate(all="ignore"):
-            for k, span in enumerate(self._spans):
+            for k, (first, end) in enumerate(itertools.pairwise(firsts)):
                 carry = self.carries[k]
-                for cell in range(span.stop - 1, span.start - 1, -1):
+                for cell in range(end - 1, first - 1, -1):
                     later[cell], carry = carry, keeps[cell].dot(carry)
                 self.carries[k] = _bounded(carry)
             responses = _bounded(takes @ later)
         # A lane need not reach a cell's end unless something happens there: it can make up for it in the next.
-        ends = np.repeat(schedule.start[firsts[1:]], np.diff(firsts))
+        ends = schedule.start[firsts[1:]][self._outputs]
         self.leeways = LAG * (ends - schedule.start[1:]) * ~schedule.renewed[1:]
         # Runs take the responses in single precision, and V has to be of the very same numbers.
         self.responses = np.where(np.abs(responses) > LARGEST**-2, responses, 0).astype(np.float32)
 
     def variances(self, cells: np.ndarray) -> np.ndarray:
         """V by time, half, group and two species, from the `Sums` of the cells."""
-        (halves, _, _, groups), (channels, size) = cells.shape, self._changes.shape
-        integrals = cells[:, :-1, :channels] - self._foreseen(cells[:, :-1, channels:])
-        upper, found = np.triu_indices(size), np.zeros((len(self._spans), halves, groups, size, size))
-        places = np.zeros((size, size), dtype=int)
-        places[upper] = places[upper[::-1]] = np.arange(len(upper[0]))
-        for k, (span, carry) in enumerate(zip(self._spans, self.carries[..., :size], strict=True)):
-            squares = self._squares[:, span.start * channels : span.stop * channels]
-            found[k] = (squares @ integrals[:, span].reshape(halves, -1, groups)).transpose(0, 2, 1)[..., places]
-            found[k] += carry.T @ found[k - 1] @ carry if k else 0.0
-        return found
+        from .variances import add_variances
 
-    def _foreseen(self, surprises: np.ndarray) -> np.ndarray:
-        """What the surprises add to the integrals, in the linear guess. Its mean is 0, so V is calmer without it."""
-        y = np.zeros((len(self._keeps) + 1, len(surprises), *surprises.shape[2:]))
-        y[1:] = self._takes[:, None] @ surprises.swapaxes(0, 1)
-        for before, after, keep in zip(y, y[1:], self._keeps, strict=False):
-            after += keep @ before
-        return np.asarray(self._slopes @ (self._takes @ y[:-1].swapaxes(0, 1) + self._lags @ surprises))
-
-    @cached_property
-    def _squares(self) -> np.ndarray:
-        """What one firing more of each channel in each cell adds to V at the next output, for each two species."""
-        size = self._changes.shape[1]
-        effects = (self._changes @ self.responses[..., :size].astype(float)).reshape(-1, size).T.copy()
-        found, first = np.empty((size * (size + 1) // 2, effects.shape[1])), 0
-        for i in range(size):
-            np.multiply(effects[i], effects[i:], out=found[first : (first := first + size - i)])
-        return found
+        (channels, size), groups = self._changes.shape, cells.shape[-1]
+        effects = self._changes @ self.responses[..., :size].astype(float)  # of one firing more, by the next output
+        found = np.zeros((len(cells), len(self.carries), size, size, groups))
+        for sums, own in zip(cells, found, strict=True):
+            room = np.zeros((3 * size + channels, groups))
+            add_variances(sums, self._propagators, self._slopes, effects, self._outputs, room, own)
+        for k, carry in enumerate(self.carries[1:, :, :size].transpose(0, 2, 1).copy()):
+            found[:, k + 1] += (carry @ (carry @ found[:, k]).reshape(len(cells), size, -1)).reshape(found[:, k].shape)
+        return found.transpose(1, 0, 4, 2, 3)
 
 
 def _between(times: np.ndarray, knots: np.ndarray, values: np.ndarray) -> np.ndarray:
@@ -163,7 +143,7 @@ def _between(times: np.ndarray, knots: np.ndarray, values: np.ndarray) -> np.nda
     return np.asarray(early + steps[:, None] % 1 * (late - early))
 
 
-def _propagators(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _propagators(matrices: np.ndarray) -> np.ndarray:
     """For each A: exp(A), its mean over the way there (exp(A) - 1) / A, and (that - 1) / A. By halving and squaring."""
     norms = np.abs(matrices).sum(axis=1).max(axis=1)
     halvings, one = np.ceil(np.log2(np.maximum(4 * norms, 1))), np.eye(matrices.shape[1])
@@ -181,8 +161,7 @@ def _propagators(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarr
                 (take + keep @ take) / 2,
                 keep @ keep,
             )
-    back = np.argsort(order)
-    return _bounded(keeps[back]), _bounded(takes[back]), _bounded(lags[back])
+    return np.ascontiguousarray(_bounded(np.stack([keeps, takes, lags]).take(np.argsort(order), axis=1)))
 
 
 def _bounded(response: np.ndarray) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Random numbers, logarithms and exponentials of vectors, compiled. In double precision those have 13 digits."""
+"""Weighted sums, random numbers, logarithms and exponentials of vectors, compiled. `ln` and `exp` have 13 digits."""
 
 import math
 from typing import Any
@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...runtime.compiling import part
-from ...runtime.vectors import LANES, as_singles, bits_of, from_bits, greater, load, select, store
+from ...runtime.vectors import LANES, as_singles, bits_of, from_bits, greater, like, load, select, store
 
 Vector = Any
 Pointer = Any
@@ -16,6 +16,15 @@ ROUNDER = 1.5 * 2.0**52  # adding it rounds to a whole number, and leaves that i
 LN2, LN2_HIGH, LN2_LOW = math.log(2), 0.693145751953125, 1.4286068203094173e-06
 ROOT_HALF = 0x3FE6A09E667F3BCD
 SINGLE_ONE, SINGLE_FRACTION, SINGLE_ROOT_HALF, SINGLE_ROUNDER = 0x3F800000, 0x007FFFFF, 0x3F3504F3, 1.5 * 2.0**23
+
+
+@part
+def combined(rows: Pointer, count: int, matrix: Pointer, columns: int, column: int) -> Vector:
+    """Some rows, weighted by a column of a matrix."""
+    total = like(rows, 0.0)
+    for i in range(count):
+        total += load(rows, LANES * i) * matrix[columns * i + column]
+    return total
 
 
 @part

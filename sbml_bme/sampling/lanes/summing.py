@@ -2,23 +2,14 @@
 
 from ...runtime.compiling import part, routine
 from ...runtime.structs import onward
-from ...runtime.vectors import LANES, greater, like, load, select, store, summed
+from ...runtime.vectors import LANES, greater, load, select, store, summed
 from .batch import Batch
-from .functions import Pointer, Vector
+from .functions import Pointer, Vector, combined
 
 
 @part
 def _add(pointer: Pointer, row: int, values: Vector) -> None:
     store(pointer, LANES * row, load(pointer, LANES * row) + values)
-
-
-@part
-def _combined(rows: Pointer, count: int, matrix: Pointer, columns: int, column: int) -> Vector:
-    """Some rows, weighted by a column of a matrix."""
-    total = like(rows, 0.0)
-    for i in range(count):
-        total += load(rows, LANES * i) * matrix[columns * i + column]
-    return total
 
 
 @routine
@@ -42,7 +33,7 @@ def add_surprise(batch: Batch, z: Pointer) -> None:
         store(surprises, LANES * i, surprise)
     matrix, response = onward(batch.responses, batch.cell * species * quantities), onward(z, batch.response)
     for j in range(quantities):
-        _add(response, j, _combined(surprises, species, matrix, quantities, j))
+        _add(response, j, combined(surprises, species, matrix, quantities, j))
     channels = batch.channels
     sums = onward(batch.by_group, LANES * (channels + species) * (batch.tile % 2 * batch.cells + batch.cell))
     for k in range(channels + species):  # the surprises lie after the integrals
@@ -81,10 +72,10 @@ def add_controlled(batch: Batch, z: Pointer, held: Pointer) -> None:
         store(batch.highest, LANES * i, greater(counts, load(batch.highest, LANES * i)))
         store(x, LANES * i, counts - batch.origin[report * species + i])
     for j in range(quantities):
-        store(y, LANES * j, _combined(kept, species, carry, quantities, j) + load(z, batch.response + LANES * j))
+        store(y, LANES * j, combined(kept, species, carry, quantities, j) + load(z, batch.response + LANES * j))
         store(z, batch.response + LANES * j, 0.0)
         if j >= species:
-            store(x, LANES * j, _combined(x, species, weights, quantities, j))
+            store(x, LANES * j, combined(x, species, weights, quantities, j))
     for i in range(species):
         store(kept, LANES * i, load(y, LANES * i))
     for k in range(2):
