@@ -63,7 +63,8 @@ class Polynomial:
 
     @staticmethod
     def product(parts: Iterable[Polynomial]) -> Polynomial:
-        return functools.reduce(Polynomial.__mul__, parts, Polynomial.of(ONE))
+        first, *rest = list(parts) or [Polynomial.of(ONE)]
+        return functools.reduce(Polynomial.__mul__, rest, first)
 
     def __add__(self, other: Polynomial | float) -> Polynomial:
         return Polynomial.sum([self, other if isinstance(other, Polynomial) else Polynomial.of(number(other))])
@@ -79,7 +80,7 @@ class Polynomial:
 
     def falling(self, count: int) -> Polynomial:
         """x(x-1)...(x-count+1) of this polynomial x."""
-        return Polynomial.product(self + float(-j) for j in range(count))
+        return Polynomial.product(self + float(-j) if j else self for j in range(count))
 
     def monomials(self) -> list[Polynomial]:
         return [Polynomial({powers: weight}) for powers, weight in self.terms.items()]
@@ -98,10 +99,12 @@ class Polynomial:
         parts: dict[Combination, list[Expr]] = {}
         for (powers, weight), exponents in zip(self.terms.items(), self.exponents(), strict=True):
             parts.setdefault(combination(exponents), []).append(_coefficient(powers, weight))
-        return {molecules: add(sorted(parts[molecules], key=str)) for molecules in sorted(parts)}
+        return {molecules: add(_in_order(parts[molecules])) for molecules in sorted(parts)}
 
     def in_binomials(self) -> Polynomial:
         """The same function, with the powers N^n standing for the binomial coefficients C(N, n)."""
+        if all(n == 1 for powers in self.terms for base, n in powers if isinstance(base, int)):
+            return self
         terms: list[tuple[Powers, float]] = []
         for (powers, weight), exponents in zip(self.terms.items(), self.exponents(), strict=True):
             rest: list[tuple[int | Expr, int]] = [(base, n) for base, n in powers if not isinstance(base, int)]
@@ -116,10 +119,16 @@ class Polynomial:
 def binomial_of(counts: Mapping[int, Polynomial], molecules: Combination) -> Polynomial:
     """C(N, molecules), where each species' count N is itself a polynomial."""
     falling = Polynomial.product(counts[species].falling(n) for species, n in Counter(molecules).items())
-    return falling * (1 / factorial(molecules))
+    return falling if factorial(molecules) == 1 else falling * (1 / factorial(molecules))
+
+
+def _in_order(formulas: list[Expr]) -> list[Expr]:
+    return sorted(formulas, key=str) if len(formulas) > 1 else formulas
 
 
 def _merged(a: Powers, b: Powers) -> Powers:
+    if not (a and b):
+        return a or b
     exponents = dict(a)
     for base, exponent in b:
         exponents[base] = exponents.get(base, 0) + exponent
@@ -127,6 +136,8 @@ def _merged(a: Powers, b: Powers) -> Powers:
 
 
 def _coefficient(powers: Powers, weight: float) -> Expr:
-    factors = sorted(((base, n) for base, n in powers if isinstance(base, Expr)), key=lambda item: str(item[0]))
-    above = multiply([number(weight), *(base ** float(n) for base, n in factors if n > 0)])
-    return above / multiply(base ** float(-n) for base, n in factors if n < 0)
+    exponents = {base: n for base, n in powers if isinstance(base, Expr)}
+    factors = [(base, exponents[base]) for base in _in_order(list(exponents))]
+    above = multiply([number(weight), *(base if n == 1 else base ** float(n) for base, n in factors if n > 0)])
+    below = [base ** float(-n) for base, n in factors if n < 0]
+    return above / multiply(below) if below else above

@@ -30,6 +30,7 @@ from ..formulas.expression import (
 )
 from ..formulas.polynomial import Combination, combination
 from ..network.bare_network import BareNetwork
+from ..network.memory import remembered
 from ..network.parameters import Observable
 from .index import MomentIndex, moment_count
 from .interpolation import Rules, degree, point_count
@@ -67,7 +68,7 @@ class Averages:
         top: int,
         values: Values | None = None,
     ) -> None:
-        self._values = values or layout.model.values
+        self._values = values
         self._recorder, self._layout, self._length = recorder, layout, layout.index.count(top)
         self._splits = layout.index.products((top, top), top)
         self._cumulants: dict[Combination, np.ndarray] = {(): cumulants}
@@ -104,7 +105,7 @@ class Averages:
         if not self._rules.top:
             formula, gated = self._without_gates(formula, [i for i in needs if i in species])
         law = _gradual(formula, {names[i]: self._ramps[i] for i in species})
-        is_singular = needs and _is_undefined_without(needs, formula, names, self._values)
+        is_singular = needs and self._is_singular(formula, tuple(needs))
         for i, n in needs.items():
             if i not in species or is_singular:
                 there = apply("gt", symbol(names[i]), number(ABSENT if i in species else n - 0.5))
@@ -124,6 +125,12 @@ class Averages:
         series = recorder.new(*moments.shape[1:])
         recorder.add(series, 1.0, coefficients[:, :, None], moments)
         return series
+
+    def _is_singular(self, formula: Expr, needs: tuple[int, ...]) -> bool:
+        model = self._layout.model
+        if self._values:
+            return _is_undefined_without(needs, formula, model.species, self._values)
+        return _is_undefined_at_the_start(model, formula, needs)
 
     def _without_gates(self, law: Expr, needed: Sequence[int]) -> tuple[Expr, dict[int, Expr]]:
         """For the rate equations: a law to take at the size of each needed mean, and a factor for that mean's sign.
@@ -252,19 +259,25 @@ def _gradual(formula: Expr, species: Mapping[str, float]) -> Expr:
 
     `species` gives the step between counts for each, which is 1 unless they are vast.
     """
-    inside = [name for name in species if name in formula.symbols]
-    if not inside or not formula.args:
+    if not formula.args or formula.symbols.isdisjoint(species):
         return formula
     if extreme(formula):
         first, second = (_gradual(value, species) for value in formula.args[::2])
         return (maximum if extreme(formula) == "max" else minimum)(first, second)
     if formula.op not in RELATIONS:
-        return apply(formula.op, *(_gradual(arg, species) for arg in formula.args))
+        args = tuple([_gradual(arg, species) if arg.args else arg for arg in formula.args])
+        return formula if args == formula.args else apply(formula.op, *args)
+    inside = [name for name in species if name in formula.symbols]
     for name in inside if len(inside) <= MOST_IN_A_RAMP else ():
         steps = symbol(name) / species[name]
         low, high = (substitute(formula, {name: (apply("floor", steps) + k) * species[name]}) for k in (0, 1))
         formula = low + (steps - apply("floor", steps)) * (high - low)
     return formula
+
+
+@remembered()  # each order asks
+def _is_undefined_at_the_start(model: BareNetwork, formula: Expr, needs: tuple[int, ...]) -> bool:
+    return _is_undefined_without(needs, formula, model.species, model.values)
 
 
 def _is_undefined_without(needs: Iterable[int], formula: Expr, names: Sequence[str], values: Values) -> bool:
@@ -275,4 +288,4 @@ def _is_undefined_without(needs: Iterable[int], formula: Expr, names: Sequence[s
     # A comparison would hide an undefined side, as in max(X*ln(K/X), 0).
     parts = [formula, *(side for node in nodes(formula) if node.op in RELATIONS for side in node.args)]
     found = evaluate_all(parts, {name: counts.get(name, values.get(name)) for name in formula.symbols})
-    return not all(np.all(np.isfinite(value)) for value in found)
+    return not all(np.isfinite(value).all() for value in found)

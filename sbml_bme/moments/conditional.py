@@ -21,7 +21,7 @@ from ..runtime.errors import BudgetError, ModelError
 from . import cumulant
 from .averaging import Averages, term_count
 from .equations import Equations, Plan, Truncation
-from .index import MomentIndex, moment_count
+from .index import index_of, moment_count
 from .layout import Layout
 from .paths import Flow, Path, flows, law_in_states, summed
 from .reduction import eliminations, paths_of
@@ -91,8 +91,8 @@ def plan(model: BareNetwork, truncation: Truncation, budget: Budget) -> Plan:
         capped = (
             any(t.targets is None for t in transfers) or model.poisson_start or bool(model.dosed & {*states.species})
         )
-        layout = Layout(model, closed, MomentIndex(len(closed), order), states, eliminated, capped=capped)
-        wide = MomentIndex(len(closed), top)
+        layout = Layout(model, closed, index_of(len(closed), order), states, eliminated, capped=capped)
+        wide = index_of(len(closed), top)
         moments = [wide.shifted(w, t.n) for t, w in zip(transfers, reach, strict=True)]
         beyond = np.unique(np.concatenate([[0], *moments]))
         rates = Rates(summed(t.rate) for t in transfers)

@@ -188,9 +188,9 @@ class Layout:
     def possible(self, model: BareNetwork) -> np.ndarray:
         """Which variables hold no species that can never be made."""
         absent = [j for j, i in enumerate(self.closed) if i not in model.producible and i not in self.substitutions]
-        clear = (
-            ~np.isin(self.index.molecules[0], absent).any(axis=0) if absent else np.ones(len(self.index), dtype=bool)
-        )
+        if not absent:
+            return np.ones(self.size, dtype=bool)
+        clear = ~np.isin(self.index.molecules[0], absent).any(axis=0)
         return np.append(np.tile(clear, len(self.states))[1 - self.first :], np.ones(int(self.capped), dtype=bool))
 
     def means(self, y: np.ndarray) -> np.ndarray:

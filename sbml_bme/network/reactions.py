@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from ..formulas.expression import Expr
-from ..formulas.polynomial import Combination
+from ..formulas.polynomial import Combination, combination
 from .parameters import Observable
 from .randomness.yields import Yield
 
@@ -26,9 +26,7 @@ class Reaction:
     yields: Mapping[int, Yield] = field(default_factory=dict)  # random products; each has a `change` too, if only 0
 
     def products(self, reactants: Combination) -> Combination:
-        molecules = Counter(reactants)
-        molecules.update(self.change)
-        return tuple(sorted(molecules.elements()))
+        return combination({i: reactants.count(i) + self.change.get(i, 0) for i in (*reactants, *self.change)})
 
     def rate_id(self, reactants: Combination) -> str:
         """The symbol that stands for the rate constant of one term."""

@@ -163,7 +163,11 @@ class Dynamics:
         self.work += 10 * CALL + TERM * (8 * len(self.table.terms) + 40 * len(tape))
         if not tape:
             return direct[:, : len(y)] if len(z) > 1 + len(y) else direct
-        return direct @ sparse.csr_array(tape_kernels().gradients(*tape.arrays, rates, z, len(y)), (len(z) - 1, len(y)))
+        whole = direct @ sparse.csr_array(
+            tape_kernels().gradients(*tape.arrays, rates, z, len(y)), (len(z) - 1, len(y))
+        )
+        whole.sort_indices()  # once, and not for each of its factorisations
+        return whole
 
 
 def dynamics_of(problem: Problem, stage: Stage) -> Dynamics:
