@@ -94,13 +94,13 @@ def two_state_fit(_):
 
 
 def million(arguments):
-    """A million cells of the two-state gene in a CSV file."""
+    """A million cells of the two-state gene in a CSV file, in processor time."""
     yield "file", "read and fitted in", "trusted"
     cells = cells_of(two_state_gene(), ["RNA"], size=10**6 // len(TIMES) + 1, seed=arguments.seed)
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "cells.csv")
         np.savetxt(path, np.column_stack(list(cells.values())), "%g", ",", header="time,RNA", comments="")
-        fit, seconds = once(partial(bme.fit, blind(two_state_gene, TWO_STATE), path, TWO_STATE_BOUNDS))
+        fit, seconds = spent(partial(bme.fit, blind(two_state_gene, TWO_STATE), path, TWO_STATE_BOUNDS))
         yield f"{path.stat().st_size / 1e6:.0f} MB", duration(seconds), fit.trusted
 
 

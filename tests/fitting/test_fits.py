@@ -143,7 +143,7 @@ def test_a_shape_that_the_moments_hide_is_flagged():
     random = np.random.default_rng(0)
     bursts = network([("0 -> geometric(b) RNA", "k"), ("RNA -> 0", 1)], k=1, b=1)
     fit = flagged(
-        "third moments", bursts, {"RNA": random.poisson(random.choice([2, 40], 1_000))}, {"k": WIDE, "b": WIDE}
+        "third moments", bursts, {"RNA": random.poisson(random.choice([2, 40], 3_000))}, {"k": WIDE, "b": WIDE}
     )
     assert "distributions" in fit.problems[-1]
     assert fit.chi_squared < 0.01
