@@ -70,7 +70,7 @@ class Closures:
             self._start(families.conditional_family(few_copy_species(model), sizes))
         else:
             special = families.first_family(model, sizes) if wishes.closure is None else None
-            self._start(families.cumulant_family(sizes), math.inf if special else 2)
+            self._start(families.cumulant_family(sizes), math.inf if special else 1.5)
             if special:
                 self._start(special)
 
@@ -83,7 +83,7 @@ class Closures:
         if (runs := min((attempt.runs for attempt in self._attempts), default=math.inf)) < math.inf:
             found.append((HOPEFUL * self._inquiry.pilot.work_for(runs), partial(self._sample, runs)))
         if self._may_widen:
-            found.append((DOUBTFUL * (self._spent + CHEAP) if self._steps else 0.0, self._widen))
+            found.append((DOUBTFUL * (self._spent + CHEAP / 4), self._widen))
         return found
 
     @property
@@ -96,7 +96,7 @@ class Closures:
         min(self._choices(), key=lambda choice: choice[0])[1](work)
         self._spent += meter.work - before
 
-    def _start(self, family: Family, to_go: float = 2) -> None:
+    def _start(self, family: Family, to_go: float = 1.5) -> None:
         if order := self._inquiry.wishes.order:  # the next order is solved only to check it
             family = replace(family, first=replace(family.first, order=order), highest_order=order + 1)
         if family.first not in self._started:

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
@@ -30,6 +30,7 @@ class Runs:
         times, self._cause = inquiry.task.times, ""
         self._sample = inquiry.pilot.sample if times is not None and len(inquiry.pilot.steps) == len(times) else None
         self._seen, self._needed = 0, 0.0  # the runs at which rare outcomes were last asked about, and what they need
+        self._errors = lru_cache(2)(partial(sampling_errors, rtol=inquiry.wishes.rtol, atol=inquiry.wishes.atol))
         self.failure: ModelError | None = None
 
     @property
@@ -40,7 +41,7 @@ class Runs:
 
     def _shortfall(self, solution: BareResult) -> float:
         """How many times its runs the tolerance takes."""
-        return (max(sampling_errors(solution, self._wishes.rtol, self._wishes.atol).values()) / self._wishes.rtol) ** 2
+        return (max(self._errors(solution).values()) / self._wishes.rtol) ** 2
 
     @property
     def _plain_work(self) -> float:
@@ -107,7 +108,7 @@ class Runs:
         if not self._sample or self._sample.runs < GROUPS:
             return None
         sample, rtol, is_steady = self._sample, self._wishes.rtol, self._inquiry.task.times is None
-        solution = replace(sample.answer, error=sampling_errors(sample.answer, rtol, self._wishes.atol))
+        solution = replace(sample.answer, error=self._errors(sample.answer))
         problems, report = self._doubts if is_steady else (), ""
         if self._seen == sample.runs >= self.wanted:
             report = (

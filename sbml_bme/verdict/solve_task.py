@@ -18,7 +18,7 @@ Built = dict[tuple[object, ...], Equations]
 
 RATE_EQUATIONS, SECOND_ORDER = Truncation("cumulant", 1), Truncation("cumulant", 2)
 ROUGH = Controls(tolerance=1e-5, atol=1.0)
-BUILD, BUILD_TERM = 8e-3, 2e-7  # seconds of counted work to build a system and set it up, and for each of its terms
+BUILD, BUILD_TERM = 3e-3, 2e-7  # seconds of counted work to build a system and set it up, and for each of its terms
 
 
 @dataclass(frozen=True, eq=False)

@@ -54,7 +54,7 @@ class Yardstick:
 
 @dataclass(eq=False)
 class _Push:
-    """One species at one time, by each of the shifts of a ladder."""
+    """One species at one time, by each of the shifts of a ladder, from the furthest down."""
 
     usual: UsualCourse
     step: int
@@ -62,18 +62,13 @@ class _Push:
     species: int
     shifts: np.ndarray
     actions: np.ndarray
-    _gaps: dict[tuple[int, float], np.ndarray] = field(default_factory=dict)
+    followed: dict[int, np.ndarray] = field(default_factory=dict)
 
-    def gaps(self, rung: int, share: float = 1.0) -> np.ndarray:
-        """From the usual counts, by later time and species, after a share of a rung's push."""
-        if (rung, share) not in self._gaps:
-            usual, pushed = (
-                self.usual.counts[self.step :],
-                self.usual.shifted(self.step, {self.species: self.shifts[rung]}),
-            )
-            course = self.usual.from_state(self.step, usual[0] + share * (pushed - usual[0]))
-            self._gaps[rung, share] = gaps_of(course, usual)
-        return self._gaps[rung, share]
+    def gaps(self, rung: int) -> np.ndarray:
+        """From the usual counts, by later time and species: after a rung's push, and as a small one would suggest."""
+        if rung not in self.followed:
+            _follow([self], rung)
+        return self.followed[rung]
 
     @property
     def is_founding(self) -> bool:
@@ -81,30 +76,28 @@ class _Push:
 
     def outcome(self, yardstick: Yardstick, scale: np.ndarray) -> Outcome | None:
         """The furthest that matters. A smaller push goes no further, so it skips to where the chance is enough."""
-        rung, scale = len(self.shifts) - 1, scale[self.step :]
+        rung, scale = 0, scale[self.step :]
         while True:
             distances, stays = self._distances(rung, yardstick, scale)
             far = distances.max()
             if not yardstick.heeds(1.0, far):
                 return None
             chances = self._chances(distances.max(axis=1) > far / 2, stays)
-            if not len(
-                heeded := np.flatnonzero(np.minimum(chances[: rung + 1], yardstick.most) * far**2 > yardstick.share)
-            ):
+            if not (is_heeded := np.minimum(chances[rung:], yardstick.most) * far**2 > yardstick.share).any():
                 return None
-            if heeded[-1] == rung or self._distances(heeded[-1], yardstick, scale)[0].max() >= SAME * far:
-                return Outcome(float(chances[heeded[-1]]), far, self._described(rung, distances))
-            rung = int(heeded[-1])
+            lower = rung + int(is_heeded.argmax())
+            if lower == rung or self._distances(lower, yardstick, scale)[0].max() >= SAME * far:
+                return Outcome(float(chances[lower]), far, self._described(rung, distances))
+            rung = lower
 
     def _distances(self, rung: int, yardstick: Yardstick, scale: np.ndarray) -> tuple[np.ndarray, bool]:
         """In SDs by time and species, and whether the pushed species stays away, as it does past a barrier."""
-        gaps, own = self.gaps(rung), self.usual.sds[self.step :, self.species] + 1e-300
+        (gaps, linear), own = self.gaps(rung), self.usual.sds[self.step :, self.species] + 1e-300
         distances, drift = gaps / scale, gaps[:, self.species] / own
         pushed, is_whole = abs(self.shifts[rung]) / own[0], yardstick.founders and self.is_founding
         if distances.max() <= max(yardstick.nearest, pushed * (not is_whole)) and drift[-1] < STRAY:
             return distances * is_whole, False
-        share = min(NUDGE / min(pushed, 20 * abs(self.shifts[rung])), NUDGE)
-        linear = AMPLIFIED * self.gaps(rung, share) / share
+        linear = AMPLIFIED * linear
         stays = bool(np.any(drift - (linear / (self.usual.sds[self.step :] + 1e-300)).max(axis=1) > STRAY))
         if not is_whole:  # by time alone, since a shift of phase moves the response among the species
             distances = distances - (linear / scale).max(axis=1, keepdims=True)
@@ -116,7 +109,7 @@ class _Push:
         tries = 1 + self.usual.paces[self.step, self.species] * (min(times[is_far][-1], self.until) - times[0])
         # The first molecule's chance is known, whatever comes after it.
         first = min(
-            self.actions[0], float(tails.action(0.0, self.usual.spreads[self.step, self.species], np.array(-1.0)))
+            self.actions[-1], float(tails.action(0.0, self.usual.spreads[self.step, self.species], np.array(-1.0)))
         )
         return np.minimum(tries * np.exp(-first - (self.actions - first) / (BARRIER if stays else 1)), 1)
 
@@ -126,15 +119,27 @@ class _Push:
         return (
             f"if '{names[self.species]}' strays {'up' if self.shifts[0] > 0 else 'down'} from "
             f"{usual.counts[self.step, self.species]:.3g} near time {usual.times[self.step]:.3g}, '{names[i]}' can "
-            f"end up {self.gaps(rung)[when, i]:.3g} molecules from its usual count"
+            f"end up {self.gaps(rung)[0, when, i]:.3g} molecules from its usual count"
         )
 
 
-def gaps_of(course: np.ndarray, usual: np.ndarray) -> np.ndarray:
+def _follow(pushes: list[_Push], rung: int) -> None:
+    """Pushes of one time go together, since each takes less work than setting it up."""
+    usual, step = pushes[0].usual, pushes[0].step
+    species, shifts = np.array([[p.species] for p in pushes]), np.array([[p.shifts[rung]] for p in pushes])
+    counts, moves = usual.counts[step:], usual.shifted(step, species, shifts) - usual.counts[step]
+    shares = NUDGE * np.minimum(np.maximum(usual.sds[step, species], 1 / 20) / np.abs(shifts), 1)
+    courses = usual.from_states(step, counts[0] + np.concatenate([moves, shares * moves]))
+    whole, small = np.split(gaps_of(courses, counts), 2)
+    for push, gaps in zip(pushes, np.stack([whole, small / shares[:, None]], axis=1), strict=True):
+        push.followed[rung] = gaps
+
+
+def gaps_of(courses: np.ndarray, usual: np.ndarray) -> np.ndarray:
     """A course that cannot be followed has run away, and is taken to stay as far off as it was last seen."""
-    gaps = np.abs(course - usual)
-    if np.isnan(gaps[-1, 0]):
-        gaps = np.where(np.isnan(gaps), np.nan_to_num(gaps).max(axis=0), gaps)
+    gaps = np.abs(courses - usual)
+    if (is_lost := np.isnan(gaps)).any():
+        gaps = np.where(is_lost, np.nan_to_num(gaps).max(axis=-2, keepdims=True), gaps)
     return gaps
 
 
@@ -151,10 +156,10 @@ class Excursions:
             if yardstick.heeds(chance, far := float((gaps / scale[step:]).max())):
                 yield Outcome(chance, far, f"{names} can die out, or fail to arise")
         colliding = usual.model.colliding
-        for push in self._pushes:
-            is_steering = push.species in colliding or (yardstick.founders and push.is_founding)
-            if is_steering and (found := push.outcome(yardstick, scale)):
-                yield found
+        steering = [p for p in self._pushes if p.species in colliding or (yardstick.founders and p.is_founding)]
+        for step in {push.step for push in steering if not push.followed}:
+            _follow([push for push in steering if push.step == step and not push.followed], 0)
+        yield from filter(None, (push.outcome(yardstick, scale) for push in steering))
 
     @cached_property
     def _pushes(self) -> list[_Push]:
@@ -222,7 +227,6 @@ class Excursions:
         usual = self.usual
         if chance < math.exp(-tails.FURTHEST / BARRIER) or np.isnan(usual.counts[step, 0]):
             return 0.0, step, usual.counts, ""
-        start = usual.shifted(step, {i: -usual.counts[step, i] for i in members})
-        course = usual.from_state(step, start)
+        [course] = usual.from_states(step, usual.shifted(step, np.array([members]), -usual.counts[[step]][:, members]))
         names = listed(usual.model.species[i] for i in members)
         return min(chance, 1.0), step, gaps_of(course, usual.counts[step:]), names

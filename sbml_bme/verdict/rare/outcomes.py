@@ -156,7 +156,10 @@ class RareOutcomes:
                 with contextlib.suppress(ModelError):
                     changed = self._course_of(with_unchecked_values(usual.model, latent)) if latent else usual
                     step = int(usual.reported[k]) * (len(usual.outputs) > 1)
-                    courses = changed.from_state(step, after, usual.times[step:]), usual.from_state(step, counts)
+                    courses = (
+                        changed.from_states(step, after[None], usual.times[step:])[0],
+                        usual.from_states(step, counts[None])[0],
+                    )
                     far = max(far, float((gaps_of(*courses) / yardstick.sds).max()))
             if yardstick.heeds(1.0, far):
                 yield Outcome(1.0, far, f"event '{event.id}' can fire in a few cells")

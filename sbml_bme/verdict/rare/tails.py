@@ -24,7 +24,7 @@ def action(mean: np.ndarray | float, variance: np.ndarray | float, shift: np.nda
 def ladders(
     counts: np.ndarray, means: np.ndarray, variances: np.ndarray, ends: np.ndarray
 ) -> list[tuple[np.ndarray, np.ndarray]]:
-    """For each count, the shifts that take it to whole numbers on the way to its end, nearest first, with actions."""
+    """For each count, the shifts that take it to whole numbers on the way to its end, furthest first, with actions."""
     count, mean, variance, end = (x[:, None] for x in (counts, means, variances, ends))
     sign, sd, room = np.sign(end - count), np.sqrt(variance), np.abs(end - count)
     reach = np.minimum(room, 13 * sd + FURTHEST * np.maximum(variance / np.maximum(mean, 1e-3 * sd + 1e-300), 1))
@@ -33,4 +33,6 @@ def ladders(
     actions = action(mean, variance, sign * sizes)
     kept = (reach >= 0.5) & (variance > 0) & (sizes <= room + 1e-9)
     kept[:, 1:] &= (sizes[:, 1:] > sizes[:, :-1]) & (actions[:, :-1] < FURTHEST)
-    return [(shifts[rungs], own[rungs]) for shifts, own, rungs in zip(sign * sizes, actions, kept, strict=True)]
+    return [
+        (shifts[rungs][::-1], own[rungs][::-1]) for shifts, own, rungs in zip(sign * sizes, actions, kept, strict=True)
+    ]

@@ -15,6 +15,7 @@ from ...runtime.budget import WorkError
 from ...runtime.errors import SolverError
 from ...sampling.controls import Guide
 from ...solvers.course import Controls, Trajectory
+from ...solvers.fans import Fan
 from ...solvers.problem import problem_of
 from ...solvers.steady import from_steady_start
 from ..families import cumulant_family
@@ -87,19 +88,22 @@ class UsualCourse:
         return Trajectory(replace(problem, stages=tuple(s for s in problem.stages if s.start >= 0)), controls)
 
     @cached_property
-    def _pushed(self) -> Trajectory:
+    def _pushed(self) -> Fan:
         problem, controls = self._trajectory.problem, self._trajectory.controls
         # The error of a course has to stay a small part of a Poisson count's SD.
         tolerance = np.clip(0.01 / np.sqrt(np.nanmax(self.counts) + 1), controls.tolerance, 3 * TOLERANCE)
-        return Trajectory(replace(problem, gauge=_Coarse()), replace(controls, tolerance=float(tolerance)))
+        return Fan(replace(problem, gauge=_Coarse()), replace(controls, tolerance=float(tolerance)))
 
     @cached_property
-    def _fine(self) -> Trajectory:
-        return Trajectory(self._trajectory.problem, self._trajectory.controls)
+    def _fine(self) -> Fan:
+        return Fan(self._trajectory.problem, self._trajectory.controls)
 
     @cached_property
     def _course(self) -> tuple[np.ndarray, int]:
-        return self._followed(self._trajectory, self.times), self._trajectory.steps
+        counts = np.full((len(self.times), len(self.model.species)), np.nan)
+        with contextlib.suppress(SolverError):
+            self._trajectory.through(self.times, counts)
+        return _possible(counts), self._trajectory.steps
 
     @property
     def counts(self) -> np.ndarray:
@@ -122,23 +126,13 @@ class UsualCourse:
         firings = np.trapezoid(self.propensities(means).sum(axis=0), self.times)
         return Guide(self.times, means, np.sqrt(self.variances), float(firings))
 
-    def from_state(self, step: int, counts: np.ndarray, times: np.ndarray | None = None) -> np.ndarray:
-        """The course from other counts at one of the times. If the coarse one fails, it is followed finely."""
-        for trajectory in (self._pushed, self._fine):
-            trajectory.restart(float(self.times[step]), counts)
-            found = self._followed(trajectory, self.times[step:] if times is None else times)
-            if not np.isnan(found[-1, 0]):
-                break
+    def from_states(self, step: int, starts: np.ndarray, times: np.ndarray | None = None) -> np.ndarray:
+        """The courses from other counts at one of the times. Where a coarse one fails, it is followed finely."""
+        start, times = float(self.times[step]), self.times[step:] if times is None else times
+        found = _possible(self._pushed.from_each(start, starts, times))
+        for k in np.flatnonzero(np.isnan(found[:, -1, 0])):
+            found[k] = _possible(self._fine.from_each(start, starts[[k]], times))[0]
         return found
-
-    def _followed(self, trajectory: Trajectory, times: np.ndarray) -> np.ndarray:
-        """A count that has turned negative is the integrator's error, and what grows from it is no outcome."""
-        counts = np.full((len(times), len(self.model.species)), np.nan)
-        with contextlib.suppress(SolverError):
-            trajectory.through(times, counts)
-        is_lost = (counts < -1 - FAINTEST * np.fmax.accumulate(counts)).any(axis=1)
-        counts[np.logical_or.accumulate(is_lost)] = np.nan
-        return np.clip(counts, 0, 1e100)
 
     @cached_property
     def _second_order(self) -> tuple[np.ndarray, np.ndarray] | None:
@@ -195,37 +189,32 @@ class UsualCourse:
             return self.spreads[:, members].sum(axis=1)
         return np.abs(self._second_order[1][:, members][:, :, members].sum(axis=(1, 2)))
 
-    def shifted(self, step: int, shifts: dict[int, float]) -> np.ndarray:
-        """The counts at one time with some of them moved, and the others where they are likeliest to be then."""
-        usual, moved = self.counts[step], list(shifts)
-        counts = usual.copy()
-        if self._second_order and len(moved) == 1 and self.variances[step, moved[0]] > 0:
-            row, limit = self._second_order[1][step, moved[0]], np.sqrt(self.variances[step])
+    def shifted(self, step: int, species: np.ndarray, shifts: np.ndarray) -> np.ndarray:
+        """The counts at one time, with each row of `species` moved, and the others where they are likeliest then."""
+        usual, rows = self.counts[step], np.arange(len(species))[:, None]
+        counts, freedom = np.tile(usual, (len(species), 1)), np.ones((len(species), len(usual)))
+        if self._second_order and species.shape[1] == 1:
+            sds = np.sqrt(self.variances[step])
+            own = np.where(sds > 0, sds, np.inf)[species]
             # A closure can give correlations beyond 1.
-            counts += np.clip(row / limit[moved[0]], -limit, limit) / limit[moved[0]] * shifts[moved[0]]
+            counts += np.clip(self._second_order[1][step, species[:, 0]] / own, -sds, sds) / own * shifts
         counts = np.maximum(counts, 1e-3 * usual)
-        counts[moved] = np.maximum(usual[moved] + list(shifts.values()), 0)
-        return self._with_totals(usual, counts, moved)
+        counts[rows, species], freedom[rows, species] = np.maximum(usual[species] + shifts, 0), 1e-6
+        for _ in range(20):  # each count is scaled as little as need be to give the usual conserved totals
+            gaps = (usual - counts) @ self._laws.T
+            if not (is_off := (np.abs(gaps) > 100 * TOLERANCE).any(axis=1, keepdims=True)).any():
+                break
+            weights = counts * freedom + 1e-9 * counts.max(axis=1, keepdims=True) + 1e-12
+            pulls = np.linalg.solve((self._laws * weights[:, None]) @ self._laws.T, gaps[..., None])[..., 0]
+            change = is_off * freedom * (pulls @ self._laws)
+            counts *= np.exp(change / np.maximum(np.abs(change).max(axis=1, keepdims=True), 1))
+        return counts
 
     @cached_property
     def _laws(self) -> np.ndarray:
         size = len(self.model.species)
         basis = integer_laws(self.model.steps, range(size)).values()
         return np.array([[law.get(i, 0) for i in range(size)] for law in basis], dtype=float).reshape(-1, size)
-
-    def _with_totals(self, usual: np.ndarray, counts: np.ndarray, moved: list[int]) -> np.ndarray:
-        """The counts, each scaled as little as need be to have the usual conserved totals."""
-        laws, freedom = self._laws, np.ones(len(counts))
-        freedom[moved] = 1e-6
-        for _ in range(20):
-            gap = laws @ (usual - counts)
-            if np.all(np.abs(gap) <= 100 * TOLERANCE):
-                break
-            step = freedom * (
-                np.linalg.solve((laws * (counts * freedom + 1e-9 * counts.max() + 1e-12)) @ laws.T, gap) @ laws
-            )
-            counts = counts * np.exp(step / max(1, np.abs(step).max()))
-        return counts
 
     def propensities(self, counts: np.ndarray) -> np.ndarray:
         """By reaction and time, for counts by time and species."""
@@ -242,6 +231,13 @@ class UsualCourse:
         """By time and species: how often in a unit of time its noise is renewed, and so has another try."""
         noise = self.propensities(self.counts).T @ self.model.changes**2
         return noise / (2 * np.maximum(self.spreads, 1e-3 * self.counts) + 1e-300)
+
+
+def _possible(counts: np.ndarray) -> np.ndarray:
+    """A count that has turned negative is the integrator's error, and what grows from it is no outcome."""
+    is_lost = (counts < -1 - FAINTEST * np.fmax.accumulate(counts, axis=-2)).any(axis=-1)
+    counts[np.logical_or.accumulate(is_lost, axis=-1)] = np.nan
+    return np.clip(counts, 0, 1e100)
 
 
 def within(
