@@ -20,6 +20,7 @@ import master
 import numpy as np
 from checked import ratios, verdicts
 from conformance import ensemble_cases, model_files
+from fitting import two_state_fit
 from measure import best, duration, fastest_sampler, in_turns, once, report, runs_needed, times_as, truths_of
 from scipy.sparse.linalg import splu
 
@@ -306,6 +307,7 @@ TABLES = {
         exported,
         steady,
         master_equation,
+        two_state_fit,
         large,
         start,
         verdicts,

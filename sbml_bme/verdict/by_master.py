@@ -13,6 +13,7 @@ from ..moments.equations import Truncation
 from ..network.structure.conservation import integer_laws
 from ..runtime.budget import Budget
 from ..runtime.errors import BudgetError, ModelError
+from ..sampling.ensembles import FLOOR
 from ..solvers.bare_result import BareResult
 from ..solvers.course import Controls
 from .inquiry import Inquiry
@@ -74,16 +75,20 @@ class Master:
         work = STATE_WORK * self._states * (len(model.reactions) + 2) * (1 + 10 * len(model.draws)) + 0.05
         return max(work, RETRY * self._tried)
 
+    def _most_loss(self, means: np.ndarray) -> float:
+        """What is lost has to be small beside the chance of a trace species, too."""
+        wishes = self._inquiry.wishes
+        losses = (wishes.rtol * means.max(axis=0) + max(wishes.atol, FLOOR * (wishes.method == "auto"))) / 10
+        return float(losses[losses > LEAST_LOSS].min(initial=MAX_LOSS))
+
     def advance(self, work: float) -> None:
         inquiry, budget = self._inquiry, self._inquiry.task.budget
         allowed, before = min(work, self.cost), budget.meter.work
-        # What is lost has to be small beside the chance of a trace species, too.
-        peaks = np.nan_to_num(inquiry.rare.usual.means).max(axis=0) + inquiry.wishes.floor
-        losses = inquiry.wishes.rtol * peaks / 10
         try:
-            found = by_master(
-                inquiry, budget.allowing(allowed), None, losses[losses > LEAST_LOSS].min(initial=MAX_LOSS)
-            )
+            most_loss = self._most_loss(np.nan_to_num(inquiry.rare.usual.counts))
+            found = by_master(inquiry, limits := budget.allowing(allowed), None, most_loss)
+            if found.trusted and np.max(found.lost_probability) > 2 * (finer := self._most_loss(found.raw[0])):
+                found = by_master(inquiry, limits, None, finer)
         except ModelError as error:
             budget.check()
             is_short = isinstance(error, BudgetError) and budget.meter.work - before >= allowed

@@ -173,8 +173,8 @@ def test_a_reconstruction_keeps_the_parity_of_dimerisation(species):
 def test_a_slow_gene_is_reconstructed_with_two_modes():
     network, times = bme.read_sbml(CASES / "gene_negative_slow.xml"), [0, 50]
     exact = bme.master_equation(network, times).distribution(network.species[-1])
-    # At this rtol the search stops at order 3, too low for the shape.
-    for result in (bme.build(network, 4, "conditional").solve(times), bme.solve(network, times, rtol=0.1)):
+    # Order 3 passes at this rtol, and is too low for the shape.
+    for result in (bme.build(network, 4, "conditional").solve(times), bme.solve(network, times, 0.1, order=3)):
         found = reconstructed(result, len(network.species) - 1, 1)
         assert "2 states" in found.method
         assert total_variation(found, exact.probabilities) < 0.02

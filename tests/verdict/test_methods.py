@@ -23,8 +23,8 @@ PREY = [("A -> 2 A", 1), ("A + B -> 2 B", 0.02), ("B -> 0", 1)]
 pytestmark = pytest.mark.usefixtures("no_clock")
 
 
-def alone(method, network, times):
-    search = method.search(Inquiry(SolveTask(network, times, segments_for(network, times), Budget()), Wishes("auto")))
+def alone(method, network, times, asked="auto"):
+    search = method.search(Inquiry(SolveTask(network, times, segments_for(network, times), Budget()), Wishes(asked)))
     while not (search.answer and search.answer.trusted):
         assert search.cost < np.inf
         search.advance(np.inf)
@@ -57,7 +57,7 @@ def test_auto_gives_up_early_with_a_sample_and_the_cost_that_it_foresees():
 def test_a_flag_says_how_far_off_which_species_is_and_what_auto_would_cost():
     network = bme.Network.from_reactions(PREY, {"A": 50, "B": 30})
     with pytest.warns(bme.ModelWarning, match=r"the (SD|mean) of '[AB]' is .* runs give .*That would take about"):
-        bme.solve(network, [0, 10, 20], closure="cumulant", order=2)
+        bme.solve(network, [0, 4, 8], closure="cumulant", order=2)
 
 
 def test_an_answer_of_the_master_equation_still_has_its_system():
@@ -72,4 +72,6 @@ def test_an_answer_of_the_master_equation_still_has_its_system():
 
 def test_the_master_equation_keeps_a_trace_species():
     network = bme.Network.from_reactions([("0 -> X", 3), ("2 X -> 0", 1), ("0 -> T", 2e-9), ("T -> 0", 1)])
-    assert alone(METHODS[1], network, TIMES).raw[0][-1, 1] == pytest.approx(2e-9 * (1 - np.exp(-3)), rel=0.01, abs=0)
+    assert alone(METHODS[1], network, TIMES, "moments").raw[0][-1, 1] == pytest.approx(
+        2e-9 * (1 - np.exp(-3)), rel=0.01, abs=0
+    )

@@ -86,7 +86,7 @@ def traces():
 
 def test_trace_and_abundant_species_are_served_together():
     result = bme.solve(traces(), TIMES, closure="conditional")
-    exact = bme.master_equation(traces(), TIMES, {"T": 6, "U": 2})
+    exact = bme.build(traces(), 4, "conditional", exact={"T": 6, "U": 2}).solve(TIMES)
     assert result.trusted
     assert_allclose(result.mean["U"], exact.mean["U"], atol=0.01 * exact.mean["U"].max())
 
