@@ -28,7 +28,7 @@ MOST_WORK = 0.1  # seconds of counted work in a batch; more would leave cores id
 LEAST_WORK = 0.004  # less would be spent mostly in Python
 BATCHES = 4  # in a round at least, if they are worth it
 GROWTH = 16  # of the runs from round to round; each round is cut into batches by the cost of those before
-IDLE = 3  # steps without a firing that each cell adds to a run in lanes
+IDLE = 2  # steps without a firing that each cell adds to a run in lanes
 PROBE = 0.02  # seconds of counted work for runs that are foreseen not to fit
 IN_FLIGHT = 256  # batches handed to an executor at a time, whose workers cannot be counted
 

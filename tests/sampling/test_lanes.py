@@ -37,10 +37,10 @@ def in_lanes(monkeypatch):
     monkeypatch.setattr(gillespie, "ways", lambda: (Lanes,))
 
 
-def controlled(network, times, seed=0, guide=None, outputs=None):
+def controlled(network, times, seed=0, guide=None, outputs=None, executor=None):
     segments = timeline(network, times[-1])
     guide = guide or RareOutcomes(SolveTask(network, times, segments, Budget()), 0).usual.guide
-    sample = Sample(network, times, segments, seed, Budget(), outputs, guide)
+    sample = Sample(network, times, segments, seed, Budget(), outputs, guide, executor)
     assert sample.is_controlled
     return sample
 
@@ -154,6 +154,7 @@ def test_a_seed_gives_the_same_sums_on_any_cores_or_executor(monkeypatch):
     here = bme.gillespie(network, TIMES, 3_000), controlled(network, TIMES).grown(3_200)
     with ProcessPoolExecutor(2) as pool:
         assert_array_equal(table(bme.gillespie(network, TIMES, 3_000, executor=pool)), table(here[0]))
+        assert_array_equal(controlled(network, TIMES, executor=pool).grown(3_200).table, here[1].table)
     monkeypatch.setattr(gillespie, "cores", lambda: 7)
     assert_array_equal(controlled(network, TIMES).grown(3_200).table, here[1].table)
 
@@ -177,6 +178,13 @@ def test_controls_take_most_of_the_noise_out_and_keep_covariances():
     assert result.mean_se["P"].max() < plain.mean_se["P"].max() / 5
     assert result.sd_se["P"].max() < plain.sd_se["P"].max() / 4
     assert_allclose(result.covariance("M", "P"), exact.covariance("M", "P"), rtol=0.05)
+
+
+def test_controls_follow_a_trace_species_to_its_sd():
+    network = bme.Network.from_reactions([("0 -> X", 0.2), ("X -> 0", 2)])
+    mean, result = 0.1 * (1 - np.exp(-2 * TIMES)), controlled(network, TIMES).grown(6_400)
+    assert_by_chance(result, mean, np.sqrt(mean))
+    assert result.sd_se["X"].max() < bme.gillespie(network, TIMES, 6_400).sd_se["X"].max() / 4
 
 
 def test_a_useless_guide_gives_no_bias():

@@ -1,12 +1,15 @@
 """What the functions of the vector loop share. Its working numbers are rows of lanes in `z`, in either precision."""
 
+from typing import Annotated
+
 import numpy as np
 
 from ...runtime.structs import Doubles, Ints, Octets, Positions, Struct, Words, reader
 from ...runtime.vectors import LANES
 from .code import Code
-from .moves import Moves, Singles
+from .moves import Moves
 
+Singles = Annotated[np.ndarray, np.float32]
 STOPPED, BAD_RATE, TOO_LARGE = -1, -2, -3
 DEPTH = 32  # blocks in a tile, a power of 2; more put runs of a closer pace side by side, and take longer to sort
 PIECE = 256  # steps, after which times and integrals go to double precision; more would gather rounding errors

@@ -19,8 +19,9 @@ from .moves import BITS, Moves, moves_of
 from .precision import most_in_single
 
 # Seconds of counted work on two cores. For a step, and in it for each channel, instruction, species and integral:
-STEP, CHANNEL, INSTRUCTION, SPECIES, INTEGRAL = 2.3e-9, 1.25e-10, 9e-11, 4e-11, 5e-11
-COUNT, PAIR, RESPONSE = 6e-9, 1.3e-10, 2e-11  # for each species and each two in a report, and each two in a cell
+STEP, CHANNEL, INSTRUCTION, SPECIES, INTEGRAL = 2.3e-9, 1.25e-10, 9e-11, 4e-11, 3e-11
+COUNT, PAIR = 6.5e-9, 1e-10  # for each species and each two in a report
+SUM, RESPONSE = 7e-10, 3.5e-11  # for each channel and each two species in a cell
 DOUBLE = 1.8  # times as much for a step in double precision
 MOST_CHANNELS = 300  # in single precision; with more, too many choices of a channel have to be made again
 LARGEST_YIELD = 1_000_000  # a table of more sizes takes longer to make than the scalar loop does to draw
@@ -86,7 +87,7 @@ class Lanes:
         code, species, schedule = self._code, len(self._model.species), self._schedule
         step = STEP + (CHANNEL + INTEGRAL * is_controlled) * code.channels + INSTRUCTION * code.cost + SPECIES * species
         reports = (1 + is_controlled) * int(schedule.report_start[-1]) * species * (COUNT + PAIR * species)
-        cells = is_controlled * len(schedule.start) * (RESPONSE * species**2 + INTEGRAL * code.channels)
+        cells = is_controlled * len(schedule.start) * (RESPONSE * species**2 + SUM * code.channels)
         return Work(reports + cells, step * (1 if self._model.counts.max(initial=0) <= self._most else DOUBLE))
 
     @cached_property

@@ -2,14 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Annotated
 
 import numpy as np
 
 from ...runtime.structs import Doubles, Ints, Words
 from ...runtime.vectors import LANES
 
-Singles = Annotated[np.ndarray, np.float32]
 BITS = 32  # of a word
 
 

@@ -1,4 +1,4 @@
-"""Up to which counts single precision gives every propensity to about six digits. It is twice as fast as double.
+"""Up to which counts single precision gives every propensity to five digits or more. It is twice as fast as double.
 
 That takes formulas in which nothing cancels, and in which no number can leave the range of single precision.
 """
