@@ -75,8 +75,9 @@ class Exponential(_LongSteps):
             return 0, 1, False
         filled = int(times.searchsorted(self.time, "right"))
         if inside := int(times.searchsorted(self.time)):
-            weights = np.array([self._exponential(time - self._from[0])[1:, 0] for time in times[:inside]])
-            np.matmul(weights, self._basis, out=out[:inside])
+            gaps = np.diff(times[:inside], prepend=self._from[0])
+            columns = _leaps(self._projection, np.eye(1, len(self._projection))[0], gaps)
+            np.matmul(columns[:, 1:], self._basis, out=out[:inside])
             out[:inside] += self._from[1]
         out[inside:filled] = self.y
         self.highest = np.maximum(self.highest, np.abs(self.y))
@@ -113,17 +114,14 @@ class Exponential(_LongSteps):
 
     def _longest(self, most: float, reach: float) -> tuple[float, np.ndarray]:
         """The longest step, of several up to `most`, in which the first term left out is small; and its weights."""
-        exponential, column = self._exponential(most / self.TRIALS), np.eye(1, len(self._projection))[0]
+        from scipy.linalg import expm
+
+        exponential, column = expm(most / self.TRIALS * self._projection), np.eye(1, len(self._projection))[0]
         for k in range(self.TRIALS):
             if not abs((further := exponential @ column)[-1]) * reach <= 1:
                 return most * k / self.TRIALS, column[1:]
             column = further
         return most, column[1:]
-
-    def _exponential(self, length: float) -> np.ndarray:
-        from scipy.linalg import expm
-
-        return np.asarray(expm(length * self._projection))
 
 
 class Leap(_LongSteps):
@@ -132,21 +130,27 @@ class Leap(_LongSteps):
     def advance(
         self, times: np.ndarray, stops: np.ndarray, steps: int, watch: np.ndarray, out: np.ndarray
     ) -> tuple[int, int, bool]:
-        from scipy.linalg import expm
-
-        matrix, z = self._dynamics.dense_matrix(), np.append(1.0, self.y)
-        last, exponential = 0.0, np.eye(len(z))
-        for k, length in enumerate(np.diff(times, prepend=self.time).tolist()):
-            if math.isclose(length, 2 * last, rel_tol=1e-12):
-                exponential = exponential @ exponential
-            elif not math.isclose(length, last, rel_tol=1e-12):
-                exponential = expm(length * matrix)
-            last, z = length, exponential @ z
-            out[k] = z[1:]
+        found = _leaps(self._dynamics.dense_matrix(), np.append(1.0, self.y), np.diff(times, prepend=self.time))
+        out[: len(times)], z = found[:, 1:], found[-1]
         if not np.isfinite(z).all():
             return 0, 1, False
         self.time, self.y, self.highest = float(times[-1]), z[1:], np.maximum(self.highest, np.abs(out).max(axis=0))
         return len(times), len(times), True
+
+
+def _leaps(matrix: np.ndarray, z: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+    """The solution of dz/dt = matrix z after each of these lengths in turn. Even ones share an exponential."""
+    from scipy.linalg import expm
+
+    last, exponential, found = 0.0, np.eye(len(z)), np.empty((len(lengths), len(z)))
+    for k, length in enumerate(lengths.tolist()):
+        if math.isclose(length, 2 * last, rel_tol=1e-12):
+            exponential = exponential @ exponential
+        elif not math.isclose(length, last, rel_tol=1e-12):
+            exponential = expm(length * matrix)
+        last, z = length, exponential @ z
+        found[k] = z
+    return found
 
 
 def steppers(problem: Problem, dynamics: Dynamics, span: float, leaps: bool, max_steps: float) -> Iterator[Stepper]:
