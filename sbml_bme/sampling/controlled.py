@@ -68,9 +68,12 @@ class ControlledEnsemble(KeptRuns):
             (x, xx), (y, yy) = powers.transpose(2, 3, 1, 0, 5, 4).reshape(2, 2, len(weights), 2, GROUPS // 2, -1) / size
             v = self._controls.variances(cells)
             own_v = np.concatenate([np.einsum("thgii->thgi", v), _of_totals(v, weights[..., species:])], axis=3)
-            shift, mean_error, _ = _controlled(x, y, self.runs)
+            # V tells the variance of Y. What the runs lack of it lies in firings too rare for them to have met.
+            surplus = yy - own_v / size
+            unseen = np.where(surplus.mean(axis=2) < 0, np.sqrt(np.minimum(_unexplained(surplus), 1e200)), 0.0)
+            shift, mean_error, _ = _controlled(x, y, self.runs, np.nan_to_num(unseen))
             squares = xx - shift[:, None, None] * (2 * x - shift[:, None, None])
-            variance, variance_error, used = _controlled(squares, yy - own_v / size, self.runs)
+            variance, variance_error, used = _controlled(squares, surplus, self.runs, np.zeros_like(unseen))
             plain, shared = products.transpose(2, 1, 0, 3, 4) / (self.runs / 2)
             shared = shared - v.mean(axis=2) / size
         roots, centre = np.sqrt(np.minimum(used[..., :species], 1)), shift[:, :species]
@@ -90,16 +93,17 @@ def _of_totals(v: np.ndarray, weights: np.ndarray) -> np.ndarray:
     return np.asarray(np.einsum("thgij,tiq,tjq->thgq", v, weights, weights, optimize=weights.shape[2] > 1))
 
 
-def _controlled(values: np.ndarray, control: np.ndarray, runs: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _controlled(values: np.ndarray, control: np.ndarray, runs: int, unseen: np.ndarray) -> tuple[np.ndarray, ...]:
     """The mean of values by time, half, group and quantity, its standard error, and the control's weight in each half.
 
     Each half of the groups takes the weight that is best for the other, which keeps the mean free of bias.
+    `unseen` is the variance that one run's control is known to have, beyond what each half shows.
     """
     control = np.where(np.abs(control).max(axis=(1, 2), keepdims=True) < 1e100, control, 0.0)
-    weights = _best(values, control, runs)[:, ::-1]
+    weights = _best(values, control, runs, unseen)[:, ::-1]
     taken = control * weights[:, :, None]
-    unexplained = _unexplained(taken.reshape(len(taken), GROUPS, -1))
-    return (values - taken).mean(axis=(1, 2)), np.sqrt(_error(values - taken) ** 2 + unexplained / 4), weights
+    hidden = _unexplained(taken.reshape(len(taken), GROUPS, -1)) / 4 + (weights**2 * unseen).mean(axis=1) / runs
+    return (values - taken).mean(axis=(1, 2)), np.sqrt(_error(values - taken) ** 2 + hidden), weights
 
 
 def _error(values: np.ndarray) -> np.ndarray:
@@ -111,14 +115,14 @@ def _error(values: np.ndarray) -> np.ndarray:
     return np.asarray(np.sqrt(variance / (GROUPS - 1)) * (1 + WIDENING * np.maximum(skew - USUAL_SKEW, 0)))
 
 
-def _best(values: np.ndarray, control: np.ndarray, runs: int) -> np.ndarray:
+def _best(values: np.ndarray, control: np.ndarray, runs: int, unseen: np.ndarray) -> np.ndarray:
     """The slope of each half's regression. Where runs show less than one molecule in one run would, it is near 1.
 
     It is 0 unless it clearly helps. If a few groups hold all the noise that is left, more may be unseen.
     """
     values, centred = (x - x.mean(axis=2, keepdims=True) for x in (values, control))
     prior = GROUPS / runs**2
-    spread = (centred**2).mean(axis=2) + GROUPS * _unexplained(control) + prior
+    spread = (centred**2).mean(axis=2) + GROUPS * (_unexplained(control) + unseen / runs) + prior
     shared, noise = (centred * values).mean(axis=2) + prior, (values**2).mean(axis=2) + prior
     slopes = np.clip(shared / spread, 0, MOST_WEIGHT)
     left = (values - slopes[:, :, None] * centred) ** 2

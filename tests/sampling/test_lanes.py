@@ -196,6 +196,17 @@ def test_a_useless_guide_gives_no_bias():
     assert_by_chance(controlled(network, TIMES, guide=guide).grown(64_000), mean, sd)
 
 
+def test_an_outcome_that_no_run_meets_cannot_hide_in_the_control():
+    """The guess lets the rare founder F grow without bound, and so foretells a shift of X that is not there."""
+    rare = [("0 -> F", 4e-8), ("F -> 2 F", 4), ("2 F -> F", 4), ("F -> F + X", 3)]
+    network = bme.Network.from_reactions([("0 -> X", 50), ("X -> 0", 1), *rare])
+    mean = 50 * (1 - np.exp(-TIMES))
+    guide = Guide(TIMES, np.outer(mean, [x == "X" for x in network.species]), np.zeros((5, 2)), 400)
+    for seed in range(3):
+        result = controlled(network, TIMES, seed, guide).grown(6_400)
+        assert np.all(np.abs(result.mean["X"] - mean) <= 4 * result.mean_se["X"] + 1e-5)
+
+
 def test_a_total_has_its_own_estimate():
     rules = {"T": "A + B"}
     text = sbml([("A -> B", "A"), ("B -> A", "B*B/50"), ("B ->", "1e-4*B")], {"A": 100, "B": 0, "T": 0}, rules=rules)
