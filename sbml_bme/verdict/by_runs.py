@@ -67,10 +67,10 @@ class Runs:
             sample.work_for(self.wanted + (0 if self._sample else sample.runs)),
             self._inquiry.task.budget.work_left,
         )
-        work = min(work, self._plain_work)
-        # A few runs can be that far out in how many are needed, so they are no ground for giving up.
-        is_unsure = self._wishes.method == "auto" and sample.runs < FEWEST_RUNS and work < 2 * GROWTH * left
-        return min(work, 0.9 * left, 2 * GROWTH * sample.work_for(GROWTH * sample.runs)) if is_unsure else work
+        work, stage = min(work, self._plain_work), 2 * GROWTH * sample.work_for(GROWTH * sample.runs)
+        # Runs that are few, or cheap to add to, can be that far out in how many are needed.
+        is_unsure = (sample.runs < FEWEST_RUNS or stage < left) and work < 2 * GROWTH * left
+        return min(work, 0.9 * left, stage) if is_unsure and self._wishes.method == "auto" else work
 
     def advance(self, work: float) -> None:
         inquiry = self._inquiry
