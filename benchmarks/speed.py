@@ -322,7 +322,7 @@ if __name__ == "__main__":
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", bme.ModelWarning)
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
-    for network in (ten(100), bme.example("hill_gene"), bme.example("self_regulating_gene")):
-        bme.solve(network, [0, 1])  # loads the compiled loops, or compiles them
+    for network in (ten(2), ten(100), bme.example("hill_gene"), bme.example("self_regulating_gene")):
+        bme.solve(network, [0, 1, 20])  # loads the compiled loops, or compiles them
     for name in arguments.tables or TABLES:
         report(TABLES[name], arguments.data)

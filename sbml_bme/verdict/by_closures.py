@@ -82,7 +82,7 @@ class Closures:
             found.append((min(by_trend, DOUBTFUL * (self._spent + step.work)), partial(self._take, step)))
         if (runs := min((attempt.runs for attempt in self._attempts), default=math.inf)) < math.inf:
             found.append((HOPEFUL * self._inquiry.pilot.work_for(runs), partial(self._sample, runs)))
-        if self._may_widen:
+        if self._may_widen and (self._spent or not self._steps):
             found.append((DOUBTFUL * (self._spent + CHEAP / 4), self._widen))
         return found
 
