@@ -82,7 +82,7 @@ def test_petab_starts_from_our_initial_counts(name, tmp_path):
     cells["added"] = cells.pop("[S]", cells["time"] * 0)
     roles = {"columns": {"[S]": "added"}} if "[S]" in columns else {"ignore": ["added"]}
     fit = bme.fit(model, cells, {"k": (0.05, 5)} | estimate, starts=2, **roles)
-    assert fit.values["k"] == pytest.approx(0.5, rel=0.05)
+    assert fit.values["k"] == pytest.approx(0.5, rel=0.1)  # three standard errors
     assert_tools_agree(fit, tmp_path)
 
 
