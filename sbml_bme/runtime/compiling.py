@@ -2,8 +2,11 @@
 
 import contextlib
 import functools
+import re
 import sys
+import zlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 from numba import njit
@@ -21,7 +24,7 @@ def kernel(**options: Any) -> Callable[[Callable[..., Any]], Any]:
     """Compile a function to run without the GIL, with these options of `njit`. It is cached on disk if it can be."""
 
     def compiled(function: Callable[..., Any]) -> Any:
-        return _cached(njit(nogil=True, no_cfunc_wrapper=True, **options)(function))
+        return _cached(njit(nogil=True, no_cfunc_wrapper=True, **options)(function), function)
 
     return compiled
 
@@ -45,7 +48,7 @@ class Callback:
     @functools.cached_property
     def _compiled(self) -> Any:
         compiled = CFunc(self._function, sigutils.normalize_signature(self._signature), {}, {"error_model": "numpy"})
-        _cached(compiled).compile()
+        _cached(compiled, self._function).compile()
         return compiled
 
     @functools.cached_property
@@ -57,13 +60,33 @@ def callback(signature: str) -> Callable[[Callable[..., Any]], Callback]:
     return lambda function: Callback(function, signature)
 
 
-def _cached(compiled: Any) -> Any:
+def _cached(compiled: Any, function: Callable[..., Any]) -> Any:
     with contextlib.suppress(RuntimeError):  # no folder can be written, so each process compiles for itself
         compiled.enable_caching()
+        compiled._cache._cache_file._source_stamp = stamp(Path(function.__code__.co_filename))
         # Numba would let a full disk, or another user's cache file, end the call.
         compiled._cache._guard_against_spurious_io_errors = lambda: contextlib.suppress(OSError)
         compiled._cache.load_overload = functools.partial(_load, compiled._cache)
     return compiled
+
+
+@functools.cache
+def stamp(file: Path) -> tuple[int, ...]:
+    """Of a module and all that it imports. Numba heeds only the first, and code built from older parts can crash."""
+    files = [file]
+    for one in files:
+        files += [other for other in _source(one)[1] if other not in files]
+    return tuple(_source(one)[0] for one in files)
+
+
+@functools.cache
+def _source(file: Path) -> tuple[int, list[Path]]:
+    """A checksum, and the modules of its package that it imports."""
+    text, stems = file.read_text(encoding="utf-8") if file.is_file() else "", []
+    for dots, module, names in re.findall(r"^from (\.+)(\S*) import (.*)", text, re.MULTILINE):
+        path = file.parents[len(dots) - 1].joinpath(*module.split("."))
+        stems += [path / name for name in re.findall(r"\w+", names)] if path.is_dir() else [path]
+    return zlib.crc32(text.encode()), [path for stem in stems if (path := stem.with_suffix(".py")).is_file()]
 
 
 def _load(cache: Any, signature: Any, context: Any) -> Any:

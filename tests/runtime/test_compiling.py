@@ -7,7 +7,7 @@ import pytest
 from numba.core import caching
 
 import sbml_bme as bme
-from sbml_bme.runtime.compiling import kernel
+from sbml_bme.runtime.compiling import kernel, stamp
 
 
 @pytest.mark.parametrize(
@@ -26,3 +26,15 @@ def test_a_kernel_runs_without_a_cache(owner, method, code, monkeypatch):
 def test_all_compiled_code_is_a_kernel():
     files = Path(bme.__file__).parent.rglob("*.py")
     assert [file.name for file in files if "njit" in file.read_text(encoding="utf-8")] == ["compiling.py"]
+
+
+def test_a_kernel_is_renewed_when_a_module_that_it_builds_on_changes(tmp_path):
+    def stamp_with(name, slots, other):
+        (folder := tmp_path / name / "kernels").mkdir(parents=True)
+        (folder / "steps.py").write_text("from .parts import add\n")
+        (folder / "parts.py").write_text("from .. import slots as s\n")
+        (folder.parent / "slots.py").write_text(slots)
+        (folder.parent / "other.py").write_text(other)
+        return stamp(folder / "steps.py")
+
+    assert stamp_with("a", "X = 1", "") == stamp_with("b", "X = 1", "Y = 1") != stamp_with("c", "X = 2", "")
