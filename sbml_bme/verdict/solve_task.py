@@ -52,4 +52,6 @@ class SolveTask:
 
     def answer(self, equations: Equations, controls: Controls | None = None) -> BareResult:
         controls = replace(controls or Controls(), budget=self.budget)
-        return solve(equations, self.times, self.segments, controls, self.outputs)
+        solution = solve(equations, self.times, self.segments, controls, self.outputs)
+        self.budget.meter.work += BUILD * len(solution.cells)
+        return solution

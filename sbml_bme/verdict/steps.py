@@ -70,7 +70,7 @@ class Step:
     def _to_go(self, attempt: Attempt) -> float:
         """If the error goes on shrinking as it has. Higher orders will not see what those so far agree to miss."""
         excess, previous = attempt.distance / attempt.evidence.rtol, self.previous
-        if not attempt.solution.is_approximate or not (previous or excess > 1):
+        if not (attempt.solution.is_approximate and (previous or excess > 1 or attempt.solution.problems)):
             return 1
         has_trend = previous and previous.evidence.change.max() < math.inf and excess
         gain = previous.distance / attempt.distance if previous and has_trend else STRIDE

@@ -40,7 +40,8 @@ def test_exports_are_valid_and_networks_read_back_equal(name, level):
     text = bme.to_sbml(network, level=level)
     assert errors(text) == []
     if name in RESTATED:
-        assert_allclose(*(bme.solve(one, [0, 1, 2]).table for one in (network, bme.read_sbml(text))), atol=1e-6)
+        solved = (bme.master_equation(one, [0, 1, 2]) for one in (network, bme.read_sbml(text)))
+        assert_allclose(*(one.table for one in solved), atol=1e-6)
     else:
         assert bme.read_sbml(text) == network
     assert list(bme.read_sbml(text).observables) == list(network.observables)
