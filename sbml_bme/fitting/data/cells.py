@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +16,7 @@ from .columns import EFFICIENCY, REPLICATE, TIME, Roles
 from .files import paths_in
 from .labels import label_of, unit_name
 from .numerals import MAY_BE_ZERO, is_missing, numbers
+from .selection import Where, checked_where, selected
 from .sources import read_table
 from .tables import FEWEST_CELLS, Column, Table
 from .times import in_model_unit, times_of
@@ -23,6 +24,7 @@ from .times import in_model_unit, times_of
 MOST_VALUES = 100  # of a condition; a column with more is likely a property of each cell, such as its number
 MOST_UNPLACED = 0.2  # the share of cells that may lack a time or a condition, before the layout itself is in doubt
 DOSE_UNIT = re.compile(r"(?<=\d) ?([pnuµμm]M|[pnuµμm]?g/[mµμu]?[lL])$")
+DECIMAL = r"\d*\.?\d+([eE][-+]?\d+)?"
 COUNT_UNIT = re.compile(r"(?<=\d) ?(molecules?|copies|copy|spots?|transcripts?|m?RNAs?|counts?)$", re.IGNORECASE)
 
 
@@ -47,6 +49,7 @@ class Sample:
     replicate: str
     group: int  # counts the times of all experiments, so replicates share it
     counts: np.ndarray  # by cell and measured quantity; NaN if missing
+    own: Mapping[str, np.ndarray] = field(default_factory=dict)  # each cell's efficiency, or value of a parameter
 
     @property
     def label(self) -> str:
@@ -63,7 +66,7 @@ class Cells:
     notes: tuple[str, ...]
     doubts: tuple[str, ...]  # on what the table means; each flags a fit
     paths: tuple[Path, ...]
-    efficiency: float | None  # if a column gives it
+    efficiency: float | None  # if a column gives one for all cells
     time_unit: str  # of the samples' times, if known
 
 
@@ -74,36 +77,38 @@ def read_cells(
     ignored: Collection[str],
     time_unit: float | None = None,
     has_efficiency: bool = False,
+    where: Where = None,
 ) -> Cells:
     """`time_unit` is the model's in seconds, and `has_efficiency` whether the user has given one, if they have."""
-    roles = Roles(model, given, ignored)
-    table = read_table(source, roles)
+    roles = Roles(model, given, ignored, picks := checked_where(where))
+    table = selected(read_table(source, roles), roles, picks)
     columns, notes, doubts = roles.of(table), list(table.notes), list[str]()
     if not len(table.rows):
         raise ModelError("The table has a header but no cells. It needs one row for each cell.")
-    for role in [role for role in columns if role not in (TIME, REPLICATE, *given) and not roles.is_count(role)]:
-        if len(columns[role].texts) > min(MOST_VALUES, max(len(table.rows) / FEWEST_CELLS, 1)):
-            notes.append(
-                f"Warning: Column '{columns[role].name}' has too many values to be a condition, and is unused."
-            )
-            notes[-1] = notes[-1].removeprefix("Warning: " if names.simplified(role) == "cell" else "")
-            del columns[role]
+    by_cell = _by_cell(table, columns, roles, notes)
     replicate = columns.pop(REPLICATE, None)
     others = roles.unused(table.columns)
     chosen = None if EFFICIENCY in roles.model_ids else columns.pop(EFFICIENCY, None)
     chances = [chosen] if chosen else [column for column in others if names.may_be_efficiency(column.name)]
-    efficiency = None if has_efficiency else _efficiency(chances, bool(chosen), notes, doubts)
+    efficiency = None if has_efficiency else _efficiency(table, chances, bool(chosen), notes, doubts)
     values, unit = _values(table, columns, roles, time_unit or model.units.seconds, notes)
     counts = {role: values.pop(role) for role in columns if roles.is_count(role)}
-    weights = _independent(counts, roles, notes)
+    weights, own = _independent(counts, roles, notes), {role: values.pop(role) for role in by_cell}
+    if isinstance(efficiency, np.ndarray):
+        own[EFFICIENCY], efficiency = efficiency, None
     times = values.pop(TIME, np.full(len(table.rows), math.inf))
     labels, replicates = _replicates(replicate, len(table.rows))
     keys = np.column_stack([*values.values(), times, replicates])
     stacked = np.column_stack([counts[name] for name in weights])
+    stacked[np.any([np.isnan(x) for x in own.values()], axis=0)] = np.nan
     parts = _parts(keys, stacked, table, notes)
     experiments, samples = _sorted(list(values), labels, [(keys[rows[0]], stacked[rows]) for rows in parts])
+    samples = tuple(
+        replace(sample, own={role: x[rows] for role, x in own.items()})
+        for sample, rows in zip(samples, parts, strict=True)
+    )
     others = [column for column in others if column not in chances or has_efficiency]
-    on_columns = {own: unused.doubt_on(own, table, parts, stacked, TIME in columns) for own in others}
+    on_columns = {one: unused.doubt_on(one, table, parts, stacked, TIME in columns) for one in others}
     doubts += filter(None, on_columns.values())
     if not any(on_columns.values()):
         doubts += filter(None, [unused.doubt_on_histogram(others, [columns[role] for role in counts], parts)])
@@ -122,6 +127,26 @@ def read_cells(
         efficiency,
         unit_name(unit) if unit else "",
     )
+
+
+def _by_cell(table: Table, columns: dict[str, Column], roles: Roles, notes: list[str]) -> list[str]:
+    """The parameters with a value for each cell. A column that only shares a name with one is dropped."""
+    most, found = min(MOST_VALUES, max(len(table.rows) / FEWEST_CELLS, 1)), []
+    for role, column in list(columns.items()):
+        if role in (TIME, REPLICATE) or role not in roles.model_ids or roles.is_count(role):
+            continue
+        # Conditions that the user has named are solved one by one, for as long as their cells can fill samples.
+        is_sparse = np.median(np.bincount(column.codes)[column.codes]) < FEWEST_CELLS
+        if role in roles.given and is_sparse:
+            found.append(role)
+            notes.append(f"Column '{column.name}' gives each cell its own '{role}'.")
+        elif role not in roles.given and len(column.texts) > most:
+            notes.append(
+                f"{'Warning: ' * (names.simplified(role) != 'cell')}Column '{column.name}' has too many values to be a "
+                f"condition, and is unused. If it is each cell's own '{role}', name it in columns= (--column)."
+            )
+            del columns[role]
+    return found
 
 
 def _values(
@@ -162,20 +187,30 @@ def _without_unit(column: Column) -> Column:
     return replace(column, texts=[DOSE_UNIT.sub("", text) for text in column.texts]) if len(units) == 1 else column
 
 
-def _efficiency(columns: list[Column], is_chosen: bool, notes: list[str], doubts: list[str]) -> float | None:
-    """The chance that a molecule is seen, if a column gives one for all cells."""
+def _efficiency(
+    table: Table, columns: list[Column], is_chosen: bool, notes: list[str], doubts: list[str]
+) -> float | np.ndarray | None:
+    """The chance that a molecule is seen, if a column gives it: for all cells, or by row."""
     for column in columns:
-        texts = [text.rstrip(" %").replace(",", ".") for text in column.texts if not is_missing(text)]
+        texts = [text.rstrip(" %").replace(",", ".") for text in column.texts]
         whole = 100 if "%" in "".join([column.name, column.unit, *column.texts]) else 1
-        chances = {float(text) / whole if re.fullmatch(r"\d*\.?\d+", text) else math.nan for text in texts}
-        is_plain = len(columns) == len(chances) == 1 and 0 < min(chances) <= 1
-        if is_plain and (is_chosen or names.is_efficiency(column.name)):
-            notes.append(f"Column '{column.name}' gives the chance that a molecule is seen, {min(chances):g}.")
-            return min(chances)
-        if chances:
+        chances = np.array([float(text) / whole if re.fullmatch(DECIMAL, text) else math.nan for text in texts])
+        is_given = ~np.array(list(map(is_missing, column.texts)))
+        is_wrong, known = is_given & ~((chances > 0) & (chances <= 1)), np.unique(chances[is_given])
+        if is_chosen and is_wrong.any():
+            raise ModelError(
+                f"{table.place(column, int(is_wrong.argmax()))}. An efficiency is the chance that a molecule is seen, "
+                "above 0 and up to 1."
+            )
+        if len(known) and not is_wrong.any() and len(columns) == 1 and (is_chosen or names.is_efficiency(column.name)):
+            span = f"{known[0]:g}" if len(known) == 1 else f"from {known[0]:g} to {known[-1]:g}"
+            notes.append(f"Column '{column.name}' gives the chance that a molecule is seen, {span}.")
+            return float(known[0]) if len(known) == 1 else chances[column.codes]
+        if len(known):
             doubts.append(
-                f"Column '{column.name}' may be the chance that a molecule is seen, yet all are taken as seen. A fit "
-                f"takes one such chance for all cells: give it as efficiency= (--efficiency), or {unused.IGNORE}."
+                f"Column '{column.name}' may be the chance that a molecule is seen, yet all are taken as seen. If it "
+                f"is, give it from above 0 up to 1, as efficiency= (--efficiency) or in columns=. If not, "
+                f"{unused.IGNORE}."
             )
     return None
 

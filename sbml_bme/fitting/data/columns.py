@@ -31,6 +31,7 @@ class Roles:
     model: BareNetwork
     given: Mapping[str, str]  # the user's choices: a column for a role
     ignored: Collection[str]
+    picking: Collection[str] = ()  # the columns by which rows are picked
 
     @cached_property
     def _counted(self) -> list[str]:
@@ -52,7 +53,7 @@ class Roles:
         return [name] if name in ids else usual or [id for id in ids if id in self._counted] or ids
 
     def is_wanted(self, name: str) -> bool:
-        return bool(self._guesses(name)) or simplified(name) in map(simplified, self.given.values())
+        return bool(self._guesses(name)) or simplified(name) in map(simplified, (*self.given.values(), *self.picking))
 
     def names_a_count(self, name: str) -> bool:
         chosen = [role for role, own in self.given.items() if simplified(own) == simplified(name)]
@@ -121,7 +122,7 @@ class Roles:
 
     def of(self, table: Table) -> dict[str, Column]:
         """The column of each role that the table fills."""
-        found = {role: _named(table, name) for role, name in self.given.items()}
+        found = {role: named(table, name) for role, name in self.given.items()}
         known = [*USUAL_NAMES, CELLS, EFFICIENCY, *self.model_ids]
         for role in found:
             if role not in known and not self.is_count(role):
@@ -164,7 +165,7 @@ class Roles:
         return np.array([round(weights[i]) for i in range(len(model.species))])
 
 
-def _named(table: Table, name: str) -> Column:
+def named(table: Table, name: str) -> Column:
     same = [column for column in table.columns if column.name == name]
     same = same or [column for column in table.columns if simplified(column.name) == simplified(name)]
     if len(same) > 1:

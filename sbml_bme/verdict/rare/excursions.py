@@ -98,7 +98,7 @@ class _Push:
         if distances.max() <= max(yardstick.nearest, pushed * (not is_whole)) and drift[-1] < STRAY:
             return distances * is_whole, False
         linear = AMPLIFIED * linear
-        stays = bool(np.any(drift - (linear / (self.usual.sds[self.step :] + 1e-300)).max(axis=1) > STRAY))
+        stays = bool(np.any(drift - (linear / (self.usual.sds[self.step :] + 1e-100)).max(axis=1) > STRAY))
         if not is_whole:  # by time alone, since a shift of phase moves the response among the species
             distances = distances - (linear / scale).max(axis=1, keepdims=True)
         return distances, stays

@@ -197,7 +197,7 @@ def test_the_species_of_a_cell_stay_together(data):
         (text(",X", ROWS), "may be the time", {"time": "unnamed 1"}, ()),
         (text("time,X,hits", HISTOGRAM), "'hits' may be a number of cells", {"cells": "hits"}, ()),
         (text("time,X,n_cells", [(t, x, x % 3) for t, x in ROWS]), "number of cells", {}, ["n_cells"]),
-        (text("time,X,efficiency", [(t, x, 1 / (2 + x)) for t, x in ROWS]), "efficiency=", {}, ["efficiency"]),
+        (text("time,X,efficiency", [(t, x, 2 + x) for t, x in ROWS]), "efficiency=", {}, ["efficiency"]),
     ],
 )
 def test_a_column_that_may_matter_is_a_doubt_until_it_is_settled(data, words, columns, ignore):
