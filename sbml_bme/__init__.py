@@ -5,6 +5,7 @@ from .analysis.sensitivities import Sensitivities
 from .api.exporting import to_sbml, write_sbml
 from .api.fitting import Fit, fit
 from .api.generator import Generator, generator
+from .api.joint import JointDistribution
 from .api.network import Network, example, examples, read_sbml
 from .api.solving import Sweep, gillespie, master_equation, solve, steady_state, sweep
 from .api.system import Result, System, build
@@ -18,6 +19,7 @@ __all__ = [
     "Distribution",
     "Fit",
     "Generator",
+    "JointDistribution",
     "ModelError",
     "ModelWarning",
     "Network",

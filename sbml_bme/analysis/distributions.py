@@ -1,7 +1,8 @@
-"""The distribution of one species' count, with its error. See docs/method.md."""
+"""The distribution of one species' count, or of several together, with its error. See docs/method.md."""
 
 import contextlib
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,8 +11,8 @@ from ..master.probabilities import Probabilities
 from ..network.bare_network import BareNetwork
 from ..network.structure.upstream import upstream_of
 from ..runtime.budget import Budget
-from ..runtime.errors import ModelError, warn
-from ..sampling.plain import KEPT_VALUES, Ensemble
+from ..runtime.errors import ModelError, listed, warn
+from ..sampling.plain import KEPT_VALUES, Ensemble, KeptRuns
 from ..solvers.bare_result import BareResult
 from ..solvers.statistics import variances_of
 from ..verdict.methods import WARM_UP, Request, answer
@@ -22,7 +23,10 @@ AIM = 0.01  # the same, to which a sample is grown if there is time
 SECONDS = 30.0  # by default
 MASTER_SHARE, LEAST_SHARE = 0.4, 0.2  # of that time: the most for the master equation, and the least for a sample
 MASTER_BYTES = 1e8  # a larger master equation would only run out of time
+FAINTEST = 1e-16  # of a probability; a smaller one is rounding, and would only lengthen the axes
 FIRST_RUNS, MOST_RUNS = 40_000, 1_000_000  # enough to check a shape to AIM; and what memory allows
+
+Species = int | tuple[int, ...]  # a tuple asks for an axis for each
 
 
 @dataclass(frozen=True)
@@ -47,13 +51,13 @@ class Distribution:
 
 @dataclass(frozen=True)
 class _Tally:
-    """The counts of one species in a sample."""
+    """The counts in a sample."""
 
     shape: Shape
     runs: int
 
     @staticmethod
-    def of(sample: BareResult, species: int, step: int = 0) -> "_Tally":
+    def of(sample: BareResult, species: Species, step: int = 0) -> "_Tally":
         assert isinstance(sample.statistics, Ensemble)
         return _Tally(_listed(sample, species, step), sample.statistics.runs)
 
@@ -83,32 +87,41 @@ class _Tally:
         return Distribution(*guess, min(1.0, float(gap) + 1 / math.sqrt(self.runs)))  # with two standard errors
 
 
-def distribution(solution: BareResult, name: str, time: float | None, budget: Budget) -> Distribution:
-    species, step = solution.model.number(name), solution.step(time)
+def distribution(solution: BareResult, names: str | Sequence[str], time: float | None, budget: Budget) -> Distribution:
+    """For a list of names, its `counts` are those at which the axes start."""
+    members, step = [*map(solution.model.number, [names] if isinstance(names, str) else names)], solution.step(time)
+    if len(set(members)) < max(len(members), 1):
+        raise ModelError("Name each species of a joint distribution once, as in ['A', 'B'].")
+    species, name = (
+        members[0] if isinstance(names, str) else tuple(members),
+        listed(solution.model.species[i] for i in members),
+    )
     if isinstance(solution.statistics, Ensemble) and solution.trusted is None:  # the user asked for these runs
         return _Tally.of(solution, species, step).histogram
     if isinstance(solution.statistics, Probabilities) and solution.trusted:
         return _exact(solution, species, step)
     if solution.trusted is not False and not solution.outputs:
-        sd = np.sqrt(np.abs(variances_of(solution.statistics)[step, species]))
-        check_width(solution.statistics.mean[step, species], 16 * sd)
+        for i in members:
+            check_width(
+                solution.statistics.mean[step, i], 16 * np.abs(variances_of(solution.statistics)[step, i]) ** 0.5
+            )
     times = None if solution.times is None else solution.times[[step]]
-    model = upstream_of(solution.model, species)
+    model = upstream_of(solution.model, *members)
     if not model.draws:  # a few kinds of cell give the moments of a population, but as a shape they are humps
         with contextlib.suppress(ModelError):
             request = Request("master", time_budget=MASTER_SHARE * budget.seconds, memory_limit=MASTER_BYTES)
             if (exact := answer(model, times, request)).trusted:
                 return _exact(exact, species, 0)
-    guess = reconstructed(solution, species, step)
+    guess = reconstructed(solution, species, step) if isinstance(species, int) else None
     found, obstacles = _by_sampling(model, _settled(solution) if times is None else times, species, guess, budget)
     if found is None:
         raise ModelError(
-            f"Neither the moments, the master equation nor runs give the distribution of '{name}'. {obstacles}"
+            f"Neither the moments, the master equation nor runs give the distribution of {name}. {obstacles}"
         )
     if not found.trusted:
         doubt = "could not be checked" if found.error == 1 else f"may be off by {found.error:.2g} in probability"
         remedy = obstacles or "Take runs with bme.gillespie, and group their counts into bins."
-        warn(f"The distribution of '{name}' ({found.method}) is NOT TRUSTED: it {doubt}. {remedy}")
+        warn(f"The distribution of {name} ({found.method}) is NOT TRUSTED: it {doubt}. {remedy}")
     return found
 
 
@@ -121,7 +134,7 @@ def _settled(solution: BareResult) -> np.ndarray | None:
 
 
 def _by_sampling(
-    model: BareNetwork, times: np.ndarray | None, species: int, guess: Shape | None, budget: Budget
+    model: BareNetwork, times: np.ndarray | None, species: Species, guess: Shape | None, budget: Budget
 ) -> tuple[Distribution | None, str]:
     """The guess or a histogram of runs, whichever has the smaller error, and what stood in the way of more runs."""
     found, runs = [Distribution(*guess)] if guess else [], FIRST_RUNS
@@ -143,10 +156,16 @@ def _by_sampling(
     return min(found, key=lambda own: own.error, default=None), obstacles
 
 
-def _listed(solution: BareResult, species: int, step: int) -> Shape:
-    shares, counts = solution.statistics.mixture(species, step)
-    return Shape.of(counts, shares, solution.method)
+def _listed(solution: BareResult, species: Species, step: int) -> Shape:
+    if isinstance(species, int):
+        shares, counts = solution.statistics.mixture(species, step)
+        return Shape.of(counts, shares, solution.method)
+    if isinstance(known := solution.statistics, Probabilities):
+        is_met = known.p[step] > FAINTEST
+        return Shape.joint(known.states.counts[is_met][:, species], known.p[step, is_met], solution.method)
+    assert isinstance(known, KeptRuns)
+    return Shape.joint(known.samples[:, step, species], np.ones(known.runs), solution.method)
 
 
-def _exact(solution: BareResult, species: int, step: int) -> Distribution:
+def _exact(solution: BareResult, species: Species, step: int) -> Distribution:
     return Distribution(*_listed(solution, species, step), float(np.atleast_1d(solution.lost_probability)[step]))

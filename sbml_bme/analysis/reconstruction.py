@@ -14,6 +14,7 @@ from ..verdict.methods import Request, answer
 
 MOST_MOMENTS = 8
 LONGEST = 2_000_000  # counts
+MOST_JOINT = 20_000_000  # combinations of counts
 MOST_TILT = 0.1  # in total variation; a prior that the moments move further is the wrong family
 FINER_LEVELS = (8, 30)  # of the kinds of cell, tried in turn for a shape
 ORDERS_TO_ADD = (6, 5, 4)
@@ -38,6 +39,20 @@ class Shape(NamedTuple):
         counts = np.round(counts).astype(np.int64).ravel()
         summed = np.maximum(np.bincount(counts - counts.min(), shares), 0)
         return Shape(counts.min() + np.arange(len(summed)), summed / summed.sum(), method)
+
+    @staticmethod
+    def joint(rows: np.ndarray, shares: np.ndarray, method: str) -> "Shape":
+        """With an axis for each column. Its `counts` are those at which the axes start: 0, unless that is too far."""
+        rows = np.round(rows).astype(np.int64)
+        if (size := np.prod(np.ptp(rows, axis=0) + 1.0)) > MOST_JOINT:
+            raise ModelError(
+                f"The joint distribution has {size:.2g} combinations of counts, which are too many to list. Name fewer "
+                "species, or use their covariances."
+            )
+        first = rows.min(axis=0) * (np.prod(rows.max(axis=0) + 1.0) > LONGEST)
+        summed = np.zeros(rows.max(axis=0) - first + 1)
+        np.add.at(summed, tuple((rows - first).T), np.maximum(shares, 0))
+        return Shape(first, summed / summed.sum(), method)
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ import contextlib
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, overload
 
 from numpy.typing import ArrayLike
 
@@ -29,6 +29,7 @@ from ..verdict.evidence import difference
 from ..verdict.methods import Request, answer, unless_empty
 from ..verdict.solve_task import RATE_EQUATIONS
 from . import simulators
+from .joint import JointDistribution
 from .network import Network, network_of
 
 if TYPE_CHECKING:
@@ -136,15 +137,28 @@ class Result(BareResult):
         """
         return sensitivities.sensitivities(self, parameters, relative)
 
+    @overload
+    def distribution(  # type: ignore[overload-overlap]
+        self, species: str, time: float | None = ..., *, time_budget: float = ...
+    ) -> distributions.Distribution: ...
+
+    @overload
     def distribution(
-        self, species: str, time: float | None = None, *, time_budget: float = distributions.SECONDS
-    ) -> distributions.Distribution:
+        self, species: Sequence[str], time: float | None = ..., *, time_budget: float = ...
+    ) -> JointDistribution: ...
+
+    def distribution(
+        self, species: str | Sequence[str], time: float | None = None, *, time_budget: float = distributions.SECONDS
+    ) -> distributions.Distribution | JointDistribution:
         """The probability of each count of a species, at one of the result's times (the last by default).
 
+        For a list of species, it is that of each combination of their counts.
         It comes from the master equation if that is affordable, and is otherwise checked against Gillespie runs, in
         about `time_budget` seconds at most. If it is not `trusted`, a warning says why.
         """
-        return distributions.distribution(self, species, time, Budget.of(time_budget))
+        species = list(species) if isinstance(species, Iterable) and not isinstance(species, str) else str(species)
+        found = distributions.distribution(self, species, time, Budget.of(time_budget))
+        return found if isinstance(species, str) else JointDistribution(species, found)
 
     def to_dataframe(self) -> Any:
         """A pandas table with the columns `time`, `X-mean` and `X-sd`."""

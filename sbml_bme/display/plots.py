@@ -24,7 +24,7 @@ MEAN_AND_SD = "molecules (mean ± SD)"
 Species = str | Sequence[str] | None
 
 
-def _axes(ax: Any) -> Any:
+def axes_or_new(ax: Any) -> Any:
     return (
         ax
         if ax is not None
@@ -83,7 +83,7 @@ def _draw_bars(ax: Any, solution: BareResult, name: str, colour: str, shift: flo
 def plot_moments(
     solution: BareResult, species: Species, ax: Any, reference: BareResult | None, rate_equations: BareResult | None
 ) -> Any:
-    names, ax = chosen(solution, species), _axes(ax)
+    names, ax = chosen(solution, species), axes_or_new(ax)
     if reference and (reference.times is None) != (solution.times is None):
         raise ModelError("A steady state and a time course do not share a plot. Solve the reference the same way.")
     handles, extras = [], {}
@@ -142,7 +142,7 @@ def _dots(ax: Any, reference: BareResult, name: str, k: int) -> None:
 
 
 def plot_noise(solution: BareResult, name: str, ax: Any) -> Any:
-    ax, parts = _axes(ax), {"intrinsic": solution.intrinsic[name], "extrinsic": solution.extrinsic[name]}
+    ax, parts = axes_or_new(ax), {"intrinsic": solution.intrinsic[name], "extrinsic": solution.extrinsic[name]}
     if solution.times is None:
         ax.bar(list(parts), list(parts.values()), color=["C0", "C1"], alpha=0.7)
     else:
@@ -155,7 +155,7 @@ def plot_noise(solution: BareResult, name: str, ax: Any) -> Any:
 
 def plot_errors(errors: Mapping[str, Mapping[int, float]], ax: Any, against: str) -> Any:
     """Each species' error, by order."""
-    ax = _axes(ax)
+    ax = axes_or_new(ax)
     handles = [
         ax.semilogy(list(by_order), np.maximum(list(by_order.values()), RESOLUTION), "o-")[0]
         for by_order in errors.values()
@@ -168,7 +168,7 @@ def plot_errors(errors: Mapping[str, Mapping[int, float]], ax: Any, against: str
 
 
 def plot_correlations(solution: BareResult, species: Species, ax: Any, step: int) -> Any:
-    names, ax = chosen(solution, species), _axes(ax)
+    names, ax = chosen(solution, species), axes_or_new(ax)
     matrix = [[np.atleast_1d(solution.correlation(a, b))[step] for b in names] for a in names]
     ax.figure.colorbar(ax.imshow(matrix, cmap="RdBu_r", vmin=-1, vmax=1), ax=ax, label="correlation")
     for (row, column), value in np.ndenumerate(matrix):

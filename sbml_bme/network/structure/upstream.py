@@ -1,15 +1,15 @@
-"""The part of a network that one species depends on."""
+"""The part of a network that some species depend on."""
 
 from dataclasses import replace
 
 from ..bare_network import BareNetwork
 
 
-def upstream_of(model: BareNetwork, species: int) -> BareNetwork:
-    """The same process for this species, with no reaction changing those that cannot affect it."""
+def upstream_of(model: BareNetwork, *species: int) -> BareNetwork:
+    """The same process for these species, with no reaction changing those that cannot affect them."""
     if model.count_events:
         return model
-    needed = {species}
+    needed = set(species)
     while True:
         reactions = [reaction for reaction in model.reactions if not needed.isdisjoint(reaction.change)]
         if (read := {i for reaction in reactions for i in model.reads(reaction)}) <= needed:
