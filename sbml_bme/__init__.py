@@ -6,6 +6,7 @@ from .api.exporting import to_sbml, write_sbml
 from .api.fitting import Fit, fit
 from .api.generator import Generator, generator
 from .api.joint import JointDistribution
+from .api.likelihood import log_likelihood
 from .api.network import Network, example, examples, read_sbml
 from .api.solving import Sweep, gillespie, master_equation, solve, steady_state, sweep
 from .api.system import Result, System, build
@@ -34,6 +35,7 @@ __all__ = [
     "fit",
     "generator",
     "gillespie",
+    "log_likelihood",
     "master_equation",
     "read_sbml",
     "solve",

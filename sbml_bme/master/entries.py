@@ -1,7 +1,7 @@
 """The states that cells start in, and where the doses and events at the start of each segment take them."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -89,11 +89,17 @@ class Entries:
         is_new = bool(self.model.count_events) and (k == 0 or self.regimes[k] != self.regimes[k - 1])
         return not (self._segments[k].doses or is_new)
 
-    def entered(self, k: int, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """For each way in which a state can enter a segment: its number, what it becomes, and the chance of that."""
+    def entered(
+        self, k: int, rows: np.ndarray, sizes: Mapping[int, float] | None = None
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """For each way in which a state can enter a segment: its number, what it becomes, and the chance of that.
+
+        `sizes` stand in for those of its doses.
+        """
         after, left = rows.copy(), np.arange(len(rows))
         for species, dose in self._segments[k].doses.items():
-            after[:, species] = after[:, species] * dose.adds + int(min(dose.count.value, 2**53))
+            size = sizes[species] if sizes else dose.count.value
+            after[:, species] = after[:, species] * dose.adds + int(min(size, 2**53))
         if not self.model.count_events:
             return left, after, np.ones(len(rows))
         from ..cell.thresholds import SPENT, settle_all

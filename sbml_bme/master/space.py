@@ -82,11 +82,17 @@ from ..solvers.workspace import where
     WEIGH,  # this and the next two are functions
     PRODUCT,
     SOLVE,
+    # The tangents, which follow the probabilities in each vector.
+    SOLVE_ONE,  # the function that solves for one of them
+    NUDGED,  # for each, the address of a space with slightly other rates; in such a space, its own address
+    NUDGED_COUNT,
+    MOVED,  # in such a space: the edges whose rates may differ
+    MOVED_COUNT,
     NUMBERS,
     SLOTS,
-) = range(69)
+) = range(74)
 (
-    LEAST_FLOW,  # of probability, for which a state is added
+    LEAST_FLOW,  # of probability, for which a state is added; below 0, all are added that any rates could reach
     LEAST_LEVEL,  # at which a state has to be sound
     AHEAD,  # how long the new states are to serve
     C,
@@ -105,10 +111,12 @@ from ..solvers.workspace import where
     SCALE,  # the h of the history
     ALLOWED,  # what may have met the edge by the origin
     ALLOWED_RATE,
+    STRETCH,  # the length of a nudged segment over that of the model's own
     NUMBER_SLOTS,
-) = range(20)
+) = range(21)
 GOING, LEAKING, UNSOLVED, FAILED = range(4)  # how a burst of steps ends
 GEOMETRIC, POISSON, BINOMIAL, NEGATIVE_BINOMIAL, LISTED, REST = range(6)  # as in YIELDS, and all sizes without a move
+NUDGE = 1e-7  # for differences of rates; it balances their curvature and their rounding
 MOST_ORDER, COLUMNS = 5, 7  # of the history
 REACH, KEPT, LEAK, RECORD = 4, 5, 6, 11  # of a narrow band, which is written out for this reach
 

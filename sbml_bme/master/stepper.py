@@ -20,12 +20,26 @@ FEWEST_ITERATIONS = 3  # with fewer for the work of eliminating, iterating is no
 STATE, ENTRY, PRODUCT, EDGE = 1.2e-8, 1e-9, 4e-10, 4e-9
 
 
+def timed(space: Space, rates: StageRates, changing: np.ndarray, origin: float) -> object:
+    """Let the `changing` edges of a space follow time. Gives what has to be kept for as long as they do."""
+    chosen = np.flatnonzero(changing if rates.tape else ()).astype(np.int32)
+    curves = [
+        np.array([x.place, len(x.series), where(x.knots), where(x.series), x.series.shape[1]], dtype=np.int64)
+        for x in rates.curves
+    ]
+    space.put({s.CHOSEN: chosen, s.CHOSEN_COUNT: len(chosen)})
+    space.put({s.RATE_TAPE: tape_address(rates.tape), s.TIME: len(rates), s.WEIGH: compiled("flows").weigh.address})
+    space.put({s.CURVES: np.array(list(map(where, curves)), dtype=np.int64), s.CURVE_COUNT: len(curves)})
+    space.numbers[[s.ORIGIN, s.LAST]] = origin, rates.last
+    return rates, curves
+
+
 class Stepper:
     def __init__(self, generator: Generator, tolerance: float, floor: float, budget: Budget, reuses: float = 1) -> None:
         self.generator, self._budget, self.space = generator, budget, Space(generator.space)
         self.numbers, size, band = self.space.numbers, generator.size, generator.band
-        self._right, self._guess, self.x, self._weight = vectors = np.zeros((4, size))
-        self.space.put(dict(zip((s.RIGHT, s.GUESS, s.X, s.WEIGHT), vectors, strict=True)) | {s.ABSORBS: 1})
+        self._make_vectors(size)
+        self.space.row[s.ABSORBS] = 1
         self.numbers[[s.TOLERANCE, s.FLOOR]] = tolerance, floor
         self._solving = STATE * size + ENTRY * band.size
         self.numbers[s.FACTOR_WORK] = factoring = 3 * self._solving + PRODUCT * band.products
@@ -41,6 +55,10 @@ class Stepper:
         self.space.put(
             {s.SCRATCH: np.empty(kernels.VECTORS * size), s.MOST_ITERATIONS: int(np.clip(iterations, 5, 500))}
         )
+
+    def _make_vectors(self, size: int) -> None:
+        self._right, self._guess, self.x, self._weight = vectors = np.zeros((4, size))
+        self.space.put(dict(zip((s.RIGHT, s.GUESS, s.X, s.WEIGHT), vectors, strict=True)) | {s.SIZE: size})
 
     def eliminate(self) -> None:
         """Solve by elimination from now on."""
@@ -73,17 +91,8 @@ class Stepper:
 
     def follow(self, rates: StageRates, changing: np.ndarray, origin: float, history: np.ndarray) -> None:
         """Get ready for steps from a history. Times count from `origin`, which keeps their digits."""
-        space, chosen = self.space, np.flatnonzero(changing[self.generator.move] if rates.tape else ()).astype(np.int32)
-        self._curves = [
-            np.array([x.place, len(x.series), where(x.knots), where(x.series), x.series.shape[1]], dtype=np.int64)
-            for x in rates.curves
-        ]
-        space.put({s.HISTORY: history, s.CHOSEN: chosen, s.CHOSEN_COUNT: len(chosen)})
-        space.put({s.RATE_TAPE: tape_address(rates.tape), s.TIME: len(rates), s.WEIGH: compiled("flows").weigh.address})
-        space.put(
-            {s.CURVES: np.array(list(map(where, self._curves)), dtype=np.int64), s.CURVE_COUNT: len(self._curves)}
-        )
-        self._rates, self.numbers[[s.ORIGIN, s.LAST]] = rates, (origin, rates.last)
+        self.space.put({s.HISTORY: history})
+        self._followed = timed(self.space, rates, changing[self.generator.move], origin)
 
     def start(self) -> None:
         """Begin at the origin, from a history without derivatives: with a step so short that they do not matter."""
@@ -101,7 +110,7 @@ class Stepper:
 
     def advance(self, times: np.ndarray, stops: np.ndarray) -> tuple[np.ndarray, int]:
         """A burst of steps. Gives the probabilities and tallies at the times that it passed, and how it ended."""
-        out = np.empty((min(len(times), 1 + 2**20 // self.generator.size), self.generator.size))
+        out = np.empty((min(len(times), 1 + 2**20 // len(self.x)), len(self.x)))
         advance = compiled("steps").advance
         filled, outcome = advance(self.space.address, where(times), len(out), where(stops), where(out), BURST)
         self._count_work()

@@ -145,7 +145,7 @@ def iterate(address: int) -> int:
         out, moving = 0.0, c * guess[j]
         for edge in range(starts[2 * j], starts[2 * j + 2]):
             r[target[edge]] += flow[edge] * moving
-            out += flow[edge]
+            out += flow[edge] if target[edge] < count or space[s.ABSORBS] else 0.0
         r[j] -= out * moving
         scale[j] = c / (1 + c * out)
     _sweep(space, r, scale, True)

@@ -27,7 +27,7 @@ Powers = tuple[float, float, float, float, float]  # of a step over that of the 
 
 
 @part
-def _bring_rates_to(space: Pointer, time: float) -> None:
+def bring_rates_to(space: Pointer, time: float) -> None:
     numbers, rates = doubles(space[s.NUMBERS]), doubles(space[s.RATES])
     rates[space[s.TIME]] = time = min(numbers[s.ORIGIN] + time, numbers[s.LAST])
     for k in range(space[s.CURVE_COUNT]):
@@ -144,7 +144,7 @@ def advance(address: int, times_at: int, count: int, stops_at: int, out_at: int,
         if not h > 1e-300 or (then == now and failures):
             return filled, s.FAILED
         if space[s.RATE_TAPE]:
-            _bring_rates_to(space, then)
+            bring_rates_to(space, then)
             status_of(space[s.WEIGH], address)
         _predict(space, h)
         numbers[s.WORK] += STATE_WORK * (size + 50)

@@ -104,14 +104,15 @@ def walk(address: int, first: int, last: int, events: Any) -> int:
         doubles(space[s.NEXT]),
     )
     is_linking, most = space[s.EDGE_ROOM] > 0, moves[space[s.REACTIONS]] * (1 if events is None else MOST_ORDERS)
+    ignores_rates = is_linking or numbers[s.LEAST_FLOW] < 0
     for state in range(first, last):
         if state == space[s.COUNT] or (is_linking and space[s.EDGES] + most > space[s.EDGE_ROOM]):
             return state
         here = doubles(space[s.ROWS] + 8 * state * width)
         for reaction in range(space[s.REACTIONS]):
             value, is_possible = propensity(space, state, reaction)
-            rates[reaction] = 1.0 * is_possible if is_linking else value
-            if not (is_linking or -NEGLIGIBLE <= value < np.inf):
+            rates[reaction] = 1.0 * is_possible if ignores_rates else value
+            if not (ignores_rates or -NEGLIGIBLE <= value < np.inf):
                 levels[state] = -abs(levels[state]) - 1e-300
         if is_linking:
             starts[2 * state] = starts[2 * state + 1] = space[s.EDGES]
@@ -120,7 +121,7 @@ def walk(address: int, first: int, last: int, events: Any) -> int:
             flow = rates[reaction] * doubles(space[s.CHANCE])[move]
             if not (
                 rates[reaction] > 0
-                if is_linking
+                if ignores_rates
                 else levels[state] > 0 and levels[state] * flow > numbers[s.LEAST_FLOW]
             ):
                 continue
