@@ -137,10 +137,11 @@ class Controls:
 
 
 def _between(times: np.ndarray, knots: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """Rows of values, joined by straight lines."""
-    steps = np.interp(times, knots, np.arange(len(knots)))
-    early, late = values[np.floor(steps).astype(int)], values[np.ceil(steps).astype(int)]
-    return np.asarray(early + steps[:, None] % 1 * (late - early))
+    """Rows of values, joined by straight lines. Knots can be so close that the slope between them would overflow."""
+    early = np.maximum(knots.searchsorted(times, "right") - 1, 0)
+    late = np.minimum(early + 1, len(knots) - 1)
+    shares = np.maximum(times - knots[early], 0) / np.where(late > early, knots[late] - knots[early], np.inf)
+    return np.asarray(values[early] + shares[:, None] * (values[late] - values[early]))
 
 
 def _propagators(matrices: np.ndarray) -> np.ndarray:

@@ -222,3 +222,9 @@ def test_two_standard_errors_cover_the_truth():
         scores = [(getattr(r, kind)["X"] - expected[:, 0])[1:] / getattr(r, f"{kind}_se")["X"][1:] for r in results]
         assert np.mean(np.abs(scores) < 2) > 0.88
         assert abs(np.mean(scores)) < 0.3
+
+
+def test_a_guide_is_read_between_knots_that_all_but_coincide():
+    counts = np.array([[1.0], [2.0], [4.0]])
+    means, _ = Guide(np.array([0, 1e-323, 1]), counts, counts, 1.0).at(np.array([0, 5e-324, 0.5, 1, 2]))
+    assert means.ravel().tolist() == [1, 1.5, 3, 4, 4]

@@ -153,3 +153,11 @@ def test_the_chance_of_a_tail_is_generous(law):
         [(shifts, actions)] = tails.ladders(*np.array([[law.mean()], [law.mean()], [law.var()], [end]]))
         counts = np.round(law.mean() + shifts)
         assert np.all(np.exp(-actions) >= (law.sf(counts - 1) if end else law.cdf(counts)))
+
+
+def test_a_pilot_that_holds_a_rare_outcome_has_to_confirm_the_closure(no_clock):
+    """One cell in 500 switches off. That widens the SD by 8%, which 9,000 runs show too faintly to contradict."""
+    reactions = [("0 -> X", "0.978 + 158*X^4/(X^4 + 78.2^4)"), ("X -> 0", 1)]
+    network, times = bme.Network.from_reactions(reactions, {"X": 158}), np.linspace(0, 16.2, 21)
+    assert quietly(network, times, closure="cumulant", time_budget=3).trusted is False
+    assert bme.solve(network, times).sd["X"][-1] == pytest.approx(16.344, rel=0.01)

@@ -1,6 +1,6 @@
 """The pilot is large enough to show what every order of a closure may miss alike."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -30,8 +30,12 @@ def _doubts(evidence: Evidence) -> Iterator[tuple[float, str]]:
     model, solution, rare = evidence.solution.model, evidence.solution, evidence.inquiry.rare
     runs, error = evidence.inquiry.pilot.runs, evidence.measured.error.max()
     some = min(max(runs * (error / FINE) ** 2, SOME_RUNS / 8), SOME_RUNS) if runs else SOME_RUNS
-    if outcome := rare.missed(solution, evidence.rtol, evidence.floor, runs * (runs >= some)):
-        yield max(some, runs_to_see(outcome)), outcome.text
+    if outcome := rare.missed(solution, evidence.rtol, evidence.floor, 0):
+        unmoved = [name for i, name in enumerate(model.species) if outcome.species not in (i, None)]
+        yield (
+            max(some, runs_to_see(outcome), _runs_to_measure(evidence, [*unmoved, *model.formula_outputs])),
+            outcome.text,
+        )
     usual = rare.usual
     is_broad = _is_broad(solution.statistics.mean, variances_of(solution.statistics))
     if evidence.equations.truncation.order == 2:  # no other order vouches for the spread between the outputs
@@ -47,12 +51,13 @@ def _doubts(evidence: Evidence) -> Iterator[tuple[float, str]]:
             )
 
 
-def _runs_to_measure(evidence: Evidence) -> float:
-    """No order sees a jump in a law, so their agreement says nothing. The pilot itself has to show the error small."""
+def _runs_to_measure(evidence: Evidence, apart_from: Sequence[str] = ()) -> float:
+    """No order sees a rare outcome or a jump in a law. So the pilot itself has to show the error small."""
     measured, runs = evidence.measured, evidence.inquiry.pilot.runs
-    if np.any(measured.gap - 3 * measured.error > 2 * FINE):
+    gap, error = (np.where(np.isin(evidence.solution.names, apart_from), 0, x) for x in (measured.gap, measured.error))
+    if np.any(gap - 3 * error > 2 * FINE):
         return np.inf
-    shortfall = max(float(np.max(measured.error / FINE)) ** 2, 2.0 * np.any(measured.gap > 2 * FINE))
+    shortfall = max(float(np.max(error / FINE)) ** 2, 2.0 * np.any(gap > 2 * FINE))
     return runs * shortfall if runs else 0.0
 
 

@@ -36,6 +36,7 @@ class Outcome:
     chance: float  # at most
     distance: float  # in SDs of the answer
     text: str
+    species: int | None = None  # the one that goes furthest, if that is known
 
 
 @dataclass(frozen=True)
@@ -87,7 +88,7 @@ class _Push:
                 return None
             lower = rung + int(is_heeded.argmax())
             if lower == rung or self._distances(lower, yardstick, scale)[0].max() >= SAME * far:
-                return Outcome(float(chances[lower]), far, self._described(rung, distances))
+                return Outcome(float(chances[lower]), far, self._described(rung, distances), _furthest(distances))
             rung = lower
 
     def _distances(self, rung: int, yardstick: Yardstick, scale: np.ndarray) -> tuple[np.ndarray, bool]:
@@ -135,6 +136,10 @@ def _follow(pushes: list[_Push], rung: int) -> None:
         push.followed[rung] = gaps
 
 
+def _furthest(distances: np.ndarray) -> int:
+    return int(distances.max(axis=0).argmax())
+
+
 def gaps_of(courses: np.ndarray, usual: np.ndarray) -> np.ndarray:
     """A course that cannot be followed has run away, and is taken to stay as far off as it was last seen."""
     gaps = np.abs(courses - usual)
@@ -153,8 +158,8 @@ class Excursions:
         scale = np.maximum(usual.sds, yardstick.sds)
         scale[usual.reported] = np.maximum(yardstick.sds, usual.floor[usual.reported])
         for chance, step, gaps, names in self._absences:
-            if yardstick.heeds(chance, far := float((gaps / scale[step:]).max())):
-                yield Outcome(chance, far, f"{names} can die out, or fail to arise")
+            if yardstick.heeds(chance, far := float((distances := gaps / scale[step:]).max())):
+                yield Outcome(chance, far, f"{names} can die out, or fail to arise", _furthest(distances))
         colliding = usual.model.colliding
         steering = [p for p in self._pushes if p.species in colliding or (yardstick.founders and p.is_founding)]
         for step in {push.step for push in steering if not push.followed}:
