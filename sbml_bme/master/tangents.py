@@ -11,13 +11,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from ..cell.program import initial_state
 from ..network.timing.timeline import Segment
 from ..runtime.budget import Budget
 from ..runtime.errors import SolverError
 from . import space as s
 from .box import Box, Boxes, TooManyStatesError
-from .entries import Entries
 from .generator import Generator
 from .moves import called
 from .space import NUDGE, Space, compiled
@@ -25,9 +23,9 @@ from .states import unsound
 from .stepper import REUSES, Stepper, timed
 
 VAST = 1e90  # the one implicit step to a steady state; the start is then left with a probability of about its inverse
+LIFT = 1e100  # a factor on the probabilities in that step, or what elimination drops as too small would count
 LEAST = 1e-80  # the smallest probability that is told from 0
 PASSING = 1e-60  # a flow below which the cells only pass through on their way to the steady state
-MOST_STRETCH = 1e-2  # of a nudged segment; more means that switches are about to change places
 UNSOUND = 1e-12  # the probability of a state from which a law that is no rate there is refused
 
 Timelines = Sequence[Sequence[Segment]]
@@ -37,27 +35,6 @@ Timelines = Sequence[Sequence[Segment]]
 class Accuracy:
     tolerance: float
     rarest: float  # the probability down to which errors are in proportion
-
-
-def are_alike(segments: Sequence[Segment], nudged: Sequence[Segment]) -> bool:
-    """Whether a nudged timeline has the same switches, and its cells the same states."""
-    if len(segments) != len(nudged):
-        return False
-    for own, other in zip(segments, nudged, strict=True):
-        shift = abs(other.start - own.start) + (abs(other.end - own.end) if own.end != other.end else 0)
-        kinds = ({i: dose.adds for i, dose in segment.doses.items()} for segment in (own, other))
-        if next(kinds) != next(kinds) or (shift and own.start >= 0 and shift > MOST_STRETCH * (own.end - own.start)):
-            return False
-    if not segments[0].model.count_events:
-        return True
-    first, second = (_constants(own) for own in (segments, nudged))
-    return np.array_equal(first, second)
-
-
-def _constants(segments: Sequence[Segment]) -> np.ndarray:
-    model = segments[0].model
-    entries, latent = Entries(model, segments), initial_state(model, 0 * model.counts[None], model.values)
-    return np.concatenate([latent[0], *map(entries.constants, entries.regimes)])
 
 
 def tangents(
@@ -114,8 +91,9 @@ def _steady(box: Box, generator: Generator, segments: Sequence[Segment], y: np.n
             continue
         generator.weigh(own)
         improper, start, stepper.numbers[s.FACTORED] = generator.unsound(), y[0] + (k > 0) * NUDGE * y[k], 0.0
-        p = stepper.euler(start, VAST, absorbs=False)
+        p = stepper.euler(LIFT * start, VAST, absorbs=False)
         assert p is not None
+        p /= LIFT
         if not k:
             _refuse_unsound(box, improper, p, segments[0], segments[0].start)
             lifetimes = _lifetimes(box, generator, p[:count])

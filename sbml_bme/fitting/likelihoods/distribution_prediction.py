@@ -10,12 +10,12 @@ import numpy as np
 from ...formulas.expression import Expr, rounded
 from ...master.box import Box, Boxes
 from ...master.bursts import with_gradual_bursts
+from ...master.nudged import nudged_timeline
 from ...master.space import NUDGE
-from ...master.tangents import Accuracy, are_alike, tangents
+from ...master.tangents import Accuracy, tangents
 from ...network.bare_network import BareNetwork
 from ...network.randomness.population import cells as kinds_of
 from ...network.timing.events import Dose
-from ...network.timing.timeline import same_timeline
 from ...network.validity import with_unchecked_values, with_values
 from ...runtime.budget import Budget
 from ...solvers.moments import segments_for
@@ -101,8 +101,7 @@ class Prediction:
             for k in moving:
                 name = unknowns.names[k]
                 other = with_unchecked_values(model, {name: values[name] * (1 + NUDGE)})
-                nudged = None if name in unknowns.timing else same_timeline(timelines[0], other)
-                if are_alike(timelines[0], nudged := nudged or segments_for(other, times)):
+                if nudged := nudged_timeline(timelines[0], other, times, name in unknowns.timing):
                     timelines, places = [*timelines, nudged], [*places, 1 + list(directions).index(k)]
                 else:
                     unlike.add(k)
