@@ -1,24 +1,28 @@
 """The tables of docs/fitting.md: python benchmarks/fitting.py [--data DATA] [--seed N] [TABLE...]
 
 `two_state_fit` needs `pip install pypesto petab libroadrunner`.
-`dusp1` needs the counts in DATA/cells (docs/benchmarks.md).
+`dusp1` and `stl1` need the counts in DATA/cells (docs/benchmarks.md).
 """
 
 import argparse
 import logging
+import os
 import statistics
 import sys
 import tempfile
 import warnings
 from functools import partial
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 from conformance import found_in
 from master import spent
+from master import stl1 as stl1_solves
 from measure import duration, once, report, times_as
 
 import sbml_bme as bme
+from sbml_bme.fitting.search.trail import Trailed
 
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
 from sampled_cells import (
@@ -34,6 +38,8 @@ from sampled_cells import (
 )
 
 STARTS, SEEDS = 20, (1000, 1001, 1002)
+SPARSE, SPARSE_BOUNDS = {"k_burst": 0.05, "b": 50}, {"k_burst": (1e-3, 10), "b": (0.1, 1e4)}
+PUBLISHED = 24_807.2  # SSIT's -ln L for STL1
 
 
 def blind(make, bounds):
@@ -134,7 +140,65 @@ def dusp1(arguments):
         yield f"`{name}`", f"{fit.values[name]:.2g}", f"{low:.2g} to {high:.2g}"
 
 
-TABLES = {make.__name__: make for make in (coverage, two_state_fit, million, many_times, dusp1)}
+def bursty_gene(**values):
+    return bme.example("bursty_gene", SPARSE | {"k_decay": 1} | values)
+
+
+def sparse_cells(seed):
+    """At its steady state, that gene's counts are negative binomial."""
+    return {"Protein": np.random.default_rng(seed).negative_binomial(SPARSE["k_burst"], 1 / (1 + SPARSE["b"]), 150)}
+
+
+def distribution_coverage(arguments):
+    """Fits by whole distributions to sampled data sets. Intervals are counted among the trusted fits."""
+    yield "model", "sets", "trusted", "p < 0.05", "p < 0.001", "95% intervals that cover the truth", "median time"
+    gene = two_state_gene, TWO_STATE, TWO_STATE_BOUNDS
+    for title, (make, truth, bounds), sample, sets in [
+        ("bursty gene, 150 cells", (bursty_gene, SPARSE, SPARSE_BOUNDS), sparse_cells, 200),
+        ("two-state gene", gene, lambda seed: cells_of(two_state_gene(), ["RNA"], seed=seed), 40),
+        ("two-state gene, 3 replicates that differ by 15%", gene, days, 40),
+    ]:
+        fitted = partial(bme.fit, blind(make, bounds), estimate=bounds, likelihood="distribution")
+        seeds = range(arguments.seed, arguments.seed + sets)
+        fits, seconds = zip(*(once(partial(fitted, sample(k))) for k in seeds), strict=True)
+        for problem in (problem for fit in fits for problem in fit.problems):
+            print(title, problem, file=sys.stderr)
+        trusted, low = [f for f in fits if f.trusted], (sum(f.p_value < p for f in fits) for p in (0.05, 0.001))
+        covered = (f"`{x}` {sum(f.intervals[x][0] <= truth[x] <= f.intervals[x][1] for f in trusted)}" for x in truth)
+        yield title, sets, len(trusted), *low, ", ".join(covered), duration(statistics.median(seconds))
+
+
+def stl1(arguments):
+    """Replicate 1 of STL1 by whole distributions, in processor time on all cores, and in solves by SciPy's BDF."""
+    yield "-ln L", "reaches the published one in", "whole fit", "trusted"
+    if not (paths := found_in(arguments.data, "cells", "STL1_salt_step.csv")):
+        return
+    network = bme.read_sbml(paths[0].with_name("STL1_model.xml")).with_steady_start({})
+    names = ["t0", "dr", *(name for name in network.parameters if name.startswith("k"))]
+    bounds = {name: (network.values[name] / 1000, network.values[name] * 1000) for name in names}
+    number, unit = next(stl1_solves(arguments.data))[6].split()
+    solve, gains, note, started = float(number) / {"ms": 1000, "s": 1}[unit], [], Trailed._note, sum(os.times()[:4])
+
+    def timed(self, is_rough, chi_squared, point):
+        gains.append((sum(os.times()[:4]) - started, point))
+        note(self, is_rough, chi_squared, point)
+
+    with patch.object(Trailed, "_note", timed):  # workers are not heard, and run only after the first start
+        fit = bme.fit(network, paths[0], bounds, likelihood="distribution", where={"replicate": 1})
+    whole, likelihood = sum(os.times()[:4]) - started, fit._estimate.likelihood
+    reached = (seconds for seconds, point in gains if -likelihood.log_likelihood(point) <= PUBLISHED)
+    first = next(reached, whole) if -fit.log_likelihood <= PUBLISHED else np.inf
+    print(f"\n{fit}\nOne solve by SciPy takes {duration(solve)}.")
+    yield (
+        f"{-fit.log_likelihood:,.1f}",
+        *(f"{x:.0f} s, or {x / solve:,.0f} solves" for x in (first, whole)),
+        fit.trusted,
+    )
+
+
+TABLES = {
+    make.__name__: make for make in (coverage, two_state_fit, million, many_times, dusp1, distribution_coverage, stl1)
+}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

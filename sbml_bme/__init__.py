@@ -2,6 +2,7 @@
 
 from .analysis.distributions import Distribution
 from .analysis.sensitivities import Sensitivities
+from .api.comparing import compare
 from .api.exporting import to_sbml, write_sbml
 from .api.fitting import Fit, fit
 from .api.generator import Generator, generator
@@ -30,6 +31,7 @@ __all__ = [
     "Sweep",
     "System",
     "build",
+    "compare",
     "example",
     "examples",
     "fit",

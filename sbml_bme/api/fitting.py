@@ -6,11 +6,13 @@ from typing import Any
 
 from ..display import fit_plots, overview, plots
 from ..display.summaries import as_html, as_text, fit_sections, fit_title
-from ..display.tables import as_csv, fit_columns
+from ..display.tables import as_csv, fit_columns, residual_columns
 from ..fitting import petab
 from ..fitting.data.cells import read_cells
 from ..fitting.data.labels import seconds_in
-from ..fitting.estimation import Estimate, estimated
+from ..fitting.data.selection import Where
+from ..fitting.estimate import Estimate
+from ..fitting.estimation import estimated
 from ..fitting.likelihoods.detection import Efficiency, efficiency_of
 from ..fitting.parameters import Bounds, checked_bounds
 from ..fitting.settings import Settings
@@ -20,6 +22,7 @@ from ..runtime.files import Target, check_folder, write_file, write_folder
 from ..runtime.threads import one_thread
 from .network import Network, network_of
 from .simulators import export
+from .table import Table
 
 
 class Fit:
@@ -32,7 +35,13 @@ class Fit:
         self.trusted = not self.problems
         self.report = "\n".join(text for text, _ in estimate.findings)
         self.chi_squared, self.degrees_of_freedom = estimate.misfit.chi_squared, estimate.misfit.freedom
-        self.p_value, self.replicate_cv = estimate.misfit.p_value, estimate.variation.cv
+        self.p_value, self.replicate_cv = estimate.misfit.p_value, estimate.replicate_cv
+        self.likelihood, self.log_likelihood, self.aic = estimate.kind, estimate.log_likelihood, estimate.aic
+
+    @property
+    def residuals(self) -> Table:
+        """The cells less the model, in standard errors: for each statistic, or for each bin of each histogram."""
+        return Table("Residuals, in standard errors.", residual_columns(self._estimate), sources=self._sources)
 
     def to_dataframe(self) -> Any:
         """A pandas table with a row for each parameter."""
@@ -48,7 +57,8 @@ class Fit:
     def to_petab(self, folder: Target) -> Path:
         """Write the moment model and the measured statistics as a PEtab problem. Gives the path of its YAML file.
 
-        PEtab's errors are independent, so it leaves out how a mean and a variance go together.
+        PEtab's errors are independent, so it leaves out how a mean and a variance go together. It has no form
+        for a fit by whole distributions.
         """
         path, equations = check_folder(folder), petab.equations_of(self._estimate)
         end = max((own.times[-1] for own in self._estimate.cells.experiments if own.times is not None), default=None)
@@ -82,8 +92,9 @@ class Fit:
         return as_text(fit_title(self._estimate), fit_sections(self._estimate))
 
     def _repr_html_(self) -> str:
+        fitted = "histograms" if self._estimate.histograms else "moments"
         try:
-            figure = fit_plots.draw(self._estimate, plots.blank_figure("view.png"), ["moments"])
+            figure = fit_plots.draw(self._estimate, plots.blank_figure("view.png"), [fitted])
             png = plots.image(figure, "view.png", overview.THUMBNAIL_DPI)
         except ImportError:
             png = None
@@ -95,6 +106,8 @@ def fit(
     cells: Any,
     estimate: Bounds,
     *,
+    likelihood: str = "moments",
+    where: Where = None,
     columns: Mapping[str, str] | None = None,
     ignore: Iterable[str] = (),
     time_unit: str | None = None,
@@ -107,10 +120,13 @@ def fit(
     exact: Exact = None,
     time_budget: float | None = None,
 ) -> Fit:
-    """Estimate parameters, each within its bounds, from the means and covariances of measured cells.
+    """Estimate parameters, each within its bounds, from measured cells.
 
+    The `likelihood` is of their means and covariances ("moments"), or of each count ("distribution"), which is slower
+    but holds for sparse and long-tailed counts. Ctrl-C ends the second early, with the best point so far.
     `cells` is a CSV or Excel file, several of them, or a DataFrame. Its columns are named after the time, the measured
-    species, the replicate and any parameter that a condition sets; `columns={"RNA": "RNA_nuc"}` gives other names.
+    species, the replicate and any parameter that a condition sets; `columns={"RNA": "RNA_nuc"}` gives other names,
+    and `where={"replicate": 1}` picks rows.
     `time_unit`, such as "min", is the model's, to which the table's times are converted.
     `efficiency` is the chance that a molecule is seen; to fit it, put "efficiency" in `estimate`.
     """
@@ -122,13 +138,14 @@ def fit(
     truncation = (
         None if order is None else truncation_of(closure or ("conditional" if exact else "cumulant"), order, exact)
     )
-    settings = Settings(efficiency, replicate_cv, starts, seed, truncation, time_budget)
+    settings = Settings(efficiency, replicate_cv, starts, seed, truncation, time_budget, likelihood)
     named = {str(role).strip(): str(name).strip() for role, name in (columns or {}).items()}
     ignored = [ignore] if isinstance(ignore, str) else list(map(str, ignore))
     seconds = seconds_in(str(time_unit or ""))
     if time_unit is not None and not seconds:
         raise ModelError(f"time_unit (--time-unit) is that of the model's rates: s, min, h or days, not {time_unit!r}.")
-    table = read_cells(network, cells, named, ignored, seconds, efficiency_of(network, efficiency, bounds) is not None)
+    has_efficiency = efficiency_of(network, efficiency, bounds) is not None
+    table = read_cells(network, cells, named, ignored, seconds, has_efficiency, where)
     for note in table.notes:
         if note.startswith("Warning: "):
             warn(note.removeprefix("Warning: "))

@@ -9,9 +9,11 @@ from ..api.fitting import fit
 from ..display import fit_plots, plots
 from ..display.summaries import fit_title
 from ..fitting.likelihoods.detection import Efficiency
+from ..fitting.petab import ONLY_MOMENTS
+from ..fitting.settings import DISTRIBUTION, MOMENTS
 from ..runtime.errors import ModelError
 from ..runtime.files import check_folder, write_file
-from .console import DONE, FAILED_CHECKS, tell
+from .console import DONE, FAILED_CHECKS, INTERRUPTED, tell
 from .files import read_with_notes, write_table
 from .options import POSITIVE, add_reading, add_table, add_truncation, flag_type
 
@@ -48,6 +50,14 @@ def add_arguments(sub: ArgumentParser) -> None:
         help="the column that holds a species, a sum such as 'A + B', a parameter, time, replicate or cells",
     )
     group.add_argument(
+        "--where",
+        action="append",
+        default=[],
+        type=flag_type("NAME=VALUE", _column),
+        metavar="NAME=VALUE",
+        help="use only the rows with this value in this column; repeat it for further values or columns",
+    )
+    group.add_argument(
         "--ignore", action="append", default=[], metavar="NAME", help="leave a column, sheet or file out"
     )
     group.add_argument(
@@ -63,6 +73,12 @@ def add_arguments(sub: ArgumentParser) -> None:
     )
     group.add_argument("--replicate-cv", type=float, metavar="CV", help="how much replicates' means differ (estimated)")
     group = sub.add_argument_group("the method")
+    group.add_argument(
+        "--likelihood",
+        choices=(MOMENTS, DISTRIBUTION),
+        default=MOMENTS,
+        help="fit the means and covariances (the default), or each count by the master equation",
+    )
     group.add_argument("--starts", type=int, metavar="N", help="starting points (12, and more if they disagree)")
     group.add_argument("--seed", type=int, default=0, metavar="N", help="seed for the starts and the checks (0)")
     add_truncation(
@@ -70,7 +86,9 @@ def add_arguments(sub: ArgumentParser) -> None:
         "fit with exactly this order; it is still checked",
         "the closure for --order (cumulant, or conditional with --exact)",
     )
-    group.add_argument("--time-budget", type=POSITIVE, metavar="SECONDS", help="for each check of the truncation (30)")
+    group.add_argument(
+        "--time-budget", type=POSITIVE, metavar="SECONDS", help="for each check of the truncation (30), or of the caps"
+    )
 
 
 def run(arguments: Namespace) -> int:
@@ -78,12 +96,16 @@ def run(arguments: Namespace) -> int:
         raise ModelError("Only one of the model and the cells can come from standard input. Name a file for the other.")
     figure = plots.blank_figure(arguments.plot) if arguments.plot else None
     if arguments.petab:
+        if arguments.likelihood != MOMENTS:
+            raise ModelError(ONLY_MOMENTS)
         check_folder(arguments.petab)
     network = read_with_notes(arguments)
     found = fit(
         network,
         [sys.stdin.buffer if name == "-" else name for name in arguments.cells],
         _once(arguments.estimate, "--estimate"),
+        likelihood=arguments.likelihood,
+        where={name: [x for own, x in arguments.where if own == name] for name, _ in arguments.where},
         columns=_once(arguments.column, "--column"),
         ignore=arguments.ignore,
         efficiency=_efficiencies(arguments.efficiency),
@@ -105,7 +127,7 @@ def run(arguments: Namespace) -> int:
     if arguments.petab:
         tell(f"Wrote {found.to_petab(arguments.petab)}.")
     write_table(found.to_csv(), network, arguments)
-    return DONE if found.trusted else FAILED_CHECKS
+    return INTERRUPTED if found._estimate.is_interrupted else DONE if found.trusted else FAILED_CHECKS
 
 
 def _bounds(text: str) -> tuple[str, tuple[float, float]]:

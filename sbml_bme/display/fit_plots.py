@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..fitting.estimation import Estimate
+from ..fitting.estimate import Estimate
+from ..fitting.likelihoods.bins import padded
+from ..fitting.likelihoods.moments import Likelihood
 from ..fitting.likelihoods.statistics import factors
 from ..runtime.errors import ModelError
 from .plots import legend_above
@@ -26,6 +28,8 @@ def _literal(text: str) -> str:
 def draw(estimate: Estimate, figure: Any, parts: Sequence[str], is_sized: bool = True) -> Any:
     """Any of "moments", "histograms" and "profiles", one above the other. `is_sized` fits the figure to them."""
     panels = {"moments": _moment_panels, "histograms": _histogram_panels, "profiles": _profile_panels}
+    if estimate.is_interrupted and len(parts) > 1:
+        parts = [part for part in parts if part != "profiles"]
     drawings = [panels[part](estimate) for part in parts]
     columns = [2 if part == "moments" else _across(len(own)) for part, own in zip(parts, drawings, strict=True)]
     rows = [math.ceil(len(own) / across) for own, across in zip(drawings, columns, strict=True)]
@@ -48,27 +52,69 @@ def _across(panels: int) -> int:
 
 
 def _moment_panels(estimate: Estimate) -> list[tuple[Any, ...]]:
-    size, curves = len(estimate.cells.names), _curves(estimate)
-    left, right = factors(size)
-    kinds = np.flatnonzero(left == right).reshape(2, -1).T[:MOST_QUANTITIES]
-    return [(_moments, kind, curves) for kind in kinds.ravel().tolist()]
-
-
-def _curves(estimate: Estimate) -> list[tuple[np.ndarray | None, np.ndarray]]:
-    """For each experiment: fine times, and the model's statistics at those."""
-    found = []
-    for prediction in estimate.likelihood.predictions:
-        times = prediction.experiment.times
-        try:
-            fine = times if times is None else np.union1d(np.linspace(0, times[-1], 101), times)
-            found.append((fine, (prediction if fine is None else prediction.over(fine))(estimate.best.point)[0]))
-        except ModelError:
-            found.append((times, prediction(estimate.best.point)[0]))
+    size, likelihood = len(estimate.cells.names), estimate.likelihood
+    shown = [(k, is_variance) for k in range(min(size, MOST_QUANTITIES)) for is_variance in (False, True)]
+    if not isinstance(likelihood, Likelihood):
+        return [(_moments, *which, _of_histograms(estimate, *which)) for which in shown]
+    (samples, kinds), curves, found = likelihood.measured.places, _curves(likelihood, estimate.best.point), []
+    diagonal = np.flatnonzero(np.equal(*factors(size))).reshape(2, -1)
+    for k, is_variance in shown:
+        is_own = kinds == (kind := diagonal[int(is_variance), k])
+        own = [(times, curve[:, kind]) for times, curve in curves]
+        series = _Series(own, samples[is_own], likelihood.measured.values[is_own], likelihood.errors[is_own])
+        found.append((_moments, k, is_variance, series))
     return found
 
 
-def _moments(ax: Any, estimate: Estimate, kind: int, curves: list[tuple[np.ndarray | None, np.ndarray]]) -> None:
-    likelihood, cells = estimate.likelihood, estimate.cells
+class _Series(NamedTuple):
+    """One mean or variance: the model's over the times of each experiment, and that of some samples."""
+
+    curves: list[tuple[np.ndarray | None, np.ndarray]]
+    samples: np.ndarray
+    values: np.ndarray
+    errors: np.ndarray
+
+
+def _of_histograms(estimate: Estimate, k: int, is_variance: bool) -> _Series:
+    """The model is known at the measured times alone."""
+    cells, points, model = estimate.cells, [], dict[Any, dict[float, float]]()
+    for n, sample in enumerate(cells.samples):
+        if len(x := sample.counts[np.isfinite(sample.counts[:, k]), k]) > 1:
+            terms = (x - x.mean()) ** 2 * len(x) / (len(x) - 1) if is_variance else x
+            points.append((n, terms.mean(), terms.std() / math.sqrt(len(x))))
+        if sample.time not in model.setdefault(sample.experiment, {}):
+            chances = _pooled(estimate, k, sample.group)
+            mean = chances @ (counts := np.arange(len(chances)))
+            model[sample.experiment][sample.time] = chances @ (counts - mean) ** 2 if is_variance else mean
+    samples, values, errors = np.reshape(points, (-1, 3)).T
+    curves = [(own.times, np.array(list(model[own].values()))) for own in cells.experiments]
+    return _Series(curves, samples.astype(int), values, errors)
+
+
+def _pooled(estimate: Estimate, k: int, group: int) -> np.ndarray:
+    """The model's chances of 0, 1, ... for the replicates of one time together."""
+    pairs = zip(estimate.cells.samples, estimate.histograms, strict=True)
+    parts = [(np.isfinite(sample.counts[:, k]).sum() + 1e-9, own[k]) for sample, own in pairs if sample.group == group]
+    size = max(len(chances) for _, chances in parts)
+    return np.asarray(np.average([padded(x, size) for _, x in parts], axis=0, weights=[n for n, _ in parts]))
+
+
+def _curves(likelihood: Likelihood, point: np.ndarray) -> list[tuple[np.ndarray | None, np.ndarray]]:
+    """For each experiment: fine times, and the model's statistics at those."""
+    found = []
+    for prediction in likelihood.predictions:
+        times = prediction.experiment.times
+        try:
+            fine = times if times is None else np.union1d(np.linspace(0, times[-1], 101), times)
+            found.append((fine, (prediction if fine is None else prediction.over(fine))(point)[0]))
+        except ModelError:
+            found.append((times, prediction(point)[0]))
+    return found
+
+
+def _moments(ax: Any, estimate: Estimate, quantity: int, is_variance: bool, series: _Series) -> None:
+    cells, curves = estimate.cells, series.curves
+    samples = [cells.samples[n] for n in series.samples]
     labels = list(dict.fromkeys(experiment.label for experiment in cells.experiments))
     replicates = sorted({sample.replicate for sample in cells.samples})
     end = max((times[-1] for times, _ in curves if times is not None), default=None)
@@ -77,25 +123,23 @@ def _moments(ax: Any, estimate: Estimate, kind: int, curves: list[tuple[np.ndarr
         # A steady state stands beyond the last time, or if there is none, at its condition's place.
         place, width = (k, 0.3) if end is None else (1.15 * (end or 1), 0.04 * (end or 1))
         x = [place - width, place + width] if times is None else times
-        ax.plot(x, np.broadcast_to(curve[:, kind], len(x)), color=f"C{k}", zorder=3)
-        entries = np.flatnonzero(likelihood.measured.places[1] == kind)
-        samples = [cells.samples[n] for n in likelihood.measured.places[0][entries]]
+        ax.plot(x, np.broadcast_to(curve, len(x)), color=f"C{k}", marker="_" * (len(x) == 1), markersize=15, zorder=3)
         for n, replicate in enumerate(replicates):
             is_own = np.array([own.experiment is experiment and own.replicate == replicate for own in samples], bool)
             ax.errorbar(
                 np.array([place if times is None else own.time for own in samples])[is_own],
-                likelihood.measured.values[entries[is_own]],
-                likelihood.errors[entries[is_own]],
+                series.values[is_own],
+                series.errors[is_own],
                 fmt=MARKERS[n % len(MARKERS)],
                 color=f"C{k}",
                 markersize=4,
                 linewidth=1,
             )
-    name = cells.names[factors(len(cells.names))[0][kind]]
-    ax.set_ylabel(f"mean of {name} (molecules)" if kind < len(cells.names) else f"variance of {name} (molecules²)")
+    name = cells.names[quantity]
+    ax.set_ylabel(f"variance of {name} (molecules²)" if is_variance else f"mean of {name} (molecules)")
     ax.update_datalim([(0, 0)], updatex=False)
     ax.autoscale_view()
-    if kind == 0:
+    if quantity == 0 and not is_variance:
         _key(ax, replicates, labels if end is not None and len(labels) > 1 else [])
     if end is None:
         ax.set_xticks(range(len(labels)), labels, rotation=45 * (len(labels) > 3))
@@ -125,7 +169,8 @@ def _histogram_panels(estimate: Estimate) -> list[tuple[Any, ...]]:
 
 
 def _histogram(ax: Any, estimate: Estimate, k: int, group: int) -> None:
-    samples, model = [sample for sample in estimate.cells.samples if sample.group == group], estimate.simulated[group]
+    samples = [sample for sample in estimate.cells.samples if sample.group == group]
+    model = estimate.simulated[group] if estimate.simulated else None
     counts = np.concatenate([sample.counts[np.isfinite(sample.counts[:, k]), k] for sample in samples])
     both = [x for x in (counts, None if model is None else model[:, k]) if x is not None and len(x)]
     low, high = min(map(np.min, both), default=0), max((np.quantile(x, 0.998) for x in both), default=0)
@@ -136,6 +181,10 @@ def _histogram(ax: Any, estimate: Estimate, k: int, group: int) -> None:
     ax.stairs(shares["cells"], edges, fill=True, color="0.75", label="cells")
     if model is not None:
         shares["model"] = _smoothed(np.histogram(model[:, k], edges)[0]) / len(model)
+    elif estimate.histograms:
+        chances = _pooled(estimate, k, group)
+        shares["model"] = np.histogram(np.arange(len(chances)), edges, weights=chances)[0]
+    if "model" in shares:
         ax.plot(edges[:-1] + width / 2, shares["model"], color="C3", marker="." * (len(edges) < 9), label="model")
     _cut_spike(ax, shares)
     first = samples[0]
@@ -187,5 +236,6 @@ def _profile(ax: Any, estimate: Estimate, k: int) -> None:
     ax.fill_between(estimate.intervals[name], 0, profile.threshold, alpha=0.15, linewidth=0, label="95% interval")
     if k == 0:
         ax.legend(frameon=False, fontsize="small", loc="upper center")
+    what = "rise in -2 ln L" if estimate.histograms else "rise in χ²"
     ax.set(xlabel=name, ylim=(-0.05 * profile.threshold, 1.6 * profile.threshold))
-    ax.set(ylabel="rise in χ²" * ax.get_subplotspec().is_first_col(), xscale="log" if np.ptp(x) > 2.5 else "linear")
+    ax.set(ylabel=what * ax.get_subplotspec().is_first_col(), xscale="log" if np.ptp(x) > 2.5 else "linear")

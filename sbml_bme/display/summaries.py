@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from ..fitting.estimation import Estimate
+from ..fitting.estimate import Estimate
 from ..moments.index import moment_count
 from ..network.bare_network import BareNetwork
 from ..network.groups import Path, groups_of
@@ -129,18 +129,18 @@ def result_sections(solution: BareResult) -> list[Section]:
 
 
 def fit_title(estimate: Estimate) -> str:
-    model = estimate.likelihood.predictions[0].equations.model
-    return f"Fit of {model.id}: {'NOT TRUSTED' if estimate.problems else 'trusted'}."
+    return f"Fit of {estimate.model.id}: {'NOT TRUSTED' if estimate.problems else 'trusted'}."
 
 
 def fit_sections(estimate: Estimate) -> list[Section]:
-    intervals, rows = estimate.intervals, []
+    intervals, rows, figures = estimate.intervals, [], (estimate.log_likelihood, estimate.aic)
     for (name, value), profile in zip(estimate.values.items(), estimate.profiles, strict=True):
         ends = (f"{x:.4g}" + " (bound)" * (end is None) for x, end in zip(intervals[name], profile.ends, strict=True))
         rows.append([name, f"{value:.4g}", " to ".join(ends)])
     return [
         Section("Problems", [], [[problem] for problem in estimate.problems]),
         Section("Estimates", ["parameter", "estimate", "95% interval"], rows),
+        Section("Likelihood", ["of", "ln L", "AIC"], [[estimate.kind, *(f"{x:.2f}" for x in figures)]]),
         Section("Report", [], [[text] for text, is_problem in estimate.findings if not is_problem]),
     ]
 

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from ..analysis.sweeps import Point
-from ..fitting.estimation import Estimate
+from ..fitting.estimate import Estimate
+from ..fitting.settings import MOMENTS
 from ..network.bare_network import BareNetwork
 from ..solvers.bare_result import BareResult
 
@@ -59,6 +60,18 @@ def fit_columns(estimate: Estimate) -> dict[str, list[Any]]:
     rows = [(name, x, *intervals[name], *bounds[name], not problem, problem) for name, x in estimate.values.items()]
     header = ["parameter", "estimate", "low", "high", "lower_bound", "upper_bound", "trusted", "problem"]
     return dict(zip(header, map(list, zip(*rows, strict=True)), strict=True))
+
+
+def residual_columns(estimate: Estimate) -> dict[str, list[Any]]:
+    """One row for each fitted statistic, or for each bin of each histogram."""
+    own = ["time", "replicate", "species", "statistic" if estimate.kind == MOMENTS else "counts"]
+    own += ["observed", "expected", "residual"]
+    rows = [
+        (*x.sample.experiment.condition.values(), x.sample.time, x.sample.replicate, *x[1:-1], x.size)
+        for x in estimate.residuals
+    ]
+    header = [f"{name} (parameter)" if name in own else name for name in estimate.cells.experiments[0].condition] + own
+    return {name: [row[k] for row in rows] for k, name in enumerate(header)}
 
 
 def as_csv(columns: Columns) -> str:

@@ -70,13 +70,18 @@ def checked_bounds(estimate: Bounds) -> Bounds:
 
 
 def unknowns_of(
-    model: BareNetwork, bounds: Bounds, efficiencies: Collection[object], fixed: Collection[str]
+    model: BareNetwork,
+    bounds: Bounds,
+    efficiencies: Collection[object],
+    fixed: Collection[str],
+    varies_doses: bool = False,
 ) -> Unknowns:
-    """`fixed` are the parameters that conditions set."""
+    """`fixed` are the parameters that columns set."""
     in_model = tuple(name for name in bounds if name not in efficiencies)
     overridden(model.parameters, model.interpretation.aliases, dict.fromkeys(in_model, 1.0))
     doses = [dose.count for event in model.events for dose in event.doses.values()]
-    whole = model.ancestors(model.interpretation.assumed.union(*(dose.symbols for dose in doses)))
+    whole = model.ancestors(model.interpretation.assumed)
+    dosing = model.ancestors(name for dose in doses for name in dose.symbols)
     targets = {name: target_of(model, name) for name in in_model}
     start = []
     for name, (low, high) in bounds.items():
@@ -89,8 +94,13 @@ def unknowns_of(
             )
         if target in whole:
             raise ModelError(
-                f"'{name}' sets a dose or a stoichiometry. Those are whole numbers, which the fit cannot vary "
-                "smoothly. Give it a fixed value."
+                f"'{name}' sets a stoichiometry, a whole number that the fit cannot vary smoothly. Give it a fixed "
+                "value."
+            )
+        if target in dosing and not varies_doses:
+            raise ModelError(
+                f"'{name}' sets a dose, a whole number that a fit by means and variances cannot vary smoothly. Give "
+                'it a fixed value, or use likelihood="distribution" (--likelihood distribution).'
             )
         if target in model.drawn:
             raise ModelError(f"'{name}' is drawn for each cell. Estimate the parameters of its distribution instead.")

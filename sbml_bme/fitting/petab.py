@@ -19,8 +19,9 @@ from ..network.parameters import Observable, Parameter, by_dependence
 from ..runtime.budget import Budget
 from ..runtime.errors import ModelError, warn
 from ..verdict.methods import Request, answer
-from .estimation import Estimate
+from .estimate import Estimate
 from .likelihoods.detection import Detection
+from .likelihoods.moments import Likelihood
 from .likelihoods.prediction import Prediction
 from .likelihoods.statistics import factors
 
@@ -48,14 +49,24 @@ The truncation was checked at that optimum only.
 In COPASI, import copasi.yaml and not problem.yaml. COPASI's importer takes an error for a weight, and so favours the
 worst measurements. copasi.yaml is the same problem with each statistic divided by its error, so all weights are 1.
 """
+ONLY_MOMENTS = (
+    "PEtab holds differential equations and measurements with errors, and has no form for a likelihood of whole "
+    'distributions. Fit with likelihood="moments" to write a PEtab problem, or write the fitted network as SBML.'
+)
 STEADY = """
 The steady state is written as time {:g}, which is about {:g} times what the cells need at the optimum.
 """
 
 
+def _of_moments(estimate: Estimate) -> Likelihood:
+    if not isinstance(estimate.likelihood, Likelihood):
+        raise ModelError(ONLY_MOMENTS)
+    return estimate.likelihood
+
+
 def equations_of(estimate: Estimate) -> Equations:
     """The largest of the fit's systems, at the optimum, with a total for each pair whose covariance is needed."""
-    likelihood, point = estimate.likelihood, estimate.best.point
+    likelihood, point = _of_moments(estimate), estimate.best.point
     largest = max(likelihood.predictions, key=lambda prediction: len(prediction.equations))
     equations, model = largest.equations, largest.model_at(point)
     if any(own.equations.table is not equations.table for own in likelihood.predictions):
@@ -106,7 +117,7 @@ def _pair_id(model: BareNetwork, i: int, j: int) -> str:
 
 def files_of(estimate: Estimate, model: BareNetwork, export: "Export") -> dict[str, bytes]:
     """`export` is that of `equations_of`, and `model` its network."""
-    likelihood, cells, taken = estimate.likelihood, estimate.cells, set(re.findall(r'\bid="(\w+)"', export.text))
+    likelihood, cells, taken = _of_moments(estimate), estimate.cells, set(re.findall(r'\bid="(\w+)"', export.text))
 
     def claim(wanted: str) -> str:
         id = re.sub(r"\W+", "_", wanted, flags=re.ASCII)

@@ -5,8 +5,11 @@ from dataclasses import dataclass
 
 from ..moments.equations import Truncation
 from ..runtime.budget import Budget
-from ..runtime.errors import ModelError
+from ..runtime.errors import ModelError, unknown
 from .likelihoods.detection import Efficiency
+
+MOMENTS, DISTRIBUTION = "moments", "distribution"  # the likelihoods
+TO_DISTRIBUTION = 'likelihood="distribution" (--likelihood distribution)'
 
 
 @dataclass(frozen=True)
@@ -16,9 +19,14 @@ class Settings:
     starts: int | None = None
     seed: int = 0
     truncation: Truncation | None = None  # the user's, which is checked but never replaced
-    time_budget: float | None = None  # for each check of the truncation
+    time_budget: float | None = None  # for each check of the truncation or of the caps
+    likelihood: str = MOMENTS
 
     def __post_init__(self) -> None:
+        if self.likelihood not in (MOMENTS, DISTRIBUTION):
+            raise ModelError(unknown("likelihood", self.likelihood, (MOMENTS, DISTRIBUTION)))
+        if self.truncation and self.likelihood != MOMENTS:
+            raise ModelError("Whole distributions come from the master equation, so leave out order and closure.")
         for name, value, least in (("starts", 1 if self.starts is None else self.starts, 1), ("seed", self.seed, 0)):
             if not isinstance(value, numbers.Integral) or value < least or (least and value > 100_000):
                 raise ModelError(f"{name} must be a whole number from {least}{' to 100,000' * least}, not {value!r}.")

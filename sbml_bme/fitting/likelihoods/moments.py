@@ -22,6 +22,7 @@ class Likelihood:
     measured: Measured
     predictions: tuple[Prediction, ...]
     covariance: Any  # of the measured statistics; sparse unless replicates tie the samples together
+    budget: Budget | None = None  # for all solves together
 
     @property
     def unknowns(self) -> Unknowns:
@@ -56,8 +57,8 @@ class Likelihood:
             with np.errstate(all="ignore"):
                 return prediction(point, directions, is_rough, budget)
 
-        first, *others = self.predictions
-        return self.entries(side_by_side(of, self.predictions, Budget()) if others else [of(first, Budget())])
+        (first, *others), budget = self.predictions, self.budget or Budget()
+        return self.entries(side_by_side(of, self.predictions, budget) if others else [of(first, budget)])
 
     def residuals(self, point: np.ndarray, directions: Sequence[int] = (), is_rough: bool = False) -> np.ndarray:
         """The residuals, and then their derivatives.
@@ -74,6 +75,10 @@ class Likelihood:
                 return found
             found[0] -= values
             return np.asarray(self.whitening @ found.T).T
+
+    def log_density(self, chi_squared: float) -> float:
+        """Of the measured statistics. The whitening is triangular, so its diagonal gives the determinant."""
+        return float(np.log(self.whitening.diagonal() / np.sqrt(2 * np.pi)).sum() - chi_squared / 2)
 
     def descend(self, start: np.ndarray, held: int | None = None, is_rough: bool = False) -> Optimum:
         return descend(partial(self.residuals, is_rough=is_rough), self.unknowns.limits, start, held, is_rough)

@@ -114,6 +114,11 @@ class Measured:
         what = "mean of" if kind < len(names) else "variance of" if a == b else f"covariance of '{b}' and"
         return f"{what} '{a}' {self.cells.samples[sample].label}"
 
+    def named(self, kind: int) -> tuple[str, str]:
+        """The quantity that this statistic of a sample is about, and what it is."""
+        a, b = (self.cells.names[own[kind]] for own in factors(len(self.cells.names)))
+        return a, "mean" if kind < len(self.cells.names) else "variance" if a == b else f"covariance with {b}"
+
     def scatter(self, simulated: Sequence[np.ndarray | None] = ()) -> Any:
         """The sampling covariance of the vector: from each group's simulated cells, or else from its measured ones."""
         from scipy.sparse import csr_array, diags

@@ -84,7 +84,7 @@ def on_truncation(likelihood: Likelihood, answers: Sequence[BareResult], gap: fl
             where = f" for {own.experiment.label}" if own.experiment.condition else ""
             return (
                 f"The truncation ({used}) fails its checks at the optimum{where}, and no better one passed. "
-                f"{checked.problems[0]} Raise time_budget (--time-budget), or fit this model by whole distributions."
+                f"{checked.problems[0]} Raise time_budget (--time-budget)."
             ), True
     if gap > TRUNCATION_GAP:
         return (

@@ -3,11 +3,14 @@
 import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from contextvars import ContextVar
 from dataclasses import dataclass, replace
+from typing import Protocol
 
 import numpy as np
 
 from ...runtime.errors import ModelError
+from ..parameters import Unknowns
 
 MOST_EVALUATIONS = 150  # for one descent; more follows a flat valley further
 GAIN = 1e-5  # the share of chi-squared that a step must gain, for the descent to go on
@@ -19,12 +22,26 @@ KEPT = 0.5  # of what a full step promised, for the next to be one too
 # At a point: the residuals, and then their derivative by each of the given entries.
 Residuals = Callable[[np.ndarray, Sequence[int]], np.ndarray]
 
+# Is told of each gain of a descent: whether that is rough, the chi-squared, and the point.
+on_gain: ContextVar[Callable[[bool, float, np.ndarray], None] | None] = ContextVar("on_gain", default=None)
+
 
 @dataclass(frozen=True, eq=False)
 class Optimum:
     point: np.ndarray
     chi_squared: float
     failure: str = ""  # why the model could not be solved, if chi-squared is infinite
+
+
+class Objective(Protocol):
+    """A likelihood as the search sees it. Its squared residuals add up to chi-squared: -2 ln L, but for a constant."""
+
+    @property
+    def unknowns(self) -> Unknowns: ...
+
+    def residuals(self, point: np.ndarray, directions: Sequence[int] = (), is_rough: bool = False) -> np.ndarray: ...
+
+    def descend(self, start: np.ndarray, held: int | None = None, is_rough: bool = False) -> Optimum: ...
 
 
 def descend(residuals: Residuals, limits: np.ndarray, start: np.ndarray, held: int | None, is_rough: bool) -> Optimum:
@@ -60,7 +77,7 @@ class _Descent:
         self._origin, self._last = np.clip(start, *limits), (b"", np.empty((0, 1)))
         self.bounds = limits[:, free] - self._origin[free] + 1
         self.start = np.clip(np.ones(len(free)), self.bounds[0] + 1e-6, self.bounds[1] - 1e-6)
-        self.best = Optimum(self._origin, math.inf, "Its moments are not finite.")
+        self.best = Optimum(self._origin, math.inf, "Its predictions are not finite.")
         self._step, self._promised = np.zeros(len(free)), 0.0  # Gauss and Newton's, from the best point
 
     def by_full_steps(self) -> np.ndarray:
@@ -92,6 +109,8 @@ class _Descent:
             found[0] = math.inf
         if (chi_squared := float(found[0] @ found[0])) < self.best.chi_squared:
             self.best = Optimum(point, chi_squared)
+            if tell := on_gain.get():
+                tell(self._is_rough, chi_squared, point)
             slopes = found[1:].T
             self._step = -np.linalg.lstsq(slopes, found[0], rcond=1e-8)[0]
             self._promised = float((change := slopes @ self._step) @ change)

@@ -1,14 +1,13 @@
 """Profile likelihoods: the best chi-squared with one parameter held, and the interval that it allows."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
-from ..likelihoods.moments import Likelihood
-from ..likelihoods.replicates import Variation
-from .descent import Optimum
+from .descent import Objective, Optimum
 from .starts import on_all_cores
 
 LEVEL = 0.95
@@ -23,35 +22,42 @@ class Profile:
     points: tuple[Optimum, ...]  # by rising value
     threshold: float  # the rise in chi-squared at which the interval ends
     ends: tuple[float | None, float | None]  # logarithms; None where the threshold was not reached
+    failure: str = ""  # why the model could not be solved further out, if that stopped a side
 
 
-def profiles_of(likelihood: Likelihood, best: Optimum, variation: Variation) -> list[Profile]:
+def students_root(freedom: float) -> float:
+    """Few replicates tell their own variation only roughly, for which Student's t allows."""
     from scipy.special import stdtrit
 
+    return float(stdtrit(min(freedom, 1e9), (1 + LEVEL) / 2))
+
+
+def covariance_of(information: np.ndarray) -> np.ndarray:
+    """As if the bounds were weak data, so that an undetermined parameter has a covariance too."""
+    return np.linalg.inv(information + np.eye(len(information)) * max(1e-2, 1e-13 * np.trace(information)))
+
+
+def profiles_of(likelihood: Objective, best: Optimum, covariance: np.ndarray, roots: Sequence[float]) -> list[Profile]:
+    """The `roots` are those of each parameter's threshold."""
     size = len(best.point)
-    slopes = likelihood.residuals(best.point, range(size))[1:]
-    # As if the bounds were weak data, so that an undetermined parameter has a covariance too.
-    covariance = np.linalg.inv(slopes @ slopes.T + np.eye(size) * max(1e-2, 1e-13 * np.sum(slopes**2)))
-    weights = covariance @ slopes @ likelihood.whitening
-    # Few replicates tell their own variation only roughly, for which Student's t allows.
-    roots = [stdtrit(min(variation.freedom(weights[k], covariance[k, k]), 1e9), (1 + LEVEL) / 2) for k in range(size)]
     jobs = [(k, side * covariance[k] / covariance[k, k] ** 0.5, roots[k]) for k in range(size) for side in (-1, 1)]
     sides = on_all_cores(partial(_side, likelihood, best), jobs, "Profiling")
     return [
-        Profile(k, tuple(sorted([best, *left, *right], key=lambda p: p.point[k])), roots[k] ** 2, (low, high))
-        for k, ((left, low), (right, high)) in enumerate(zip(sides[::2], sides[1::2], strict=True))
+        Profile(k, tuple(sorted([best, *left, *right], key=lambda p: p.point[k])), roots[k] ** 2, (low, high), a or b)
+        for k, ((left, low, a), (right, high, b)) in enumerate(zip(sides[::2], sides[1::2], strict=True))
     ]
 
 
 def _side(
-    likelihood: Likelihood, best: Optimum, job: tuple[int, np.ndarray, float]
-) -> tuple[list[Optimum], float | None]:
+    likelihood: Objective, best: Optimum, job: tuple[int, np.ndarray, float]
+) -> tuple[list[Optimum], float | None, str]:
     """Walk out until the root of the rise, which is close to a straight line, meets `root`."""
     k, direction, root = job
     sign, origin = math.copysign(1, direction[k]), best.point[k]
     room = abs(likelihood.unknowns.limits[int(sign > 0), k] - origin)
     path, inside, outside = direction / abs(direction[k]), (0.0, 0.0), None  # each a distance and a root
     last, points, distance = best, [], min(0.6 * root * abs(direction[k]), FIRST_STEP, room)
+    failure = ""
     for _ in range(MOST_POINTS if room > 1e-5 else 0):
         step = distance - inside[0]
         found = likelihood.descend(last.point + step * path, k)
@@ -59,7 +65,7 @@ def _side(
             plain = likelihood.descend(np.where(np.arange(len(path)) == k, found.point, last.point), k)
             found = min(found, plain, key=lambda one: one.chi_squared)
         if found.failure:
-            distance = inside[0] + step / 4
+            distance, failure = inside[0] + step / 4, found.failure
             continue
         points.append(found)
         height, before = math.sqrt(max(found.chi_squared - best.chi_squared, 0)), inside
@@ -71,11 +77,11 @@ def _side(
         crossing = x0 + (root - y0) * (x1 - x0) / (y1 - y0) if y1 > y0 else math.inf
         is_close = abs(height - root) < CLOSE * root and abs(crossing - distance) < 2 * CLOSE * distance
         if crossing < room and (is_close or (outside and x1 - x0 < CLOSE * x1)):
-            return points, origin + sign * crossing
+            return points, origin + sign * crossing, ""
         if inside[0] >= room:
-            break
+            return points, None, ""
         if outside:
             distance = min(max(crossing, x0 + 0.1 * (x1 - x0)), x1 - 0.1 * (x1 - x0))
         else:
             distance = min(crossing + 0.01 * step, distance + GROWTH * step, room)
-    return points, None
+    return points, None, failure

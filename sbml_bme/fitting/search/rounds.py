@@ -1,6 +1,5 @@
 """Refining an optimum: its truncation and its weights depend on it, so they and it are found in turns."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -15,7 +14,7 @@ from ..settings import Settings
 from ..verdict.checks import Finding
 from ..verdict.simulation import simulated
 from .descent import Optimum
-from .starts import Starts, on_all_cores
+from .starts import polished
 
 ROUNDS = 5  # one or two are usual
 SETTLED = 2.0  # how far a round moves the predictions, as chi-squared, for its weights and checks to hold still
@@ -64,8 +63,3 @@ def settled(last: Round, settings: Settings, random: np.random.Generator) -> Rou
         "The estimates kept moving as the weights and the truncation followed them. Look at fit.plot() (--plot)."
     )
     return last if last.finding[1] else replace(last, finding=(unsettled, True))
-
-
-def polished(likelihood: Likelihood, optima: Sequence[Optimum]) -> list[Optimum]:
-    found = on_all_cores(likelihood.descend, [optimum.point for optimum in optima], "Refining")
-    return Starts(tuple(sorted(found, key=lambda optimum: optimum.chi_squared))).distinct(math.inf)

@@ -12,25 +12,30 @@ import numpy as np
 
 from ...runtime.errors import ModelError, SolverError
 from ...runtime.workers import run_jobs
-from ..likelihoods.moments import Likelihood
-from .descent import Optimum
+from .descent import Objective, Optimum
 
 USUAL = 12  # starts; more find a narrow basin, and take longer
 SAME = 0.1  # chi-squared; ends that differ by less, or by under 0.1% of it, count as the same optimum
 NEAR = 0.05  # the same for the logarithms of the values
 NEEDED = 2  # starts that end at the best optimum; needing more would flag hard but honest problems
 MORE_ROUNDS = 2  # of as many starts again, while that is not met
+RIVALS, RIVAL_MARGIN = 6, 30  # how many ends are refined, and within what chi-squared of the best
 TRIES = 4  # to get from a start at which the model cannot be solved to one where it can, halving the way to the middle
 
 
 @dataclass(frozen=True, eq=False)
 class Starts:
     ends: tuple[Optimum, ...]  # the best first
+    most_slack: float = math.inf
+
+    def slack(self, best: Optimum) -> float:
+        """The chi-squared by which another end may differ and be the same optimum."""
+        return SAME + min(1e-3 * best.chi_squared, self.most_slack)
 
     @property
     def agreeing(self) -> int:
-        best = self.ends[0].chi_squared
-        return sum(end.chi_squared <= best + SAME + 1e-3 * best for end in self.ends)
+        best = self.ends[0]
+        return sum(end.chi_squared <= best.chi_squared + self.slack(best) for end in self.ends)
 
     def distinct(self, margin: float) -> list[Optimum]:
         """The different ends whose chi-squared is within a margin of the best."""
@@ -49,20 +54,32 @@ def on_all_cores(function: Callable[[Any], Any], jobs: Sequence[Any], label: str
     return outcomes
 
 
-def search(likelihood: Likelihood, count: int | None, random: np.random.Generator) -> Starts:
-    """From the network's own values and a Latin hypercube within the bounds. Without a `count`, more if need be."""
-    (low, high), size, ends = likelihood.unknowns.limits, count or USUAL, list[Optimum]()
+def search(
+    likelihood: Objective,
+    count: int | None,
+    random: np.random.Generator,
+    guesses: Sequence[np.ndarray] = (),
+    affordable: int = USUAL * (1 + MORE_ROUNDS),
+    most_slack: float = math.inf,
+) -> Starts:
+    """From the network's own values, any `guesses`, and a Latin hypercube within the bounds.
+
+    Without a `count`, more are taken if need be, as far as they are `affordable`.
+    """
+    (low, high), ends = likelihood.unknowns.limits, list[Optimum]()
+    affordable = min(affordable, USUAL * (1 + MORE_ROUNDS))
+    size = count or min(USUAL, max(affordable // (1 + MORE_ROUNDS), 2 + len(guesses)))
     # Workers are started by the pace of the first start, which is not to include loading code and building tables.
     with suppress(ModelError):
         likelihood.residuals(likelihood.unknowns.start, range(len(low)), is_rough=True)
     import_module("scipy.optimize")
-    for _ in range(1 if count else 1 + MORE_ROUNDS):
+    for _ in range(1 if count else max(affordable // size, 1)):
         shares = (np.argsort(random.random((size, len(low))), axis=0) + random.random((size, len(low)))) / size
         points = low + shares * (high - low)
         if not ends:
-            points[0] = likelihood.unknowns.start
+            points[: 1 + len(guesses)] = [likelihood.unknowns.start, *guesses][:size]
         ends += on_all_cores(partial(_from, likelihood), list(points), "Fitting")
-        starts = Starts(tuple(sorted(ends, key=lambda end: end.chi_squared)))
+        starts = Starts(tuple(sorted(ends, key=lambda end: end.chi_squared)), most_slack)
         if starts.agreeing >= NEEDED:
             break
     if not math.isfinite(starts.ends[0].chi_squared):
@@ -73,10 +90,15 @@ def search(likelihood: Likelihood, count: int | None, random: np.random.Generato
     return starts
 
 
-def _from(likelihood: Likelihood, start: np.ndarray) -> Optimum:
+def _from(likelihood: Objective, start: np.ndarray) -> Optimum:
     first, middle = likelihood.descend(start, is_rough=True), likelihood.unknowns.limits.mean(axis=0)
     rough = first
     for _ in range(TRIES):
         if rough.failure:
             rough = likelihood.descend((rough.point + middle) / 2, is_rough=True)
     return first if rough.failure else likelihood.descend(rough.point)
+
+
+def polished(likelihood: Objective, optima: Sequence[Optimum]) -> list[Optimum]:
+    found = on_all_cores(likelihood.descend, [optimum.point for optimum in optima], "Refining")
+    return Starts(tuple(sorted(found, key=lambda optimum: optimum.chi_squared))).distinct(math.inf)

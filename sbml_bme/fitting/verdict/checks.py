@@ -22,6 +22,7 @@ WIDEST = 100  # an interval's high end over its low one, up to which a parameter
 TOGETHER = 0.3  # how far another parameter moves along a profile, as a share of the held one, to be named
 FEWEST_POSITIVE = 100  # cells with a count, where most have none; fewer trusts fits that missed the long tail
 LEAST_WORTH = 20  # cells over their kurtosis, from which fewer will do, since a variance is then known to about 20%
+TO_REPLICATES = " If repeats of the experiment differ, add a replicate column or give replicate_cv (--replicate-cv)."
 
 Finding = tuple[str, bool]
 
@@ -34,6 +35,18 @@ class Misfit:
     freedom: float
     p_value: float
     among_replicates: float = 0.0  # the degrees of freedom from which their variation is estimated
+
+
+def on_data(cells: Cells, use: str, cv: float, is_given: bool) -> str:
+    """What was fitted, and how much its replicates differ."""
+    if is_given:
+        repeats = f"Replicates are taken to differ by {cv:.0%} in their means."
+    elif len(cells.samples) > 1 + cells.samples[-1].group:
+        repeats = f"Replicates differ by {cv:.1%} in their means beyond sampling, which the intervals allow for."
+    else:
+        repeats = "No time has two replicates, so the intervals allow for the sampling of cells alone."
+    total = sum(len(sample.counts) for sample in cells.samples)
+    return f"{total:,} cells in {len(cells.samples):,} samples, {use}. {repeats}"
 
 
 def misfit_of(likelihood: Likelihood, best: Optimum, variation: Variation) -> Misfit:
@@ -74,7 +87,7 @@ def fits_the_data(likelihood: Likelihood, best: Optimum, misfit: Misfit, variati
         f"The model does not fit the data: {figures}. The worst is the "
         f"{measured.described(k)}: {measured.values[k]:.4g} in the cells, and {predicted[k]:.4g} in the model. Look at "
         "fit.plot() (--plot), and then change the model or free more parameters."
-        + " If repeats of the experiment differ, add a replicate column or give replicate_cv (--replicate-cv)."
+        + TO_REPLICATES
         * (not variation.sizes.any())
     ), True
 

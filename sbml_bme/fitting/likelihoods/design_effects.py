@@ -1,0 +1,80 @@
+"""How much replicates widen the intervals of a fit by whole distributions, whose likelihood takes all cells as alike.
+
+A parameter's design effect is the variance of its estimate, over what the sampling of cells alone would give.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from ..data.cells import Cells
+from ..search.profiles import students_root
+from .bins import Binned
+
+DIFFERENT = 0.05  # the p-value under which replicates count as different in every parameter
+FLATTEST = 0.2  # of the curvature that the covariance promises; less is more likely rounding than real
+
+
+def estimated_roots(
+    cells: Cells,
+    scores: np.ndarray,
+    covariance: np.ndarray,
+    tables: Sequence[Binned],
+    bend: Callable[[np.ndarray], float],
+) -> list[float]:
+    """From how far each replicate pulls each estimate, beyond the others of its time. `scores` are by sample.
+
+    `bend` is the rise in chi-squared for a step. Where that is less than the covariance says, a pull moves more.
+    """
+    from scipy.special import chdtrc
+
+    groups, sizes = np.array([(sample.group, len(sample.counts)) for sample in cells.samples]).T
+    codes, shares = (
+        np.unique([x.replicate for x in cells.samples], return_inverse=True)[1],
+        sizes / _sums(groups, sizes),
+    )
+    is_repeated, plain = shares < 1, students_root(math.inf)
+    if not is_repeated.any():
+        return [plain] * len(covariance)
+    steps = covariance / np.sqrt(covariance.diagonal())  # by one standard error, in columns
+    pulls = scores @ steps / np.sqrt([np.clip(np.nan_to_num(4 * bend(x / 2), nan=1), FLATTEST, 1) for x in steps.T])
+    gaps = pulls - shares[:, None] * np.transpose([_sums(groups, own) for own in pulls.T])
+    effects = np.array([np.sum(np.bincount(codes, own) ** 2) for own in gaps.T]) / np.average(1 - shares, weights=sizes)
+    freedom = min(len(set(codes[is_repeated])) - 1, len(groups) - len(set(groups)))
+    among, compared = _gaps_in_means(tables)
+    differ = compared and chdtrc(compared, among) < DIFFERENT
+    return [max(plain, students_root(freedom) * math.sqrt(x)) if differ or x > 1 else plain for x in effects]
+
+
+def given_roots(cv: float, covariance: np.ndarray, tables: Sequence[Binned]) -> list[float]:
+    """As for moments: a factor on the counts of each replicate, another for each sample, and its variance."""
+    by_replicate: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(len(covariance)))
+    variance = np.zeros(len(covariance))
+    for table in tables:
+        pulls = covariance @ table.slopes
+        scaled, widened = pulls @ table.scaling[0], pulls @ table.bulk[1:].sum(axis=0)
+        variance += np.sum(table.shares**2) * (scaled**2 + table.observed.sum() * widened**2) / 2
+        for replicate, share in zip(table.replicates, table.shares, strict=True):
+            by_replicate[replicate] += share * scaled
+    variance += sum(own**2 for own in by_replicate.values()) / 2
+    return list(students_root(math.inf) * np.sqrt(1 + cv**2 * variance / covariance.diagonal()))
+
+
+def cv_of(tables: Sequence[Binned]) -> float:
+    """Of one replicate's mean at one time, beyond sampling, by DerSimonian and Laird's method."""
+    among, compared = _gaps_in_means(tables)
+    reach = sum(np.sum(table.scaling[0] ** 2) * (1 - np.sum(table.shares**2)) for table in tables)
+    return math.sqrt(max(among - compared, 0) / reach) if compared else 0.0
+
+
+def _gaps_in_means(tables: Sequence[Binned]) -> tuple[float, int]:
+    """Chi-squared between the replicates, and its degrees of freedom."""
+    along = [table.gaps @ table.bulk[0] for table in tables if len(table.bulk)]
+    return sum(float(own @ own) for own in along), sum(len(own) - 1 for own in along)
+
+
+def _sums(groups: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """For each sample, the sum over its group."""
+    return np.asarray(np.bincount(groups, values)[groups])
