@@ -1,6 +1,7 @@
 """The steps of a fit by whole distributions."""
 
 import math
+import time
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
@@ -21,15 +22,16 @@ from .likelihoods.distribution import DistributionLikelihood
 from .parameters import Bounds, Unknowns, unknowns_of
 from .search.descent import Optimum
 from .search.profiles import Profile, covariance_of
-from .search.starts import RIVAL_MARGIN, RIVALS, Starts, polished, search
+from .search.starts import RIVAL_MARGIN, RIVALS, Plan, Starts, from_start, polished, search
 from .search.trail import Trailed, trail_for
 from .settings import DISTRIBUTION, Settings
 from .verdict import checks, histograms
 from .verdict.checks import Finding, Misfit
 
 SLACK = 0.4  # chi-squared; a descent stops about this short in a flat valley
-STARTS_WORK = 100_000  # states times derivatives, over all starts of a time course; more starts take longer
+STARTS_WORK = 60_000  # states times derivatives, over all starts of a time course; more starts take longer
 STEADY_WORK = 0.02  # of a steady state, beside a time course
+LONGER, LEAST_SECONDS = 1.5, 10.0  # than the first start, that a descent of another may take; more finds a few more
 MOMENT_STARTS, MOMENT_WORK = 3, 2.0  # and seconds of counted work, for a guess; more would cost what they save
 NUDGE = 1e-3  # in the logarithm, for the slopes of the histograms; less would drown in the solver's tolerance
 COPIES, COPIED_CELLS = (4, 20), 200_000  # of all cells, to test pairs; more copies sharpen that, and take longer
@@ -49,7 +51,6 @@ class ByDistribution:
         )
         self._model, self._cells, self._settings = model, cells, settings
         self._random, self._trail = np.random.default_rng(settings.seed), trail_for(self)
-        self._histograms: Histograms = ()
         self.optima: Sequence[Optimum] = ()
 
     @property
@@ -61,7 +62,12 @@ class ByDistribution:
         share = 1 if any(own.times is not None for own in experiments) else STEADY_WORK
         affordable = int(STARTS_WORK / (plain.states * (1 + len(plain.unknowns.names)) * share * len(experiments)))
         guesses = _moment_fit(self._model, self._cells, plain.unknowns, self._detection, self._settings)
-        starts = search(self.likelihood, self._settings.starts, self._random, guesses, affordable, SLACK)
+        first, *others = [*guesses, plain.unknowns.start]
+        began, end = time.process_time(), from_start(self.likelihood, first)
+        # Far starts can be a hundred times as slow to solve as the optimum, and those seldom arrive.
+        seconds = math.inf if end.failure else max(LEAST_SECONDS, LONGER * (time.process_time() - began))
+        rationed = replace(self.likelihood, seconds=seconds)
+        starts = search(rationed, self._settings.starts, self._random, Plan([end], others, affordable, SLACK))
         self._settle(starts.distinct(RIVAL_MARGIN)[:RIVALS])
         return starts
 
@@ -77,7 +83,8 @@ class ByDistribution:
     def errors(self) -> tuple[np.ndarray, list[float]]:
         plain, best, cv = self._plain, self.optima[0], self._settings.replicate_cv
         self._covariance = covariance = covariance_of(plain.information(best.point))
-        scores, self._histograms = plain.scores(best.point), plain.histograms(best.point)
+        scores = plain.scores(best.point)
+        self._histograms: Histograms = plain.histograms(best.point)
         self._tables = bins.binned(self._cells, self._histograms, list(self._slopes(best.point, self._histograms)))
         if cv is not None:
             return covariance, design_effects.given_roots(cv, covariance, self._tables)
@@ -98,7 +105,7 @@ class ByDistribution:
         for k, high in enumerate(self._plain.unknowns.limits[1]):
             step = NUDGE if point[k] + NUDGE < high else -NUDGE
             try:
-                there = self._plain.histograms(point + step * np.eye(len(point))[k])
+                there: Histograms = self._plain.histograms(point + step * np.eye(len(point))[k])
             except ModelError:
                 there = here
             yield [

@@ -22,8 +22,8 @@ KEPT = 0.5  # of what a full step promised, for the next to be one too
 # At a point: the residuals, and then their derivative by each of the given entries.
 Residuals = Callable[[np.ndarray, Sequence[int]], np.ndarray]
 
-# Is told of each gain of a descent: whether that is rough, the chi-squared, and the point.
-on_gain: ContextVar[Callable[[bool, float, np.ndarray], None] | None] = ContextVar("on_gain", default=None)
+# Is told of each evaluation: whether it is rough, its chi-squared, and its point. Gives whether to stop there.
+watcher: ContextVar[Callable[[bool, float, np.ndarray], bool] | None] = ContextVar("watcher", default=None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,16 +107,16 @@ class _Descent:
             found[0], self.best = math.inf, replace(self.best, failure=self.best.failure and str(error))
         if not np.abs(found).max() < 1e100:
             found[0] = math.inf
-        if (chi_squared := float(found[0] @ found[0])) < self.best.chi_squared:
+        chi_squared = float(found[0] @ found[0])
+        is_over = (watch := watcher.get()) and watch(self._is_rough, chi_squared, point)
+        if chi_squared < self.best.chi_squared:
             self.best = Optimum(point, chi_squared)
-            if tell := on_gain.get():
-                tell(self._is_rough, chi_squared, point)
             slopes = found[1:].T
             self._step = -np.linalg.lstsq(slopes, found[0], rcond=1e-8)[0]
             self._promised = float((change := slopes @ self._step) @ change)
             if self._promised < (ROUGH_GAIN * (1 + chi_squared) if self._is_rough else LEFT):
                 raise _Arrived
-        if self.best.failure:
+        if self.best.failure or is_over:
             raise _Arrived
         found[0, 0], self._last = 1, (x.tobytes(), found)
         return found

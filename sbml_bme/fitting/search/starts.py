@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from importlib import import_module
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -54,31 +54,31 @@ def on_all_cores(function: Callable[[Any], Any], jobs: Sequence[Any], label: str
     return outcomes
 
 
-def search(
-    likelihood: Objective,
-    count: int | None,
-    random: np.random.Generator,
-    guesses: Sequence[np.ndarray] = (),
-    affordable: int = USUAL * (1 + MORE_ROUNDS),
-    most_slack: float = math.inf,
-) -> Starts:
-    """From the network's own values, any `guesses`, and a Latin hypercube within the bounds.
+class Plan(NamedTuple):
+    """For a search whose starts are dear."""
 
-    Without a `count`, more are taken if need be, as far as they are `affordable`.
-    """
-    (low, high), ends = likelihood.unknowns.limits, list[Optimum]()
-    affordable = min(affordable, USUAL * (1 + MORE_ROUNDS))
-    size = count or min(USUAL, max(affordable // (1 + MORE_ROUNDS), 2 + len(guesses)))
+    ends: Sequence[Optimum] = ()  # of those that have been run
+    points: Sequence[np.ndarray] | None = None  # to try next; by default, the network's own values
+    affordable: int = USUAL * (1 + MORE_ROUNDS)
+    most_slack: float = math.inf
+
+
+def search(likelihood: Objective, count: int | None, random: np.random.Generator, plan: Plan | None = None) -> Starts:
+    """From the network's own values and a Latin hypercube within the bounds. Without a `count`, more if need be."""
+    ends, chosen, affordable, most_slack = plan or Plan()
+    (low, high), affordable = likelihood.unknowns.limits, min(affordable, Plan().affordable)
+    ends, chosen = list(ends), [likelihood.unknowns.start] if chosen is None else chosen
+    size = count or max(affordable // (1 + MORE_ROUNDS), 1 + len(ends) + len(chosen))
     # Workers are started by the pace of the first start, which is not to include loading code and building tables.
     with suppress(ModelError):
         likelihood.residuals(likelihood.unknowns.start, range(len(low)), is_rough=True)
     import_module("scipy.optimize")
-    for _ in range(1 if count else max(affordable // size, 1)):
+    for turn in range(1 if count else max(affordable // size, 1)):
         shares = (np.argsort(random.random((size, len(low))), axis=0) + random.random((size, len(low)))) / size
-        points = low + shares * (high - low)
-        if not ends:
-            points[: 1 + len(guesses)] = [likelihood.unknowns.start, *guesses][:size]
-        ends += on_all_cores(partial(_from, likelihood), list(points), "Fitting")
+        points = list(low + shares * (high - low))
+        if not turn:
+            points = [*chosen, *points[len(chosen) :]][: size - len(ends)]
+        ends += on_all_cores(partial(from_start, likelihood), points, "Fitting")
         starts = Starts(tuple(sorted(ends, key=lambda end: end.chi_squared)), most_slack)
         if starts.agreeing >= NEEDED:
             break
@@ -90,7 +90,7 @@ def search(
     return starts
 
 
-def _from(likelihood: Objective, start: np.ndarray) -> Optimum:
+def from_start(likelihood: Objective, start: np.ndarray) -> Optimum:
     first, middle = likelihood.descend(start, is_rough=True), likelihood.unknowns.limits.mean(axis=0)
     rough = first
     for _ in range(TRIES):

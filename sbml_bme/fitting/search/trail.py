@@ -1,7 +1,10 @@
 """The points that a search has reached, kept in a file so that those of its workers outlast a Ctrl-C."""
 
+import itertools
+import math
 import os
 import tempfile
+import time
 import weakref
 from collections.abc import Sequence
 from contextlib import suppress
@@ -11,16 +14,20 @@ from pathlib import Path
 
 import numpy as np
 
+from ...runtime.progress import progress
 from ..parameters import Unknowns
-from .descent import Objective, Optimum, descend, on_gain
+from .descent import Objective, Optimum, descend, watcher
+
+HALFWAY = 10  # evaluations of a usual descent, for its progress bar
 
 
 @dataclass(frozen=True, eq=False)
 class Trailed:
-    """A likelihood that notes each gain of its descents."""
+    """A likelihood that notes each step of its descents."""
 
     likelihood: Objective
     path: Path
+    seconds: float = math.inf  # of processor time, after which a descent gives what it has
 
     @property
     def unknowns(self) -> Unknowns:
@@ -30,13 +37,21 @@ class Trailed:
         return self.likelihood.residuals(point, directions, is_rough)
 
     def descend(self, start: np.ndarray, held: int | None = None, is_rough: bool = False) -> Optimum:
-        token = on_gain.set(self._note)
+        began, steps = time.process_time(), itertools.count(1)
+
+        def watch(is_rough: bool, chi_squared: float, point: np.ndarray) -> bool:
+            self._note(is_rough, chi_squared, point)
+            report(1 - 0.5 ** (next(steps) / HALFWAY))
+            return time.process_time() - began > self.seconds
+
+        token = watcher.set(watch)
         try:
-            if is_rough:  # far from the data, Fisher scoring takes several times as many steps as the residuals do
-                return descend(partial(self.residuals, is_rough=True), self.unknowns.limits, start, held, True)
-            return self.likelihood.descend(start, held, is_rough)
+            with progress("Fitting") as report:
+                if is_rough:  # far from the data, Fisher scoring takes several times as many steps as the residuals do
+                    return descend(partial(self.residuals, is_rough=True), self.unknowns.limits, start, held, True)
+                return self.likelihood.descend(start, held)
         finally:
-            on_gain.reset(token)
+            watcher.reset(token)
 
     def _note(self, is_rough: bool, chi_squared: float, point: np.ndarray) -> None:
         with suppress(OSError), self.path.open("ab") as file:
