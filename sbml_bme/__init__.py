@@ -6,6 +6,7 @@ from .api.comparing import compare
 from .api.exporting import to_sbml, write_sbml
 from .api.fitting import Fit, fit
 from .api.generator import Generator, generator
+from .api.genes import GeneFits, fit_genes
 from .api.joint import JointDistribution
 from .api.likelihood import log_likelihood
 from .api.network import Network, example, examples, read_sbml
@@ -20,6 +21,7 @@ __all__ = [
     "BudgetError",
     "Distribution",
     "Fit",
+    "GeneFits",
     "Generator",
     "JointDistribution",
     "ModelError",
@@ -35,6 +37,7 @@ __all__ = [
     "example",
     "examples",
     "fit",
+    "fit_genes",
     "generator",
     "gillespie",
     "log_likelihood",

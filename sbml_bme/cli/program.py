@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 from ..runtime.errors import ModelError, ModelWarning, SolverError
 from ..runtime.version import VERSION
-from . import examples, export, fit, inspect, solve, steady, sweep
+from . import examples, export, fit, fit_genes, inspect, solve, steady, sweep
 from .console import DONE, FAILED_CHECKS, INTERRUPTED, REFUSED, UNFORESEEN, tell
 
 COMMANDS = {
@@ -18,6 +18,7 @@ COMMANDS = {
     "export": export,
     "sweep": sweep,
     "fit": fit,
+    "fit-genes": fit_genes,
     "examples": examples,
 }
 

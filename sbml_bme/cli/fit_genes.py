@@ -1,0 +1,116 @@
+"""`sbml-bme fit-genes`."""
+
+import os
+import sys
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from ..api.genes import fit_genes
+from ..display import gene_plots, plots
+from ..runtime.errors import ModelError
+from ..runtime.files import check_target, write_file
+from .console import DONE, FAILED_CHECKS, tell
+from .files import read_with_notes, write_table
+from .options import add_reading, add_table, flag_type
+
+PURPOSE = "fit one model to each gene in a table of cells by genes"
+
+
+def add_arguments(sub: ArgumentParser) -> None:
+    add_reading(sub)
+    sub.add_argument(
+        "counts", metavar="COUNTS", help="a CSV, .h5ad or 10x .h5 file, a 10x folder, or - for standard input"
+    )
+    sub.add_argument(
+        "--estimate",
+        action="extend",
+        nargs="+",
+        required=True,
+        type=flag_type("ID=LOW:HIGH", _bounds),
+        metavar="ID=LOW:HIGH",
+        help="a parameter to estimate, and its bounds",
+    )
+    sub.add_argument("--species", metavar="ID", help="the species that was counted, if the model leaves a choice")
+    add_table(sub)
+    sub.add_argument("--plot", metavar="FILE", help="draw burst size against frequency in a .png, .pdf or .svg file")
+    sub.add_argument("--resume", metavar="FILE", help="keep each finished gene here, and go on from those that are")
+    group = sub.add_argument_group("the cells")
+    group.add_argument(
+        "--efficiency",
+        type=_efficiency,
+        metavar="P|COLUMN|total",
+        help="the chance that a molecule is seen, a column that holds it, or total to follow each cell's total",
+    )
+    group.add_argument("--mean-efficiency", type=float, metavar="P", help="the mean to which totals are scaled")
+    group.add_argument(
+        "--where",
+        action="append",
+        default=[],
+        type=flag_type("NAME=VALUE", _condition),
+        metavar="NAME=VALUE",
+        help="use only the cells with this value in this column; repeat it for further values or columns",
+    )
+    group.add_argument("--genes", action="extend", nargs="+", metavar="NAME", help="fit only these genes")
+    group.add_argument("--ignore", action="append", default=[], metavar="NAME", help="leave a column or a gene out")
+    group.add_argument("--layer", metavar="NAME", help="the layer of an .h5ad file that holds the counts, or raw")
+
+
+def run(arguments: Namespace) -> int:
+    if arguments.counts == arguments.model == "-":
+        raise ModelError(
+            "Only one of the model and the counts can come from standard input. Name a file for the other."
+        )
+    if len(dict(arguments.estimate)) < len(arguments.estimate):
+        raise ModelError("--estimate names the same thing twice. Give each once.")
+    figure = plots.blank_figure(arguments.plot) if arguments.plot else None
+    _check_outputs(arguments)
+    network, where = read_with_notes(arguments), dict[str, list[str]]()
+    for name, value in arguments.where:
+        where.setdefault(name, []).append(value)
+    fits = fit_genes(
+        network,
+        sys.stdin.buffer if arguments.counts == "-" else arguments.counts,
+        dict(arguments.estimate),
+        where=where,
+        **{x: vars(arguments)[x] for x in ("species", "efficiency", "mean_efficiency", "genes", "ignore", "layer")},
+        resume=arguments.resume,
+    )
+    for note in fits.notes:
+        if not note.startswith("Warning: "):
+            tell(note)
+    tell(gene_plots.genes_title(fits._screen))
+    if flagged := gene_plots.problem_counts(fits._screen):
+        tell(f"Flagged: {', '.join(f'{kind} ({count:,})' for kind, count in flagged)}.")
+    # Files come first, so that a closed pipe does not lose them.
+    if figure is not None:
+        write_file(arguments.plot, plots.image(fits.plot(figure=figure), arguments.plot), network.origin.path)
+    write_table(fits.to_csv(), network, arguments)
+    return DONE if any(fits["trusted"]) or any(fit.bursts_trusted for fit in fits._screen.fits) else FAILED_CHECKS
+
+
+def _check_outputs(arguments: Namespace) -> None:
+    source = Path("/dev/stdin" if arguments.counts == "-" else arguments.counts).expanduser()
+    read = (
+        [*source.glob("*.mtx*"), *source.glob("*.tsv*")] if os.path.isdir(source) else [source] * os.path.isfile(source)
+    )
+    targets = [path for path in (arguments.output, arguments.plot, arguments.resume) if path not in (None, "-")]
+    if len({check_target(path, *read).resolve() for path in targets}) < len(targets):
+        raise ModelError("Two outputs name the same file. Give each its own.")
+
+
+def _bounds(text: str) -> tuple[str, tuple[float, float]]:
+    name, values = text.split("=")
+    low, high = values.split(":")
+    return name.strip(), (float(low), float(high))
+
+
+def _condition(text: str) -> tuple[str, str]:
+    name, value = text.split("=", 1)
+    return name.strip(), value
+
+
+def _efficiency(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
