@@ -81,10 +81,8 @@ def in_a_box(network, caps):
     return generator.matrix(), rows, 1.0 * (rows == network.counts).all(axis=1)
 
 
-def stl1(data):
-    """Only the gene's return to its first state follows time, so SciPy gets a sum of two matrices."""
-    network = bme.read_sbml(Path(data) / "cells" / "STL1_model.xml").with_steady_start({})
-    result, seconds, cells = ours(network, STL1_TIMES, 5)
+def stl1_by_scipy(network):
+    """A solve, and its states. Only the gene's return to its first state follows time, so it sums two matrices."""
     v, caps = network.values, {"g1": 1, "g2": 1, "g3": 1, "g4": 1, "mRNA": 180}
     (fixed, rows, start), (whole, *_) = (in_a_box(network.with_parameters({"k21o": k}), caps) for k in (0, 1))
     fixed, returning = fixed.tocsc(), (whole - fixed).tocsc()
@@ -103,6 +101,12 @@ def stl1(data):
         slope = lambda t, p: fixed @ p + rate(t) * (returning @ p)  # noqa: E731
         return solve_ivp(slope, (v["t0"], STL1_TIMES[-1]), p / p.sum(), "BDF", **options).y
 
+    return by_scipy, rows
+
+
+def stl1(data):
+    network = bme.read_sbml(Path(data) / "cells" / "STL1_model.xml").with_steady_start({})
+    (result, seconds, cells), (by_scipy, rows) = ours(network, STL1_TIMES, 5), stl1_by_scipy(network)
     p, theirs = spent(by_scipy, 3)
     mean = rows[:, network.number("mRNA")] @ p
     gap = np.abs(mean - result.mean["mRNA"][-len(mean) :]).max() / mean.max()

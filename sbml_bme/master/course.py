@@ -14,6 +14,7 @@ from .steady import settle
 from .stepper import REUSES, Stepper
 
 FLOOR = 1e-3  # of the loss that is allowed; smaller probabilities are not followed in proportion
+INSTANT = 1e-200  # a time too short for a step, such as that until a trigger 'time > 0'
 TRICKLE = 0.4  # the share of that loss which is spread evenly over the time
 
 
@@ -38,6 +39,7 @@ def course(projection: Projection, times: np.ndarray | None, tolerance: float) -
             own = np.empty(0) if times is None else times[(times >= segment.start) & (times < segment.end)]
             projection.enter(k, end or 1.0)
             aims = np.append(own, end if is_last else segment.end) - segment.start
+            aims[aims < INSTANT] = 0.0
             parts = list(_through(projection, aims, end or 1.0, tolerance, floor, report))
             projection.p[:] = parts[-1][1][-1]
             found += [*parts[:-1], (parts[-1][0], parts[-1][1][:-1])]

@@ -16,14 +16,17 @@ from ..runtime.budget import Budget
 from ..runtime.errors import SolverError
 from . import space as s
 from .box import Box, Boxes, TooManyStatesError
+from .course import INSTANT
 from .generator import Generator
 from .moves import called
 from .space import NUDGE, Space, compiled
 from .states import unsound
+from .steady import STILL
 from .stepper import REUSES, Stepper, timed
 
-VAST = 1e90  # the one implicit step to a steady state; the start is then left with a probability of about its inverse
-LIFT = 1e100  # a factor on the probabilities in that step, or what elimination drops as too small would count
+VAST = 1e90  # an implicit step to a steady state; the start is then left with a probability of about its inverse
+LONG = 1e10  # times the slowest rate's own time: by then the cells have settled, unless a barrier holds them back
+LIFT = 1e100  # a factor on the probabilities in those steps, or what elimination drops as too small would count
 LEAST = 1e-80  # the smallest probability that is told from 0
 PASSING = 1e-60  # a flow below which the cells only pass through on their way to the steady state
 UNSOUND = 1e-12  # the probability of a state from which a law that is no rate there is refused
@@ -91,23 +94,39 @@ def _steady(box: Box, generator: Generator, segments: Sequence[Segment], y: np.n
             continue
         generator.weigh(own)
         improper, start, stepper.numbers[s.FACTORED] = generator.unsound(), y[0] + (k > 0) * NUDGE * y[k], 0.0
-        p = stepper.euler(LIFT * start, VAST, absorbs=False)
-        assert p is not None
-        p /= LIFT
         if not k:
+            span, (first, p) = _settled(stepper, start, LONG / own[own > 0].min())
             _refuse_unsound(box, improper, p, segments[0], segments[0].start)
-            lifetimes = _lifetimes(box, generator, p[:count])
-        found[k, :count], found[k, count:] = p[:count], start[count:] + generator.leaking(p) * lifetimes
+            lifetimes = _lifetimes(box, generator, first, span)
+        else:
+            first, p = _steps(stepper, start, span)
+        found[k, :count], found[k, count:] = p, start[count:] + generator.leaking(first) * lifetimes
     return _derivatives(found)
 
 
-def _lifetimes(box: Box, generator: Generator, p: np.ndarray) -> np.ndarray:
+def _steps(stepper: Stepper, start: np.ndarray, span: float) -> tuple[np.ndarray, np.ndarray]:
+    """The states' probabilities after one step, which still show the way there, and after a second."""
+    first = stepper.euler(LIFT * start, span, absorbs=False)
+    assert first is not None
+    second = stepper.euler(first, span, absorbs=False)
+    assert second is not None
+    return first[: stepper.generator.count] / LIFT, second[: stepper.generator.count] / LIFT
+
+
+def _settled(stepper: Stepper, start: np.ndarray, long: float) -> tuple[float, tuple[np.ndarray, np.ndarray]]:
+    """The length of the steps, and where they lead. As in `steady`, what has not begun after `long` does not happen."""
+    soon, final = _steps(stepper, start, long), _steps(stepper, start, VAST)
+    is_stuck = np.abs(soon[1] - soon[0]).sum() < STILL and np.abs(final[1] - soon[1]).sum() > 100 * STILL
+    return (long, soon) if is_stuck else (VAST, final)
+
+
+def _lifetimes(box: Box, generator: Generator, p: np.ndarray, span: float) -> np.ndarray:
     """By tally, how long a firing that was stopped would have been felt: a molecule's lifetime, by Little's law."""
     if (falls := vars(generator).get("falls")) is None:
         counts, inside = box.counts, np.where(generator.target < box.count, generator.target, generator.source)
         falls = vars(generator)["falls"] = sparse.csr_array(np.maximum(counts[generator.source] - counts[inside], 0).T)
     removal = falls @ (generator.flow * p[generator.source])
-    lifetimes = np.where(removal > PASSING, p @ box.counts / np.maximum(removal, PASSING), VAST)
+    lifetimes = np.where(removal > PASSING, p @ box.counts / np.maximum(removal, PASSING), span)
     return np.append(lifetimes.max(), lifetimes)
 
 
@@ -121,7 +140,7 @@ def _course(
     budget: Budget,
 ) -> np.ndarray:
     """At times that count from the segment's start. The last is its end, which moves with the nudged ends."""
-    if not times[-1] > 0:
+    if times[-1] < INSTANT:
         return y[:, None].repeat(len(times), axis=1)
     segment, rates = segments[0], box.moves.rates(segments[0])
     generator.weigh(rates.values)

@@ -26,18 +26,19 @@ from .distribution_prediction import Predicted, Prediction, Resolution
 from .histogram_bins import Bins
 
 # Of the integrator: far from the data, in a descent, and for a value that is reported.
-ROUGH, USUAL, FINE = 1e-4, 1e-6, 2e-8
+ROUGH, USUAL, FINE = 1e-3, 1e-6, 2e-8
 RAREST = 1e-9  # the probability that is followed in proportion, until a cell turns out to be rarer
 BELOW_RAREST = 1e-3  # times that: where probabilities over time are lost in the integrator's error
 MOST_LOST = 1e-7  # of the probability, at the caps
 ERROR = 5e-6  # in ln P, on average over the cells, from each of the caps, the kinds of cell and the nodes
-LAST_ERROR = 1e-4  # the same, where there cannot be more kinds of cell
+SEVERAL_DRAWS = 2e-4  # the same for kinds of cell with several draws, whose number grows much faster
+LAST_ERROR = 1e-3  # the last change, where there cannot be more kinds; what is left is far less
 LEVELS = (2, 3, 5, 8, 12, 18, 27, 40, 60, 90)  # of the kinds of cell
 MOST_FINENESS = 6
-MOST_STATES, MOST_FITTED, MOST_FITTED_OVER_TIME = 1_000_000, 200_000, 50_000  # a fit takes thousands of solves
+MOST_STATES, MOST_FITTED, MOST_FITTED_OVER_TIME = 400_000, 200_000, 50_000  # a fit takes thousands of solves
 FIRST_CAP = 8  # of a species that is not measured
 POOR_START = 4  # times the caps that the data need, up to which those of measured species follow the starting values
-MOST_ROUNDS = 14  # of descending and widening
+MOST_GROWTH, MOST_GROWTH_OVER_TIME = 100, 10  # of the states within a descent; a poor one can drive the counts far up
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,9 +81,8 @@ class DistributionLikelihood:
 
     @cached_property
     def states(self) -> int:
-        """The most that a solve takes, at the last point that was asked for or else at the start."""
-        found = next(iter(self._last.values()), None) or self._predicted(self.unknowns.start, tolerance=ROUGH)
-        return max(own.states for own in found)
+        """The most that a solve takes at the starting values."""
+        return self._states_at(self.unknowns.start, ROUGH)
 
     def residuals(self, point: np.ndarray, directions: Sequence[int] = (), is_rough: bool = False) -> np.ndarray:
         """Signed deviance residuals, and then their derivatives: of each bin, and then of each sample's other counts.
@@ -96,17 +96,20 @@ class DistributionLikelihood:
         return np.hstack([*parts, *(self._mean_residuals(point, directions, found) if is_rough else ())])
 
     def descend(self, start: np.ndarray, held: int | None = None, is_rough: bool = False) -> Optimum:
-        """The nearest optimum. Unless it is rough, its chi-squared is that on states which suffice there."""
-        own = self
-        for _ in range(MOST_ROUNDS):
+        """The nearest optimum. Unless it is rough, it goes on with what that needs, for as long as that is cheap."""
+        own, most = self, self.states * (MOST_GROWTH_OVER_TIME if self._is_timed else MOST_GROWTH)
+        while True:
             best = descend(partial(own._for_descent, is_rough=is_rough), self.unknowns.limits, start, held, is_rough)
             try:
                 if is_rough or best.failure or (finer := own._refined(best.point)) is None:
                     return best
+                if finer._states_at(best.point) > max(most, own._states_at(best.point)):
+                    return best
+            except BudgetError:  # whoever reports this optimum has to widen for it, and is then refused
+                return best
             except ModelError as error:
                 return Optimum(best.point, math.inf, str(error))
             own, start = finer, best.point
-        return Optimum(start, math.inf, "The counts outgrow every set of states that was tried.")
 
     def log_likelihood(self, point: np.ndarray) -> float:
         """On states that suffice at this point. Minus infinity if there are `impossible` cells."""
@@ -168,6 +171,11 @@ class DistributionLikelihood:
         )
 
     @cached_property
+    def _is_timed(self) -> bool:
+        """Whether any experiment needs the integrator."""
+        return any(own.experiment.times is not None or len(own.model.varying) > 1 for own in self.predictions)
+
+    @cached_property
     def _sizes(self) -> np.ndarray:
         return np.concatenate([own.bins.size for own in self.predictions])
 
@@ -191,8 +199,7 @@ class DistributionLikelihood:
         self, point: np.ndarray, directions: Sequence[int] = (), tolerance: float = USUAL
     ) -> list[Predicted]:
         point = np.asarray(point, dtype=float)
-        is_timed = [own.experiment.times is not None or bool(own.model.varying - {"time"}) for own in self.predictions]
-        tolerance = tolerance if any(is_timed) else USUAL
+        tolerance = tolerance if self._is_timed else USUAL
         if (key := (point.tobytes(), tuple(directions), tolerance)) not in self._last:
             resolution = self._at(point, tolerance)
             floor = max(resolution.accuracy.rarest * (1 if tolerance == ROUGH else BELOW_RAREST), LEAST)
@@ -203,9 +210,14 @@ class DistributionLikelihood:
                 ]
             if not all(np.isfinite(own.logs).all() for own in found):
                 raise SolverError("The master equation gives no finite probabilities at these values.")
+            for own in found if tolerance != ROUGH else ():  # so that they count the same whatever the floor
+                own.logs[0, own.is_zero] = math.log(LEAST)
             self._last.clear()
             self._last[key] = found
         return self._last[key]
+
+    def _states_at(self, point: np.ndarray, tolerance: float = USUAL) -> int:
+        return max(own.states for own in self._predicted(point, tolerance=tolerance))
 
     def _logs(self, point: np.ndarray, tolerance: float = USUAL) -> np.ndarray:
         return np.concatenate([own.logs[0] for own in self._predicted(point, tolerance=tolerance)])
@@ -267,10 +279,9 @@ class DistributionLikelihood:
         least = min(
             x.logs[0].min(initial=0, where=~x.is_zero) if own.experiment.times is not None else 0 for own, x in pairs
         )
-        is_zero = np.concatenate([own.is_zero for own in self._predicted(point)])
-        if (least < math.log(rarest := now.accuracy.rarest) or is_zero.any()) and rarest > LEAST:
+        if least < math.log(rarest := now.accuracy.rarest) and rarest > LEAST:
             is_known = least > math.log(2 * rarest * BELOW_RAREST)
-            rarest = LEAST if is_zero.any() else math.exp(least) / 100 if is_known else rarest**2
+            rarest = math.exp(least) / 100 if is_known else rarest**2
             return self._with(accuracy=Accuracy(USUAL, max(rarest, LEAST)))
         # What was lost could have gone to the rarest cells. Where that would matter, wider caps have to agree.
         is_doubtful = lost * np.average(np.exp(-logs), weights=self._sizes) > ERROR
@@ -294,11 +305,11 @@ class DistributionLikelihood:
         return finer
 
     def _with_more_kinds(self, point: np.ndarray) -> "DistributionLikelihood | None":
-        if not any(own.model.draws for own in self.predictions):
+        if not (draws := max(len(own.model.draws) for own in self.predictions)):
             return None
         k, gap = LEVELS.index(self.resolution.level), math.inf
         with suppress(BudgetError, IndexError):
-            if self._gap(finer := self._with(level=LEVELS[k + 1]), point) > ERROR:
+            if self._gap(finer := self._with(level=LEVELS[k + 1]), point) > (ERROR if draws == 1 else SEVERAL_DRAWS):
                 return finer
             return None
         if k and (gap := self._gap(self._with(level=LEVELS[k - 1]), point)) <= LAST_ERROR:
