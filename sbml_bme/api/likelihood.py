@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..fitting.data.cells import read_cells
+from ..fitting.data.columns import EFFICIENCY
 from ..fitting.data.labels import seconds_in
 from ..fitting.data.selection import Where
 from ..fitting.likelihoods.detection import Efficiency, detection_of
@@ -30,7 +31,8 @@ def log_likelihood(
 ) -> float:
     """The sum over cells of ln P(their counts), from the master equation at the network's own values.
 
-    `cells` and the options are those of `fit`. Cells that the network cannot produce are refused by name.
+    `cells` and the options are those of `fit`. `efficiency` may also name a column with each cell's own.
+    Cells that the network cannot produce are refused by name.
     """
     network, seconds = network_of(network), seconds_in(str(time_unit or ""))
     if not isinstance(columns or {}, Mapping):
@@ -38,6 +40,8 @@ def log_likelihood(
     if time_unit is not None and not seconds:
         raise ModelError(f"time_unit (--time-unit) is that of the model's rates: s, min, h or days, not {time_unit!r}.")
     named = {str(role).strip(): str(name).strip() for role, name in (columns or {}).items()}
+    if isinstance(efficiency, str):  # nothing is estimated, so it can only name a column
+        named, efficiency = named | {EFFICIENCY: efficiency}, None
     ignored = [ignore] if isinstance(ignore, str) else list(map(str, ignore))
     table = read_cells(network, cells, named, ignored, seconds, efficiency is not None, where)
     for text in (*table.doubts, *(note for note in table.notes if note.startswith("Warning: "))):

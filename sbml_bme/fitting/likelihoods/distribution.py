@@ -1,15 +1,18 @@
 """The likelihood of every cell's counts, from the master equation."""
 
 import math
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
 from ...formulas.expression import RELATIONS, nodes
 from ...master.box import Boxes, TooManyStatesError, rung
+from ...master.entries import NoChainError
 from ...master.tangents import LEAST, Accuracy
 from ...network.bare_network import BareNetwork
 from ...network.randomness.resolution import unresolved
@@ -34,7 +37,7 @@ ERROR = 5e-6  # in ln P, on average over the cells, from each of the caps, the k
 SEVERAL_DRAWS = 2e-4  # the same for kinds of cell with several draws, whose number grows much faster
 LAST_ERROR = 1e-3  # the last change, where there cannot be more kinds; what is left is far less
 LEVELS = (2, 3, 5, 8, 12, 18, 27, 40, 60, 90)  # of the kinds of cell
-MOST_FINENESS = 6
+MOST_FINENESS = 11  # by then, ten thousand cells each have a node of their own
 MOST_STATES, MOST_FITTED, MOST_FITTED_OVER_TIME = 400_000, 200_000, 50_000  # a fit takes thousands of solves
 FIRST_CAP = 8  # of a species that is not measured
 POOR_START = 4  # times the caps that the data need, up to which those of measured species follow the starting values
@@ -99,7 +102,9 @@ class DistributionLikelihood:
         """The nearest optimum. Unless it is rough, it goes on with what that needs, for as long as that is cheap."""
         own, most = self, self.states * (MOST_GROWTH_OVER_TIME if self._is_timed else MOST_GROWTH)
         while True:
-            best = descend(partial(own._for_descent, is_rough=is_rough), self.unknowns.limits, start, held, is_rough)
+            # Far from the data, the scores of a few cells swamp the information, and the residuals lead better.
+            residuals = partial(own.residuals, is_rough=True) if is_rough else own._scoring
+            best = descend(residuals, self.unknowns.limits, start, held, is_rough)
             try:
                 if is_rough or best.failure or (finer := own._refined(best.point)) is None:
                     return best
@@ -131,7 +136,7 @@ class DistributionLikelihood:
     def histograms(self, point: np.ndarray) -> list[list[np.ndarray]]:
         """By sample and measured quantity, the probabilities of 0, 1, 2, ..., at least up to the largest count seen."""
         with _refusing():
-            given = self.cells, point, self._at(point, USUAL)
+            given = point, self._at(point, USUAL)
             found = dict(pair for own in self.predictions for pair in distribution_cells.histograms(own, *given))
         return [found[k] for k in range(len(found))]
 
@@ -228,13 +233,12 @@ class DistributionLikelihood:
     def _lost(self, point: np.ndarray, tolerance: float = USUAL) -> np.ndarray:
         return np.asarray(np.max([own.lost for own in self._predicted(point, tolerance=tolerance)], axis=0))
 
-    def _for_descent(self, point: np.ndarray, directions: Sequence[int], is_rough: bool) -> np.ndarray:
-        found = self._predicted(point, directions, ROUGH if is_rough else USUAL)
+    def _scoring(self, point: np.ndarray, directions: Sequence[int]) -> np.ndarray:
+        found = self._predicted(point, directions)
         deviance = sum(
             histogram_deviance.deviance(x.bins, y.logs[0]) for x, y in zip(self.predictions, found, strict=True)
         )
-        scoring = histogram_deviance.scoring(deviance, self._sizes, np.hstack([own.logs[1:] for own in found]))
-        return np.hstack([scoring, *(self._mean_residuals(point, directions, found) if is_rough else ())])
+        return histogram_deviance.scoring(deviance, self._sizes, np.hstack([own.logs[1:] for own in found]))
 
     def _mean_residuals(
         self, point: np.ndarray, directions: Sequence[int], found: Sequence[Predicted]
@@ -247,8 +251,8 @@ class DistributionLikelihood:
             seen[1:] += np.reshape(is_own, (-1, 1, len(chances))) * seen[0]
             yield histogram_deviance.of_means(own.bins, seen @ detection.weights.T)
 
-    def _with(self, **changes: object) -> "DistributionLikelihood":
-        return DistributionLikelihood(self.cells, self.predictions, replace(self.resolution, **changes))  # type: ignore[arg-type]
+    def _with(self, **changes: Any) -> "DistributionLikelihood":
+        return DistributionLikelihood(self.cells, self.predictions, replace(self.resolution, **changes))
 
     def _at_the_start(self) -> "DistributionLikelihood":
         """The starting values may be far from the data, so they widen the measured species only so far."""
@@ -267,6 +271,8 @@ class DistributionLikelihood:
 
     def _refined(self, point: np.ndarray) -> "DistributionLikelihood | None":
         """One step closer to what the point needs, or None if nothing is amiss."""
+        for own in self.predictions if self.unknowns.in_model else ():
+            with_values(own.model, self.unknowns.model_values(point))  # refuses a negative rate, which would act as 0
         (edge, *rest), logs, now = self._lost(point), self._logs(point), self._at(point, USUAL)
         if ((caps := _grown(now.caps, lost := np.array(rest))) > now.caps).any():
             return self._with(caps=caps)
@@ -335,16 +341,18 @@ def _refusing() -> Iterator[None]:
             f"The likelihood of whole distributions needs {error} here, which is too many. Fit the means and variances "
             "instead, with likelihood='moments' (--likelihood moments)."
         ) from None
+    except NoChainError as error:
+        cause = re.sub(r",? (or u|U)se method='ssa'.*", "", str(error)).rstrip(".")
+        raise ModelError(f"{cause}. Without it, the likelihood of whole distributions cannot be worked out.") from None
 
 
 def _refuse_thresholds(model: BareNetwork, unknowns: Unknowns) -> None:
     """Counts are whole, so the likelihood is flat in what they are compared with or set to, and then jumps."""
     events, state = model.count_events.events, set(model.species)
-    formulas = [*(f for e in events for f in e.formulas), *(r.law for r in model.reactions if r.law)]
     steps = [part for e in events for part in nodes(e.trigger) if part.op in RELATIONS and part.symbols & state]
     steps += [f for e in events for name, f in e.assignments.items() if name in state]
     stepwise = model.ancestors(name for formula in steps for name in formula.symbols - set(model.state))
-    for name in unknowns.in_model if formulas else ():
+    for name in unknowns.in_model:
         if target_of(model, name)[0] in stepwise:
             raise ModelError(
                 f"'{name}' is a count that an event waits for or sets. The likelihood only jumps with it, so fit the "

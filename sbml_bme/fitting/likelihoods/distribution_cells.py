@@ -18,7 +18,7 @@ def _at_nodes(prediction: Prediction, point: np.ndarray, resolution: Resolution)
 
 
 def histograms(
-    prediction: Prediction, cells: Cells, point: np.ndarray, resolution: Resolution
+    prediction: Prediction, point: np.ndarray, resolution: Resolution
 ) -> Iterator[tuple[int, list[np.ndarray]]]:
     """The number of each sample, and by quantity the probabilities of 0, 1, 2, ... among the cells that have it."""
     bins, detection, values = prediction.bins, prediction.detection, prediction.unknowns.values(point)

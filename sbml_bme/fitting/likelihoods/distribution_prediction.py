@@ -7,14 +7,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...formulas.expression import Expr, rounded
+from ...formulas.expression import ZERO, rounded
 from ...master.box import Box, Boxes
 from ...master.bursts import with_gradual_bursts
 from ...master.nudged import nudged_timeline
 from ...master.space import NUDGE
 from ...master.tangents import Accuracy, tangents
 from ...network.bare_network import BareNetwork
+from ...network.parameters import Parameter, count_id
 from ...network.randomness.population import cells as kinds_of
+from ...network.structure.upstream import upstream_of
 from ...network.timing.events import Dose
 from ...network.validity import with_unchecked_values, with_values
 from ...runtime.budget import Budget
@@ -84,8 +86,11 @@ class Prediction:
             model = self.model
             if len(own):
                 model = with_values(model, dict(zip(self.bins.parameters, own.tolist(), strict=True)))
+            model, species = _for_measured(model, self.detection.species), self.detection.species
             kinds = kinds_of(model, level, whole=True) if model.draws else [(1.0, model)]
-            self._known[key] = [(weight, with_gradual_bursts(_smooth(kind, self.unknowns))) for weight, kind in kinds]
+            # A kind's values may have had its laws read anew.
+            kinds = [(weight, _smooth(upstream_of(kind, *species), self.unknowns)) for weight, kind in kinds]
+            self._known[key] = [(weight, with_gradual_bursts(kind)) for weight, kind in kinds]
         return self._known[key]
 
     def solved(
@@ -143,12 +148,24 @@ class Prediction:
         return predicted
 
 
+def _for_measured(model: BareNetwork, measured: Sequence[int]) -> BareNetwork:
+    """The same process for these species. Those that cannot affect them stay at 0, and so add no states."""
+    if model.count_events:
+        return model
+    model = upstream_of(model, *measured)
+    needed = {*measured, *(i for reaction in model.reactions for i in (*model.reads(reaction), *reaction.change))}
+    events = tuple(replace(e, doses={i: x for i, x in e.doses.items() if i in needed}) for e in model.events)
+    idle = [name for i, name in enumerate(model.species) if i not in needed]
+    zeros = {name: Parameter(ZERO) for name in idle if model.descendants([name]) == {name, count_id(name)}}
+    return replace(model, events=events, parameters={**model.parameters, **zeros})
+
+
 def _smooth(model: BareNetwork, unknowns: Unknowns) -> BareNetwork:
     """The model with initial counts and doses that follow the estimates without being rounded."""
     moved = model.descendants(target_of(model, name)[0] for name in unknowns.in_model)
 
     def unrounded(dose: Dose) -> Dose:
-        count: Expr = dose.count
+        count = dose.count
         if count.op != "floor" or moved.isdisjoint(model.ancestors(count.symbols)):
             return dose
         inner = count.args[0] - 0.5

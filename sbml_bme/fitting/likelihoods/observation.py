@@ -6,6 +6,7 @@ from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import sparse
 
 from ...master.box import Box, TooManyStatesError
@@ -13,6 +14,8 @@ from ...master.states import numbered
 from .detection import Detection
 
 MOST_ENTRIES = 5e7  # of an array in a thinning
+BLOCK = 128  # rows; more hold more zeros, and fewer take more calls
+DEPTH = -220  # the logarithm of a negligible chance, far below the rarest cell that is told from an impossible one
 
 
 class View:
@@ -54,9 +57,9 @@ class View:
             raise TooManyStatesError(f"{math.prod(shape):,} combinations of the measured counts")
         grid = (to_grid @ columns).reshape(*shape, *y.shape[:2])
         for name, chance, size, most in zip(self._chances, chances, shape, self._most, strict=True):
-            if isinstance(name, str) or (matrix := known.get((chance, size, most))) is None:
-                matrix = thinning(chance, min(most + 1, size) + 1, size)
-                known[(chance, size, most) if not isinstance(name, str) else None] = matrix
+            matrix = known.get(key := (chance, size, most)) or Thinning(chance, min(most + 1, size) + 1, size)
+            if not isinstance(name, str) and len(known) * size * min(most, size) < MOST_ENTRIES / 4:
+                known[key] = matrix
             seen = (matrix @ grid.reshape(size, -1)).reshape(-1, *grid.shape[1:])
             if name in names:  # dP(n) / d ln q = n P(n) - (n + 1) P(n + 1)
                 flux = np.arange(len(seen)).reshape(-1, *[1] * (seen.ndim - 2)) * seen[..., 0, :]
@@ -70,7 +73,7 @@ class View:
     def _grid(self, box: Box) -> tuple[sparse.csr_array, tuple[int, ...], sparse.csr_array]:
         pooled = self._pooled(box).astype(np.int64)
         shape = tuple((pooled.max(axis=0) + 1).tolist())
-        if max(math.prod(shape), *(shape * np.minimum(self._most, shape))) > MOST_ENTRIES:
+        if math.prod(shape) > MOST_ENTRIES:
             raise TooManyStatesError(f"{' by '.join(f'{n:,}' for n in shape)} values of the measured counts")
         places = np.ravel_multi_index(tuple(pooled.T), shape), np.arange(box.count)
         seen = np.indices(np.minimum(self._most + 1, shape).tolist()).reshape(len(shape), -1).T
@@ -85,16 +88,32 @@ class View:
         return sparse.csr_array((np.ones(len(kept)), (numbers[kept], kept)), shape=(size, len(pools)))
 
 
-def thinning(chance: float, rows: int, columns: int) -> np.ndarray:
-    """The binomial probability of seeing each count (rows) among each number of molecules (columns)."""
-    from scipy.special import gammaln
+class Thinning:
+    """The binomial probability of seeing each count (rows) among each number of molecules (columns).
 
-    if chance == 1:
-        return np.eye(rows, columns)
-    counts = np.arange(max(rows, columns))
-    factorials = gammaln(counts + 1)
-    missed = np.append(np.full(rows - 1, -np.inf), (counts * math.log1p(-chance) - factorials)[:columns])
-    logs = np.lib.stride_tricks.sliding_window_view(missed, columns)[::-1] + factorials[:columns]
-    logs += (counts * math.log(chance) - factorials)[:rows, None]
-    # Subnormal numbers are slow.
-    return np.exp(logs, out=np.zeros(logs.shape), where=logs > -300)
+    It is held in blocks of rows, each with the columns in which they are not negligible.
+    """
+
+    def __init__(self, chance: float, rows: int, columns: int) -> None:
+        from scipy.special import gammaln
+
+        self._rows, self._blocks = rows, list[tuple[int, int, np.ndarray]]()
+        counts, unseen = np.arange(max(rows, columns)), math.log1p(-chance) if chance < 1 else -1e9
+        factorials = gammaln(counts + 1)
+        missed = np.append(np.full(rows - 1, -np.inf), (counts * unseen - factorials)[:columns])
+        by_row, seen = sliding_window_view(missed, columns)[::-1], counts * math.log(chance) - factorials
+        for first in range(0, min(rows, columns), BLOCK):
+            own = np.arange(first, min(first + BLOCK, rows, columns))
+            ends = by_row[own[[0, -1]]] + factorials[:columns] + seen[own[[0, -1]], None]
+            if len(kept := np.flatnonzero((ends > DEPTH).any(axis=0))):
+                low, high = kept[0], kept[-1] + 1
+                logs = by_row[first : own[-1] + 1, low:high] + factorials[low:high] + seen[own, None]
+                self._blocks.append((first, low, np.exp(logs, out=np.zeros(logs.shape), where=logs > DEPTH)))
+            if sum(block.size for _, _, block in self._blocks) > MOST_ENTRIES:
+                raise TooManyStatesError(f"{columns:,} states, each seen as any of thousands of counts")
+
+    def __matmul__(self, p: np.ndarray) -> np.ndarray:
+        found = np.zeros((self._rows, p.shape[1]))
+        for first, low, block in self._blocks:
+            found[first : first + len(block)] = block @ p[low : low + block.shape[1]]
+        return found

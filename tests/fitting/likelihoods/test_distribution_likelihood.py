@@ -339,10 +339,9 @@ def test_too_many_states_are_refused(table):
 
 
 def test_a_count_that_grows_for_ever_has_no_steady_state(table):
+    likelihood, point = likelihood_of(network_of([("0 -> X", "k")], {}, {"k": 3}), table(X=np.arange(9)), ["k"])
     with pytest.raises(bme.ModelError, match="too many"):
-        likelihood_of(
-            network_of([("0 -> X", "k"), ("0 -> Y", 1), ("X -> 0", 1)], {}, {"k": 3}), table(X=np.arange(9)), ["k"]
-        )
+        likelihood.log_likelihood(point)
 
 
 @pytest.mark.parametrize("room", [3, 150])
@@ -372,3 +371,35 @@ def test_two_drawn_rates(table, random):
     counts = random.poisson(15 * random.lognormal(0, 0.18, 100))
     truth = np.log(weights @ poisson.pmf(counts, means) / weights.sum()).sum()
     assert bme.log_likelihood(network, table(X=counts)) == pytest.approx(truth, abs=2e-4 * len(counts))
+
+
+def test_species_that_cannot_affect_the_measured_ones_take_no_states(table, random):
+    reactions = [("0 -> X", "k"), ("X -> Waste", 1), ("X -> X + P", "make"), ("P -> 0", 0.01)]
+    network = network_of(reactions, {"P": 10**6}, {"k": 12, "make": 500}, poisson_start=True)
+    counts = random.poisson(12, 30)
+    likelihood, point = likelihood_of(network.with_variation({"make": (500, 1)}), table(X=counts), ["k"])
+    check_gradient(likelihood, point, lambda k: poisson.logpmf(counts, k))
+    assert likelihood.states < 100
+
+
+def test_thousands_of_molecules_of_which_half_are_seen(table, random):
+    counts = random.poisson(4_000, 30)
+    found = bme.log_likelihood(BIRTH.with_parameters({"k": 6_400}), table(X=counts), efficiency=0.5)
+    agrees(found, poisson.logpmf(counts, 4_000))
+
+
+def test_efficiencies_up_to_one_where_the_count_is_certain(table, random):
+    shares = np.append(random.uniform(0.5, 1, 200), 1)
+    counts, network = random.binomial(30, shares), network_of([("X -> 0", 1)], {"X": 30})
+    found = bme.log_likelihood(network, table(time=0, X=counts, capture=shares), efficiency="capture")
+    agrees(found, binom.logpmf(counts, 30, shares))
+
+
+def test_what_the_master_equation_cannot_follow_is_refused(table):
+    delayed = bme.read_sbml(sbml([("-> X", "3")], {"X": 1}, events=[("X > 5", {"X": "0"}, "1")]))
+    with pytest.raises(bme.ModelError, match=r"has a delay.*with time\. Without it"):
+        bme.log_likelihood(delayed, table(time=1, X=np.arange(1, 7)))
+    network = network_of([("0 -> X", 5), ("0 -> X", "9 - k"), ("X -> 0", 1)], {}, {"k": 4})
+    likelihood, point = likelihood_of(network, table(X=np.arange(1, 7)), ["k"])
+    with pytest.raises(bme.ModelError, match="negative"):
+        likelihood.log_likelihood(point + 2)
