@@ -5,7 +5,7 @@ import itertools
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -73,6 +73,9 @@ def screened(
             if record:  # a crash may not happen again, so it is not kept
                 record.add((keys[k], fit) for k, fit in done.items() if isinstance(fit, GeneFit))
             report(len(fits) / len(columns))
+    for k, gene in enumerate(counts.genes):
+        if gene in counts.doubts:
+            fits[k] = replace(fits[k], problems=counts.doubts[gene] | fits[k].problems, bursts_trusted=False)
     return Screen(model, counts.genes, [fits[k] for k in range(len(columns))], len(efficiencies), notes)
 
 

@@ -110,10 +110,26 @@ def test_columns_that_are_no_genes_are_named_and_not_fitted():
     )
 
 
+def test_a_gene_whose_mean_differs_between_pooled_cells_is_doubted():
+    rng, times = np.random.default_rng(0), np.repeat([0, 1, 2, 4], [30, 170, 200, 200])
+    shares = rng.uniform(0.1, 0.2, 600) * (1 + times)  # so every gene's counts rise, though its molecules need not
+    levels = np.column_stack([rng.gamma(0.5, np.geomspace(0.1, 100, 200), (600, 200)), 5 + 2 * times])
+    source = io.StringIO()
+    header = ",".join(["time", *(f"g{k}" for k in range(200)), "induced"])
+    np.savetxt(
+        source, np.column_stack([times, rng.poisson(shares[:, None] * levels)]), "%d", ",", header=header, comments=""
+    )
+    doubts = read(io.StringIO(source.getvalue()), efficiency=shares).doubts
+    assert "differs with 'time'" in str(doubts.pop("induced"))
+    assert len(doubts) <= 1
+    assert not read(io.StringIO(source.getvalue()), efficiency=shares, ignore="time").doubts
+
+
 def test_efficiencies_follow_the_totals():
     counts, totals = read(table(), efficiency="total", mean_efficiency=0.1, genes="T"), COUNTS.sum(axis=1)
     assert counts.efficiencies == pytest.approx(0.1 * totals / totals.mean())
     assert "are of 'Actb'" in warnings(counts)
+    assert "much of the totals" in str(counts.doubts["Actb"])
     assert "fullest cell's is taken as 1" in warnings(read(table(), efficiency="total"))
     counts = read(io.StringIO(text() + "0,0,0\n"), efficiency="total")
     check(counts)

@@ -16,7 +16,8 @@ from ...data.columns import Roles
 from ...data.numerals import is_number
 from ...data.selection import Where, checked_where, selected
 from ...data.tables import FEWEST_CELLS, Column, Table
-from .efficiencies import efficiencies_of
+from .doubts import Doubts, doubts_of
+from .efficiencies import TOTAL, efficiencies_of, large_in_totals
 from .matrix import BLOCK, Matrix, is_about_state
 from .sources import matrix_of
 
@@ -32,6 +33,7 @@ class Counts:
     efficiencies: np.ndarray
     notes: list[str]
     paths: Sequence[Path]
+    doubts: Doubts
 
 
 @dataclass(frozen=True)
@@ -53,7 +55,7 @@ def read_counts(model: BareNetwork, source: Any, choice: Choice) -> Counts:
     columns = {gene: k for k, gene in enumerate(matrix.genes)}
     if absent := [gene for gene in wanted or () if gene not in columns]:
         raise ModelError(unknown("gene", absent[0], columns))
-    if wanted is not None and not (isinstance(choice.efficiency, str) and choice.efficiency == "total"):
+    if wanted is not None and not (isinstance(choice.efficiency, str) and choice.efficiency == TOTAL):
         matrix = _at(matrix, [columns[gene] for gene in wanted])
     _check_counts(matrix)
     table = Table(matrix.annotations, np.arange(1, matrix.values.shape[0] + 1))
@@ -61,8 +63,10 @@ def read_counts(model: BareNetwork, source: Any, choice: Choice) -> Counts:
     if absent := [name for name in where if name not in known]:
         raise ModelError(unknown("column about the cells", absent[0], known))
     table = selected(table, Roles(model, {}, []), where)
-    notes += [*table.notes, *(_pooled(x) for x in table.columns if x.name not in asked and _differs(x))]
+    pooled = [x for x in table.columns if is_about_state(x.name) and len(x.texts) > 1 and x.name not in asked]
+    notes += [*table.notes, *map(_pooled, pooled)]
     shares = efficiencies_of(choice.efficiency, choice.mean_efficiency, matrix, table, notes)
+    large = large_in_totals(choice.efficiency, matrix, table, notes)
     if not shares.all():
         notes.append(f"Warning: {np.sum(shares == 0):,} of the cells have no count at all, and are left out.")
     rows = table.rows[shares > 0] - 1
@@ -71,7 +75,8 @@ def read_counts(model: BareNetwork, source: Any, choice: Choice) -> Counts:
     if wanted is not None and matrix.genes != wanted:
         matrix = _at(matrix, [columns[gene] for gene in wanted])
     values = matrix.values if len(rows) == matrix.values.shape[0] else matrix.values[rows]
-    return Counts(values, list(matrix.genes), shares[shares > 0], notes, matrix.paths)
+    doubts = doubts_of(values, matrix.genes, shares[shares > 0], [x.at(shares > 0) for x in pooled], large)
+    return Counts(values, list(matrix.genes), shares[shares > 0], notes, matrix.paths, doubts)
 
 
 def _names(given: Iterable[str]) -> list[str]:
@@ -153,10 +158,6 @@ def _check_counts(matrix: Matrix) -> None:
         f"Cell {cell} has {value:g} of '{matrix.genes[gene]}', which is no count of molecules. Give the raw counts, "
         f"not normalised, logged or scaled values.{remedy}"
     )
-
-
-def _differs(column: Column) -> bool:
-    return is_about_state(column.name) and len(column.texts) > 1
 
 
 def _pooled(column: Column) -> str:

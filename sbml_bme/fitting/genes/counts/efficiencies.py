@@ -57,16 +57,21 @@ def _named(name: str, matrix: Matrix, table: Table, notes: list[str]) -> np.ndar
         return np.asarray(numbers(table, [column], [])[0][column.codes])
     if name != TOTAL:
         raise ModelError(unknown("column", name, [TOTAL, *(column.name for column in table.columns)]))
-    is_chosen = np.zeros(matrix.values.shape[0])
-    is_chosen[table.rows - 1] = 1.0
-    by_gene = is_chosen @ matrix.values
-    notes.append(f"The efficiencies follow each cell's total over {len(by_gene):,} genes.")
+    notes.append(f"The efficiencies follow each cell's total over {len(matrix.genes):,} genes.")
+    return np.asarray(matrix.values @ np.ones(len(matrix.genes)))[table.rows - 1]
+
+
+def large_in_totals(given: Any, matrix: Matrix, table: Table, notes: list[str]) -> list[str]:
+    """The genes that make up much of the totals, if the efficiencies come from those."""
+    if not (isinstance(given, str) and given == TOTAL) or any(column.name == TOTAL for column in table.columns):
+        return []
+    by_gene = np.bincount(table.rows - 1, minlength=matrix.values.shape[0]).astype(float) @ matrix.values
     if large := [matrix.genes[k] for k in np.flatnonzero(by_gene > LARGEST_SHARE * by_gene.sum()).tolist()]:
         notes.append(
             f"Warning: Over {LARGEST_SHARE:.0%} of all counts are of {listed(large)}, so the totals follow such a "
             "gene's own noise, and hide it. Take the totals from the whole run."
         )
-    return np.asarray(matrix.values @ np.ones(len(by_gene)))[table.rows - 1]
+    return large
 
 
 def _listed(given: Any, matrix: Matrix, table: Table) -> np.ndarray:

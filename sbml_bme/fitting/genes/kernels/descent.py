@@ -113,7 +113,24 @@ def _step(model: np.ndarray, damping: float, point: np.ndarray, limits: np.ndarr
 
 
 @part
-def _learn(old: np.ndarray, new: np.ndarray, step: np.ndarray, spare: np.ndarray) -> None:
+def _is_positive(a: np.ndarray, n: int, roots: np.ndarray) -> bool:
+    """Whether the least damping makes it so, by Cholesky. That overwrites what lies below the diagonal."""
+    for i in range(n):
+        for j in range(i + 1):
+            rest = a[j, i] + (LEAST_DAMPING / 10 if i == j else 0.0)
+            for k in range(j):
+                rest -= a[i, k] * a[j, k]
+            if j < i:
+                a[i, j] = rest / roots[j]
+            elif 0 < rest < np.inf:
+                roots[i] = math.sqrt(rest)
+            else:
+                return False
+    return True
+
+
+@part
+def _learn(old: np.ndarray, new: np.ndarray, step: np.ndarray, spare: np.ndarray, room: np.ndarray) -> None:
     """Give the new point the curvature that the step has shown, damped as by Powell to stay positive."""
     n, base = len(old) - 1, new if abs(new[0, 0] - old[0, 0]) > FAR else old
     expected, found = 1e-300, 0.0
@@ -128,7 +145,11 @@ def _learn(old: np.ndarray, new: np.ndarray, step: np.ndarray, spare: np.ndarray
     for i in range(n):
         for j in range(n):
             change = spare[1, i] * spare[1, j] / max(found, 0.2 * expected) - spare[0, i] * spare[0, j] / expected
-            new[1 + i, 1 + j] = base[1 + i, 1 + j] + (change if expected > 1e-12 else 0.0)
+            room[i, j] = base[1 + i, 1 + j] + change
+    # Along a flat ridge rounding can still make it negative, and the scores' curvature is then kept.
+    for i in range(n if _is_positive(room, n, spare[2]) else 0):
+        for j in range(n):
+            new[1 + i, 1 + j] = room[min(i, j), max(i, j)]
 
 
 @routine
@@ -159,7 +180,7 @@ def descend(chain: Any, cells: Any, work: Any, limits: np.ndarray, goal: Any, fo
             new = misfit(chain, cells, work, trial, goal.by_moments, there)
         if new < np.inf:
             if turn:
-                _learn(here, there, step, work.scores)
+                _learn(here, there, step, work.scores, room)
             new = _pinned(there, quantity, goal.target, goal.stiffness, next_model)
         if new < value:
             damping = max(damping * (0.2 if value - new > 0.5 * gain else 2.0), LEAST_DAMPING)
