@@ -22,7 +22,7 @@ from .likelihoods.distribution import DistributionLikelihood
 from .parameters import Bounds, Unknowns, unknowns_of
 from .search.descent import Optimum
 from .search.profiles import Profile, covariance_of
-from .search.starts import RIVAL_MARGIN, RIVALS, Plan, Starts, from_start, polished, search
+from .search.starts import RIVAL_MARGIN, RIVALS, Plan, Starts, from_start, search
 from .search.trail import Trailed, trail_for
 from .settings import DISTRIBUTION, Settings
 from .verdict import checks, histograms
@@ -42,6 +42,8 @@ INTERRUPTED = (
 
 
 class ByDistribution:
+    is_dear = True
+
     def __init__(self, model: BareNetwork, cells: Cells, bounds: Bounds, settings: Settings) -> None:
         self._detection = detection_of(model, cells, settings.efficiency, bounds)
         fixed = [*cells.experiments[0].condition, *cells.samples[0].own]
@@ -55,7 +57,7 @@ class ByDistribution:
 
     @property
     def likelihood(self) -> Trailed:
-        return Trailed(self._plain, self._trail)
+        return Trailed(self._plain, self._trail, optimum=self.optima[0].chi_squared if self.optima else math.inf)
 
     def search(self) -> Starts:
         plain, experiments = self._plain, self._cells.experiments
@@ -66,13 +68,15 @@ class ByDistribution:
         began, end = time.process_time(), from_start(self.likelihood, first)
         # Far starts can be a hundred times as slow to solve as the optimum, and those seldom arrive.
         seconds = math.inf if end.failure else max(LEAST_SECONDS, LONGER * (time.process_time() - began))
+        self._plain = plain if end.failure else plain.widened(end.point)
         rationed = replace(self.likelihood, seconds=seconds)
         starts = search(rationed, self._settings.starts, self._random, Plan([end], others, affordable, SLACK))
-        self._settle(starts.distinct(RIVAL_MARGIN)[:RIVALS])
+        best, *rivals = starts.distinct(RIVAL_MARGIN)[:RIVALS]
+        self._settle([self.likelihood.descend(best.point), *rivals])  # it may have run out of time
         return starts
 
     def restart(self, better: Optimum) -> None:
-        self._settle(polished(self.likelihood, [better, *self.optima]))
+        self._settle([self.likelihood.descend(better.point), *self.optima])
 
     def _settle(self, optima: Sequence[Optimum]) -> None:
         """Each descent widens the caps as far as it needs. Those of the best serve all that follows."""

@@ -30,6 +30,8 @@ OTHER_SHAPES = 16  # points within the intervals at which a shape that fails is 
 
 
 class ByMoments:
+    is_dear = False
+
     def __init__(self, model: BareNetwork, cells: Cells, bounds: Bounds, settings: Settings) -> None:
         if model.count_events:
             raise ModelError(

@@ -1,5 +1,6 @@
 """A fit from top to bottom, by either likelihood: search, profile, and judge."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Protocol
@@ -20,9 +21,13 @@ from .settings import DISTRIBUTION, MOMENTS, Settings
 from .verdict import checks
 from .verdict.checks import Finding
 
+DEAR_ROUNDS = 12  # of profiles that stop at the first better point, and so cost little
+
 
 class Steps(Protocol):
     """What a fit leaves to its likelihood."""
+
+    is_dear: bool  # whether profiles stop at the first better point, and do not look for the best of them
 
     @property
     def likelihood(self) -> Objective: ...
@@ -66,14 +71,19 @@ def estimated(model: BareNetwork, cells: Cells, bounds: Bounds, settings: Settin
 
 def _completed(steps: Steps) -> Estimate:
     starts = steps.search()
-    for tries_left in reversed(range(ROUNDS)):  # a profile may come upon a better optimum
+    for tries_left in reversed(
+        range(DEAR_ROUNDS if steps.is_dear else ROUNDS)
+    ):  # a profile may come upon a better optimum
         best = steps.optima[0]
-        profiles = profiles_of(steps.likelihood, best, *steps.errors())
+        is_hasty = tries_left and steps.is_dear
+        profiles = profiles_of(steps.likelihood, best, *steps.errors(), starts.slack(best) if is_hasty else math.inf)
         lowest = min((point for profile in profiles for point in profile.points), key=lambda one: one.chi_squared)
         if lowest.chi_squared > best.chi_squared - starts.slack(best) or not tries_left:
             break
         steps.restart(lowest)
     unknowns = steps.likelihood.unknowns
     on_starts = checks.starts_agree(unknowns, starts, steps.optima, profiles)
+    if steps.is_dear and not on_starts[1] and lowest.chi_squared < starts.ends[0].chi_squared - profiles[0].threshold:
+        on_starts = checks.MISSED, True
     found = steps.judged(profiles, [on_starts, *checks.determined(unknowns, best, profiles)])
-    return replace(found, is_converged=starts.agreeing >= NEEDED)
+    return replace(found, is_converged=starts.agreeing >= NEEDED and on_starts[0] != checks.MISSED)

@@ -11,6 +11,7 @@ from ..data.cells import Cells, Sample
 
 LEAST_EXPECTED = 8  # cells in a bin; with fewer, chi-squared has a longer tail than its law, and raises false alarms
 FEWEST_CELLS = 40  # times with fewer are pooled with the next, which blurs what differs between them
+RARE = 1e-4  # cells; the slope of a smaller expectation is mostly the solver's error
 PAIR_BINS = 4  # for each of two quantities that are measured together
 
 Histograms = Sequence[Sequence[np.ndarray]]  # by sample and measured quantity: the chances of 0, 1, ...
@@ -27,6 +28,7 @@ class Binned:
     expected: np.ndarray
     slopes: np.ndarray  # of the bins' expected cells by each parameter, in standard errors
     scaling: np.ndarray  # the same by a factor on all counts, and then by that factor's variance between cells
+    information: np.ndarray  # Fisher's, on the parameters, before the counts were binned
 
     @property
     def replicates(self) -> list[str]:
@@ -70,10 +72,20 @@ def binned(cells: Cells, histograms: Histograms, slopes: Sequence[Histograms] = 
         starts = _starts(expected.sum(axis=0))
         observed = [np.bincount(starts.searchsorted(x, "right") - 1, minlength=len(starts)) for x in counts.values()]
         changes = [*(own.sum(axis=0) for own in moved), *_scaling(expected.sum(axis=0))]
+        fine = np.array(changes[:-2]).reshape(len(moved), size) / np.sqrt(expected.sum(axis=0) + RARE)
         expected = _by_replicate(samples, np.add.reduceat(expected, starts, axis=1)) + 1e-100
         whitened = np.add.reduceat(changes, starts, axis=1) / np.sqrt(expected.sum(axis=0))
         found.append(
-            Binned(samples, (k,), starts, _by_replicate(samples, observed), expected, whitened[:-2], whitened[-2:])
+            Binned(
+                samples,
+                (k,),
+                starts,
+                _by_replicate(samples, observed),
+                expected,
+                whitened[:-2],
+                whitened[-2:],
+                fine @ fine.T,
+            )
         )
     return found
 
@@ -97,7 +109,7 @@ def paired(cells: Cells, copies: Sequence[Sequence[np.ndarray]], size: int) -> I
         starts = np.append(0, np.arange(merged, len(totals)))
         observed, expected = (np.add.reduceat(x, starts, axis=1) for x in (observed, expected))
         flat = np.zeros((size, len(starts)))
-        yield Binned(samples, pair, starts, observed, expected + 1e-100, flat, flat[:0])
+        yield Binned(samples, pair, starts, observed, expected + 1e-100, flat, flat[:0], np.zeros((size, size)))
 
 
 def padded(chances: np.ndarray, size: int) -> np.ndarray:

@@ -2,8 +2,11 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 
@@ -37,11 +40,19 @@ def covariance_of(information: np.ndarray) -> np.ndarray:
     return np.linalg.inv(information + np.eye(len(information)) * max(1e-2, 1e-13 * np.trace(information)))
 
 
-def profiles_of(likelihood: Objective, best: Optimum, covariance: np.ndarray, roots: Sequence[float]) -> list[Profile]:
-    """The `roots` are those of each parameter's threshold."""
+def profiles_of(
+    likelihood: Objective, best: Optimum, covariance: np.ndarray, roots: Sequence[float], slack: float = math.inf
+) -> list[Profile]:
+    """The `roots` are those of each parameter's threshold.
+
+    Once a point is better than the best by more than `slack`, the profiles are left unfinished.
+    """
     size = len(best.point)
     jobs = [(k, side * covariance[k] / covariance[k, k] ** 0.5, roots[k]) for k in range(size) for side in (-1, 1)]
-    sides = on_all_cores(partial(_side, likelihood, best), jobs, "Profiling")
+    with TemporaryDirectory() if slack < math.inf else nullcontext("") as folder:
+        sides = on_all_cores(
+            partial(_side, likelihood, best, slack, Path(folder, "beaten") if folder else None), jobs, "Profiling"
+        )
     return [
         Profile(k, tuple(sorted([best, *left, *right], key=lambda p: p.point[k])), roots[k] ** 2, (low, high), a or b)
         for k, ((left, low, a), (right, high, b)) in enumerate(zip(sides[::2], sides[1::2], strict=True))
@@ -49,9 +60,12 @@ def profiles_of(likelihood: Objective, best: Optimum, covariance: np.ndarray, ro
 
 
 def _side(
-    likelihood: Objective, best: Optimum, job: tuple[int, np.ndarray, float]
+    likelihood: Objective, best: Optimum, slack: float, beaten: Path | None, job: tuple[int, np.ndarray, float]
 ) -> tuple[list[Optimum], float | None, str]:
-    """Walk out until the root of the rise, which is close to a straight line, meets `root`."""
+    """Walk out until the root of the rise, which is close to a straight line, meets `root`.
+
+    The file `beaten` tells the other sides, in any process, that there is a better optimum.
+    """
     k, direction, root = job
     sign, origin = math.copysign(1, direction[k]), best.point[k]
     room = abs(likelihood.unknowns.limits[int(sign > 0), k] - origin)
@@ -59,6 +73,8 @@ def _side(
     last, points, distance = best, [], min(0.6 * root * abs(direction[k]), FIRST_STEP, room)
     failure = ""
     for _ in range(MOST_POINTS if room > 1e-5 else 0):
+        if beaten and beaten.exists():
+            break
         step = distance - inside[0]
         found = likelihood.descend(last.point + step * path, k)
         if found.chi_squared > best.chi_squared + 4 * root**2:  # the path may have left the valley
@@ -68,6 +84,8 @@ def _side(
             distance, failure = inside[0] + step / 4, found.failure
             continue
         points.append(found)
+        if beaten and found.chi_squared < best.chi_squared - slack:
+            beaten.touch()
         height, before = math.sqrt(max(found.chi_squared - best.chi_squared, 0)), inside
         if height < root:
             path, last, inside = (found.point - last.point) / step, found, (distance, height)

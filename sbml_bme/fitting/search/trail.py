@@ -1,6 +1,5 @@
 """The points that a search has reached, kept in a file so that those of its workers outlast a Ctrl-C."""
 
-import itertools
 import math
 import os
 import tempfile
@@ -19,6 +18,11 @@ from ..parameters import Unknowns
 from .descent import Objective, Optimum, descend, watcher
 
 HALFWAY = 10  # evaluations of a usual descent, for its progress bar
+STALL, STALL_GAIN = (
+    7,
+    0.01,
+)  # evaluations, and the chi-squared that they must gain; at a kink, more only shrink the step
+LEVEL = 0.3  # chi-squared from the optimum, within which a profile's point is well inside and is not refined
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +32,7 @@ class Trailed:
     likelihood: Objective
     path: Path
     seconds: float = math.inf  # of processor time, after which a descent gives what it has
+    optimum: float = math.inf  # the best chi-squared, once that is known
 
     @property
     def unknowns(self) -> Unknowns:
@@ -37,12 +42,15 @@ class Trailed:
         return self.likelihood.residuals(point, directions, is_rough)
 
     def descend(self, start: np.ndarray, held: int | None = None, is_rough: bool = False) -> Optimum:
-        began, steps = time.process_time(), itertools.count(1)
+        began, lowest = time.process_time(), [math.inf]
 
         def watch(is_rough: bool, chi_squared: float, point: np.ndarray) -> bool:
             self._note(is_rough, chi_squared, point)
-            report(1 - 0.5 ** (next(steps) / HALFWAY))
-            return time.process_time() - began > self.seconds
+            lowest.append(min(lowest[-1], chi_squared))
+            report(1 - 0.5 ** (len(lowest) / HALFWAY))
+            is_stalled = len(lowest) > STALL and lowest[-1 - STALL] - lowest[-1] < STALL_GAIN
+            is_level = held is not None and abs(chi_squared - self.optimum) < LEVEL
+            return is_stalled or is_level or time.process_time() - began > self.seconds
 
         token = watcher.set(watch)
         try:
@@ -59,10 +67,13 @@ class Trailed:
 
     def lowest(self) -> list[np.ndarray]:
         """The best of the rough points and of the others, whose chi-squared need not be alike."""
+        kinds = (self._noted(is_rough) for is_rough in (False, True))
+        return [own[own[:, 0].argmin(), 1:] for own in kinds if len(own)]
+
+    def _noted(self, is_rough: bool) -> np.ndarray:
         numbers, width = np.fromfile(self.path), 2 + len(self.unknowns.names)
         rows = numbers[: len(numbers) // width * width].reshape(-1, width)
-        kinds = (rows[rows[:, 0] == is_rough] for is_rough in (0, 1))
-        return [own[own[:, 1].argmin(), 2:] for own in kinds if len(own)]
+        return np.asarray(rows[rows[:, 0] == is_rough, 1:])
 
 
 def trail_for(owner: object) -> Path:

@@ -23,6 +23,10 @@ TOGETHER = 0.3  # how far another parameter moves along a profile, as a share of
 FEWEST_POSITIVE = 100  # cells with a count, where most have none; fewer trusts fits that missed the long tail
 LEAST_WORTH = 20  # cells over their kurtosis, from which fewer will do, since a variance is then known to about 20%
 TO_REPLICATES = " If repeats of the experiment differ, add a replicate column or give replicate_cv (--replicate-cv)."
+MISSED = (
+    "The starts all missed the best optimum, which a profile came upon, so there may be a better one. Use more starts "
+    "(--starts), or narrower bounds."
+)
 
 Finding = tuple[str, bool]
 
@@ -46,7 +50,7 @@ def on_data(cells: Cells, use: str, cv: float, is_given: bool) -> str:
     else:
         repeats = "No time has two replicates, so the intervals allow for the sampling of cells alone."
     total = sum(len(sample.counts) for sample in cells.samples)
-    return f"{total:,} cells in {len(cells.samples):,} samples, {use}. {repeats}"
+    return f"{total:,} cells in {len(cells.samples):,} sample{'s' * (len(cells.samples) > 1)}, {use}. {repeats}"
 
 
 def misfit_of(likelihood: Likelihood, best: Optimum, variation: Variation) -> Misfit:

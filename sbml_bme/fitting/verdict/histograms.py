@@ -13,6 +13,7 @@ import numpy as np
 from ..data.cells import Cells
 from ..estimate import Residual
 from ..likelihoods.bins import Binned, Histograms
+from ..search.profiles import covariance_of
 from .checks import POOR, TO_REPLICATES, Finding, Misfit
 from .shapes import SURPRISE
 
@@ -118,7 +119,9 @@ def _misfit(
         information += table.slopes @ basis.T @ basis @ table.slopes.T
         sparse += np.sum(np.sum(basis**2, axis=0) ** 2 / table.expected.sum(axis=0))
     # A parameter uses up the share of its information that lies in these residuals (Chernoff and Lehmann).
-    used = np.clip(np.linalg.eigvals(covariance @ information).real, 0, 1)
+    # With few cells, the covariance that they give is rough, and the model's own is the safer one.
+    wholes = covariance, covariance_of(sum((table.information for table in tables), np.zeros_like(covariance)))
+    used = np.clip(np.min([np.sort(np.linalg.eigvals(own @ information).real) for own in wholes], axis=0), 0, 1)
     freedom = size - used.sum()
     if freedom < LEAST_FREEDOM:
         return Misfit(0.0, 0.0, 1.0)
