@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -117,13 +118,24 @@ class ByDistribution:
                 for pair in zip(here, there, strict=True)
             ]
 
+    def widened(self, profiles: Sequence[Profile]) -> Sequence[Profile]:
+        if self._settings.replicate_cv is not None or not design_effects.do_differ(self._tables):
+            return profiles
+        best = self.optima[0].point
+        near, budget = replace(self._plain.unknowns, start=best), Budget.of(self._settings.time_budget)
+        alone = partial(DistributionLikelihood.of, self._model, unknowns=near, detection=self._detection, budget=budget)
+        ends = [alone(cells).descend(best) for cells in design_effects.apart(self._cells)]
+        points = np.array([end.point for end in ends if not end.failure])
+        return design_effects.covering(profiles, points, near.limits) if len(points) > 1 else profiles
+
     def judged(self, profiles: Sequence[Profile], on_search: Sequence[Finding]) -> Estimate:
         cells, point, given = self._cells, self.optima[0].point, self._settings.replicate_cv
         count = int(np.clip(COPIED_CELLS // sum(len(sample.counts) for sample in cells.samples), *COPIES))
         copies = [self._plain.simulate(point, self._random) for _ in range(count * (len(cells.names) > 1))]
         pairs = list(bins.paired(cells, copies, len(point)))
-        misfit, on_fit = histograms.tested(cells, self._tables, pairs, count, self._covariance, given)
         cv = design_effects.cv_of(self._tables) if given is None else given
+        noise = histograms.Noise(self._covariance, cv, given is not None, count)
+        misfit, on_fit = histograms.tested(cells, self._tables, pairs, noise)
         findings = [
             (checks.on_data(cells, "each by the chance of its counts", cv, given is not None), False),
             self._on_caps(profiles),

@@ -72,6 +72,10 @@ class ByMoments:
         optima = polished(self.likelihood, [better, *self.optima])
         self._last = settled(replace(self._last, optima=optima), self._settings, self._random)
 
+    def widened(self, profiles: Sequence[Profile]) -> Sequence[Profile]:
+        """The weights hold all that replicates add."""
+        return profiles
+
     def judged(self, profiles: Sequence[Profile], on_search: Sequence[Finding]) -> Estimate:
         last, likelihood, best, cells = self._last, self.likelihood, self.optima[0], self.likelihood.measured.cells
         variation, model_cells = last.variation, last.simulated or [None] * (1 + cells.samples[-1].group)

@@ -45,6 +45,9 @@ class Steps(Protocol):
     def restart(self, better: Optimum) -> None:
         """Go on from a better point."""
 
+    def widened(self, profiles: Sequence[Profile]) -> Sequence[Profile]:
+        """With what replicates add to the intervals, beyond the thresholds."""
+
     def judged(self, profiles: Sequence[Profile], on_search: Sequence[Finding]) -> Estimate: ...
 
     def interrupted(self) -> Estimate | None:
@@ -81,7 +84,7 @@ def _completed(steps: Steps) -> Estimate:
         if lowest.chi_squared > best.chi_squared - starts.slack(best) or not tries_left:
             break
         steps.restart(lowest)
-    unknowns = steps.likelihood.unknowns
+    unknowns, profiles = steps.likelihood.unknowns, list(steps.widened(profiles))
     on_starts = checks.starts_agree(unknowns, starts, steps.optima, profiles)
     if steps.is_dear and not on_starts[1] and lowest.chi_squared < starts.ends[0].chi_squared - profiles[0].threshold:
         on_starts = checks.MISSED, True

@@ -86,13 +86,21 @@ def test_replicates_that_differ_give_students_interval():
     assert one.intervals["k"] == pytest.approx(one.values["k"] * np.array([0.804, 1.196]), rel=0.03)
 
 
-def test_replicates_that_differ_do_not_hide_a_wrong_shape():
+def test_pooling_replicates_does_not_bias_an_interval_past_the_truth():
+    random, bounds = np.random.default_rng(0), {name: TWO_STATE_BOUNDS[name] for name in ("k_on", "k_off", "k_make")}
+    days = [random.poisson(50 * math.exp(x) * random.beta(0.6, 1.2, 4_000)) for x in np.linspace(-0.3, 0.3, 8)]
+    fit = fitted(two_state_gene(), {"RNA": np.hstack(days), "replicate": np.arange(8).repeat(4_000)}, bounds, starts=2)
+    assert fit.values["k_make"] > 30
+    assert all(low < TWO_STATE[name] < high for name, (low, high) in fit.intervals.items())
+
+
+@pytest.mark.parametrize("scales", [(0.9, 1, 1.1), (0.95, 1.05)])
+def test_replicates_that_differ_do_not_hide_a_wrong_shape(scales):
     random = np.random.default_rng(0)
     cells = joined(
-        {"RNA": random.poisson(k * random.choice([2, 30], 1_000)), "replicate": np.full(1_000, k)}
-        for k in (0.9, 1, 1.1)
+        {"RNA": random.poisson(k * random.choice([2, 30], 1_000)), "replicate": np.full(1_000, k)} for k in scales
     )
-    flagged("the shape of 'RNA'", bursts(), cells, BURSTS)
+    flagged("does not fit", bursts(), cells, BURSTS)
 
 
 def test_counts_that_go_together_are_told_from_independent_ones():

@@ -6,14 +6,16 @@ A parameter's design effect is the variance of its estimate, over what the sampl
 import math
 from collections import defaultdict
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from ..data.cells import Cells
-from ..search.profiles import students_root
+from ..search.profiles import Profile, students_root
 from .bins import Binned
 
 DIFFERENT = 0.05  # the p-value under which replicates count as different in every parameter
+MOST_APART = 30  # replicates that are each fitted alone; more would be slow, and mostly too small
 FLATTEST = 0.2  # of the curvature that the covariance promises; less is more likely rounding than real
 
 
@@ -28,8 +30,6 @@ def estimated_roots(
 
     `bend` is the rise in chi-squared for a step. Where that is less than the covariance says, a pull moves more.
     """
-    from scipy.special import chdtrc
-
     groups, sizes = np.array([(sample.group, len(sample.counts)) for sample in cells.samples]).T
     codes, shares = (
         np.unique([x.replicate for x in cells.samples], return_inverse=True)[1],
@@ -43,9 +43,39 @@ def estimated_roots(
     gaps = pulls - shares[:, None] * np.transpose([_sums(groups, own) for own in pulls.T])
     effects = np.array([np.sum(np.bincount(codes, own) ** 2) for own in gaps.T]) / np.average(1 - shares, weights=sizes)
     freedom = min(len(set(codes[is_repeated])) - 1, len(groups) - len(set(groups)))
-    among, compared = _gaps_in_means(tables)
-    differ = compared and chdtrc(compared, among) < DIFFERENT
+    differ = do_differ(tables)
     return [max(plain, students_root(freedom) * math.sqrt(x)) if differ or x > 1 else plain for x in effects]
+
+
+def do_differ(tables: Sequence[Binned]) -> bool:
+    """Whether the replicates' means are further apart than sampling explains."""
+    from scipy.special import chdtrc
+
+    among, compared = _gaps_in_means(tables)
+    return bool(compared and chdtrc(compared, among) < DIFFERENT)
+
+
+def apart(cells: Cells) -> list[Cells]:
+    """Each replicate's own cells, if there are several and each has every time and condition."""
+    labels = sorted({sample.replicate for sample in cells.samples})
+    if not 1 < len(labels) <= MOST_APART or len(cells.samples) < len(labels) * (1 + cells.samples[-1].group):
+        return []
+    return [replace(cells, samples=tuple(x for x in cells.samples if x.replicate == label)) for label in labels]
+
+
+def covering(profiles: Sequence[Profile], points: np.ndarray, limits: np.ndarray) -> list[Profile]:
+    """With ends that also hold Student's interval for the replicates' own optima.
+
+    Pooled replicates look like noisier cells, which biases the estimates, and no threshold allows for that.
+    """
+    reach = students_root(len(points) - 1) * points.std(axis=0, ddof=1) / math.sqrt(len(points))
+    found = []
+    for profile, middle, half, (least, most) in zip(profiles, points.mean(axis=0), reach, limits.T, strict=True):
+        low, high = profile.ends
+        low = None if low is None or middle - half <= least else min(low, middle - half)
+        high = None if high is None or middle + half >= most else max(high, middle + half)
+        found.append(replace(profile, ends=(low, high)))
+    return found
 
 
 def given_roots(cv: float, covariance: np.ndarray, tables: Sequence[Binned]) -> list[float]:

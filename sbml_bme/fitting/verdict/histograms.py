@@ -15,11 +15,16 @@ from ..estimate import Residual
 from ..likelihoods.bins import Binned, Histograms
 from ..search.profiles import covariance_of
 from .checks import POOR, TO_REPLICATES, Finding, Misfit
-from .shapes import SURPRISE
+from .shapes import LEAST_GAP, SURPRISE
 
 LEAST_FREEDOM = 0.5  # degrees, for a test to be made
 WAYS = 3  # in which replicates are taken to differ within one test of one histogram; fewer hide a wrong model
 STRAY = 1e-5  # the chance that a right model is flagged for one far count
+BEYOND = 3  # times the widest gap of a replicate, from which that of the model counts; less flags right models
+REMEDY = (
+    "Look at fit.plot() (--plot), and then free more parameters or add what the model lacks, such as a further gene "
+    "state, bursts or cells that differ."
+)
 
 
 class _Test(NamedTuple):
@@ -28,16 +33,17 @@ class _Test(NamedTuple):
     tables: Sequence[Binned]
 
 
-def tested(
-    cells: Cells,
-    tables: Sequence[Binned],
-    pairs: Sequence[Binned],
-    copies: int,
-    covariance: np.ndarray,
-    cv: float | None,
-) -> tuple[Misfit, Finding]:
-    """The `pairs` expect what this many `copies` of the cells held. `cv` is the user's figure for replicates."""
-    tests = [x for x in _tests(cells, tables, pairs, copies, covariance, cv) if x.misfit.freedom >= LEAST_FREEDOM]
+class Noise(NamedTuple):
+    """What blurs the tests, beside the sampling of the measured cells."""
+
+    covariance: np.ndarray  # of the estimates
+    cv: float  # between replicates' means
+    is_given: bool  # that is, by the user
+    copies: int  # of the cells, which were sampled to tell what the pairs expect
+
+
+def tested(cells: Cells, tables: Sequence[Binned], pairs: Sequence[Binned], noise: Noise) -> tuple[Misfit, Finding]:
+    tests = [test for test in _tests(cells, tables, pairs, noise) if test.misfit.freedom >= LEAST_FREEDOM]
     if not tests:
         return Misfit(0.0, 0.0, 1.0), ("The histograms have too few cells or counts to test the model.", False)
     worst = min(tests, key=lambda test: test.misfit.p_value)
@@ -46,6 +52,12 @@ def tested(
     misfit = Misfit(chi_squared, freedom, p, worst.misfit.among_replicates)
     how = "Fisher's F test against the replicates' gaps" if misfit.among_replicates else "Pearson's test"
     figures = f"chi-squared is {chi_squared:.4g} on {freedom:.0f} degrees of freedom (p = {p:.2g} by {how})"
+    if p >= SURPRISE and (gap := _beyond_replicates(tables)):
+        return misfit, (
+            f"The model does not fit the data: the share of cells below some count is off by {gap:.0%}, which is far "
+            f"more than the replicates differ, although {figures}. {REMEDY}",
+            True,
+        )
     if p >= SURPRISE:
         how = "fit" if p >= POOR else "fit poorly, though not so as to rule the model out"
         return misfit, (f"The histograms {how}: {figures}.", False)
@@ -57,38 +69,40 @@ def tested(
             f"{far.expected:.4g}."
         )
     return misfit, (
-        f"The model does not fit the data: {figures}, and the worst is {worst.subject}.{example} Look at fit.plot() "
-        "(--plot), and then free more parameters or add what the model lacks, such as a further gene state, bursts or "
-        "cells that differ." + TO_REPLICATES * (not cv and not misfit.among_replicates),
+        f"The model does not fit the data: {figures}, and the worst is {worst.subject}.{example} {REMEDY}"
+        + TO_REPLICATES * (not noise.cv and not misfit.among_replicates),
         True,
     )
 
 
-def _tests(
-    cells: Cells,
-    tables: Sequence[Binned],
-    pairs: Sequence[Binned],
-    copies: int,
-    covariance: np.ndarray,
-    cv: float | None,
-) -> Iterator[_Test]:
+def _tests(cells: Cells, tables: Sequence[Binned], pairs: Sequence[Binned], noise: Noise) -> Iterator[_Test]:
     spreads = []
     for k, name in enumerate(cells.names):
         own = [table for table in tables if table.quantities == (k,)]
-        # What replicates with the user's figure add to chi-squared. A shape has it to the next order only.
+        # What replicates add to chi-squared. A shape has it to the next order only, where their gaps do not show it.
         reach = sum(np.sum(x.shares**2) * (np.sum(x.scaling[0] ** 2) + x.observed.sum() / 2) for x in own)
-        spreads.append(spread := (cv or 0) ** 2 * reach)
-        for subject, bases, share in (
-            ("mean and width", [x.bulk for x in own], 1),
-            ("shape", [_beyond(x, x.bulk) for x in own], (cv or 0) ** 2),
-        ):
-            misfit = _misfit(own, bases, covariance, None if cv is None else spread * share)
-            yield _Test(misfit, f"the {subject} of '{name}'", own)
+        spreads.append(noise.cv**2 * reach * noise.is_given)
+        yield _Test(_misfit(own, [x.bulk for x in own], noise, spreads[k]), f"the mean and width of '{name}'", own)
+        bases = [_beyond(x, x.bulk) for x in own]
+        yield _Test(_misfit(own, bases, noise, noise.cv**4 * reach), f"the shape of '{name}'", own)
     for a, b in itertools.combinations(range(len(cells.names)), 2):
         own = [table for table in pairs if table.quantities == (a, b)]
         bases = [_beyond(x, x.scaling) for x in own]
-        misfit = _misfit(own, bases, covariance, None if cv is None else spreads[a] + spreads[b], 1 + 1 / copies)
+        misfit = _misfit(own, bases, noise, spreads[a] + spreads[b], 1 + 1 / noise.copies)
         yield _Test(misfit, f"how '{cells.names[a]}' and '{cells.names[b]}' go together", own)
+
+
+def _beyond_replicates(tables: Sequence[Binned]) -> float:
+    """Against two or three replicates the F test has little power, so a gross gap counts as well. Zero if none is."""
+    gaps, among = [0.0], 0.0
+    for table in (table for table in tables if len(table.observed) > 1):
+        own = (table.observed - table.expected).cumsum(axis=1) / table.observed.sum(axis=1, keepdims=True)
+        pooled = table.shares @ own
+        chance = math.sqrt(math.log(2 * len(tables) / SURPRISE) / 2 / table.observed.sum())  # Kolmogorov and Smirnov's
+        if (gap := float(np.abs(pooled).max())) > chance:
+            gaps.append(gap)
+        among = max(among, float(np.abs(own - pooled).max()))
+    return max(gaps) * (max(gaps) > LEAST_GAP + BEYOND * among)
 
 
 def _beyond(table: Binned, ways: np.ndarray) -> np.ndarray:
@@ -98,22 +112,19 @@ def _beyond(table: Binned, ways: np.ndarray) -> np.ndarray:
 
 
 def _misfit(
-    tables: Sequence[Binned],
-    bases: Sequence[np.ndarray],
-    covariance: np.ndarray,
-    spread: float | None,
-    noise: float = 1,
+    tables: Sequence[Binned], bases: Sequence[np.ndarray], noise: Noise, spread: float, inflation: float = 1
 ) -> Misfit:
     """Of the residuals within the bases, by a chi-squared law with their mean and variance.
 
-    Without the `spread` that replicates add, their own gaps tell it. `noise` allows for expectations that are sampled.
+    Replicates add a known `spread`, and what their own gaps tell. `inflation` allows for expectations that are sampled.
     """
     from scipy.special import chdtrc, fdtrc
 
+    covariance = noise.covariance
     chi_squared = among = compared = size = sparse = 0.0
     information = np.zeros_like(covariance)
     for table, basis in zip(tables, bases, strict=True):
-        chi_squared += np.sum((basis @ table.residuals) ** 2) / noise
+        chi_squared += np.sum((basis @ table.residuals) ** 2) / inflation
         among += np.sum((table.gaps @ basis.T) ** 2)
         size, compared = size + len(basis), compared + len(basis) * (len(table.gaps) - 1)
         information += table.slopes @ basis.T @ basis @ table.slopes.T
@@ -125,10 +136,10 @@ def _misfit(
     freedom = size - used.sum()
     if freedom < LEAST_FREEDOM:
         return Misfit(0.0, 0.0, 1.0)
-    mean, variance = freedom + (spread or 0), 2 * (size - used @ (2 - used)) + sparse + 2 * (spread or 0) ** 2
+    mean, variance = freedom + spread, 2 * (size - used @ (2 - used)) + sparse + 2 * spread**2
     shape = 2 * mean**2 / variance
     p = float(chdtrc(shape, chi_squared * shape / mean))
-    if spread is None and among > compared > 0:
+    if not noise.is_given and among > compared > 0:
         # Replicates differ in a few ways only, so that their excess has few degrees of freedom.
         excess, ways = 1 - compared / among, sum(min(len(basis), WAYS) for basis in bases)
         shape = 1 / ((1 - excess**2) / shape + excess**2 / min(ways, shape))
