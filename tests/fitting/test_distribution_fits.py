@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pytest
 from sampled_cells import TWO_STATE, TWO_STATE_BOUNDS, cells_of, joined, two_state_gene
+from sbml_text import sbml
 from scipy import optimize, stats
 
 import sbml_bme as bme
@@ -72,6 +73,37 @@ def test_each_cells_efficiency_is_allowed_for_or_refused():
     assert fit.intervals["k"] == pytest.approx(cells["RNA"].sum() / shares.sum() + error * np.array([-2, 2]), abs=0.05)
     with pytest.raises(bme.ModelError, match=r'its own .*likelihood="distribution"'):
         bme.fit(poisson(), cells, RATE)
+
+
+def test_each_cells_size_is_allowed_for():
+    random = np.random.default_rng(0)
+    sizes = random.uniform(0.5, 2, 300)
+    model = bme.Network.from_reactions([("0 -> RNA", "k*size"), ("RNA -> 0", 1)], None, {"k": 3, "size": 1})
+    cells = {"RNA": random.poisson(12 * sizes), "area": sizes}
+    fit = fitted(model, cells, {"k": (1, 50)}, columns={"size": "area"})
+    assert fit.trusted
+    assert fit.values["k"] == pytest.approx(cells["RNA"].sum() / sizes.sum(), rel=1e-3)
+
+
+def test_the_size_of_a_dose_can_be_estimated():
+    text = sbml([("X ->", "X")], {"X": 0}, {"size": 25}, events=[("time >= 1", {"X": "X + size"})])
+    cells = {"time": np.full(60, 2), "X": np.random.default_rng(0).binomial(40, math.exp(-1), 60)}
+    assert_finds(fitted(bme.read_sbml(text), cells, {"size": (5, 100)}), {"size": 40})
+    with pytest.raises(bme.ModelError, match='likelihood="distribution"'):
+        bme.fit(bme.read_sbml(text), cells, {"size": (5, 100)})
+
+
+def test_an_event_on_counts_can_be_fitted():
+    text = sbml([("-> X", "k")], {"X": 0}, {"k": 1}, events=[("X >= 10", {"X": "0"})])
+    cells = {"time": np.full(300, 2), "X": np.random.default_rng(0).poisson(7, 300) % 10}
+    assert_finds(fitted(bme.read_sbml(text), cells, {"k": (0.5, 6)}), {"k": 3.5})
+    with pytest.raises(bme.ModelError, match='likelihood="distribution"'):
+        bme.fit(bme.read_sbml(text), cells, {"k": (0.5, 6)})
+
+
+def test_cells_that_the_model_cannot_produce_are_named():
+    with pytest.raises(bme.ModelError, match="RNA = 3 at time 0"):
+        fitted(poisson(), {"time": [0] * 6 + [1] * 6, "RNA": [0] * 5 + [3] + [4] * 6}, RATE)
 
 
 def test_replicates_that_differ_give_students_interval():
