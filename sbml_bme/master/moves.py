@@ -6,7 +6,7 @@ import functools
 import itertools
 import math
 import operator
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 
 import numpy as np
 
@@ -98,12 +98,21 @@ class Moves:
 
     def changing(self, segment: Segment) -> np.ndarray:
         """Which moves have a rate that changes within a segment."""
+        return self.reading(segment.changing_rates)
+
+    def reading(self, constants: Collection[str]) -> np.ndarray:
+        """Which moves depend on any of these rate constants."""
+        by_reaction = np.array([not names.isdisjoint(constants) for names in self._constants], dtype=bool)
+        return by_reaction[self.space[s.REACTION_OF]]
+
+    @functools.cached_property
+    def _constants(self) -> list[set[str]]:
         found, shapes = [], self.model.shapes[0]
         for r in self.reactions:
             formulas = [*([r.law] if r.law else []), *(arg for random in r.yields.values() for arg in random.args)]
             names = {*map(r.rate_id, r.terms), *(name for formula in formulas for name in shapes[formula].symbols)}
-            found.append(not names.isdisjoint(segment.changing_rates))
-        return np.array(found, dtype=bool)[self.space[s.REACTION_OF]]
+            found.append(names)
+        return found
 
     def _law(self, reaction: Reaction) -> tuple[Recorder | None, int]:
         if reaction.law is None:

@@ -5,6 +5,7 @@ the equations themselves are differentiated exactly. Where a switch moves, a nud
 model's own, so that nothing jumps.
 """
 
+import copy
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -18,7 +19,7 @@ from . import space as s
 from .box import Box, Boxes, TooManyStatesError
 from .course import INSTANT
 from .generator import Generator
-from .moves import called
+from .moves import Moves, called
 from .space import NUDGE, Space, compiled
 from .states import unsound
 from .steady import STILL
@@ -152,7 +153,7 @@ def _course(
     starts, ends = (
         np.array([(own.start - segment.start, own.end - segment.end) for own in segments[1:]]).reshape(-1, 2).T
     )
-    stepper.nudge(segments[1:], 1 + (ends - starts) / times[-1])
+    stepper.nudge(segments, 1 + (ends - starts) / times[-1])
     stepper.start()
     # The slope at each time, which takes a stretched segment's tangent back to that time.
     lags = 1e-6 * times * (starts.any() or ends.any())
@@ -171,6 +172,24 @@ def _course(
         slopes = (found - earlier)[:-1, 0] / np.maximum(lags[:-1, None], 1e-300)
         found[:-1, 1:] -= shifts[:, :, None] * slopes[:, None]
     return np.asarray(found.swapaxes(0, 1))
+
+
+def _differ_over_time(moves: Moves, own: Segment, nudged: Segment) -> bool:
+    """Whether the nudge reaches a move that follows time. If not, only the model's own have to be renewed."""
+    if not (own.changing_rates or nudged.changing_rates):
+        return False
+    if own.start != nudged.start or own.changing_rates != nudged.changing_rates or own.moving:
+        return True
+    model = own.model
+    moved = {name for name, value in own.held.items() if value != nudged.held[name]}
+    return bool(moved & model.ancestors(own.changing_rates)) or bool((moves.reading(moved) & moves.changing(own)).any())
+
+
+def _held(segment: Segment) -> Segment:
+    """With the rates that it has at its start."""
+    held = copy.copy(segment)
+    vars(held)["changing_rates"] = ()
+    return held
 
 
 class _Stacked(Stepper):
@@ -192,19 +211,21 @@ class _Stacked(Stepper):
             self.space.put({s.SOLVE_ONE: inner, s.SOLVE: outer})
 
     def nudge(self, segments: Sequence[Segment], stretches: np.ndarray) -> None:
-        self._nudged = [self._space_for(*pair) for pair in zip(segments, stretches, strict=True)]
+        """The first segment is the model's own, and each of the others has a stretch."""
+        self._nudged = [self._space_for(segments[0], *pair) for pair in zip(segments[1:], stretches, strict=True)]
         addresses = np.array([space.address for space, _ in self._nudged], dtype=np.int64)
         self.space.put({s.NUDGED: addresses, s.NUDGED_COUNT: len(addresses)})
 
-    def _space_for(self, segment: Segment, stretch: float) -> tuple[Space, object]:
-        generator = self.generator
-        space, flow, rates = Space(generator.space), np.empty(len(generator.flow)), generator.moves.rates(segment)
+    def _space_for(self, own: Segment, segment: Segment, stretch: float) -> tuple[Space, object]:
+        generator, is_apart = self.generator, stretch != 1 or _differ_over_time(self.generator.moves, own, segment)
+        space, flow = Space(generator.space), np.empty(len(generator.flow))
+        rates = generator.moves.rates(segment if is_apart else _held(segment))
         space.put({s.FLOW: flow, s.RATES: rates.values.copy(), s.CHANCE: np.empty(generator.moves.count)})
         called(compiled("flows").weigh.address)(space.address)
         flow[~(np.isfinite(flow) & (flow > 0))] = 0.0
-        changing = generator.moves.changing(segment)[generator.move]
+        changing = generator.moves.changing(segment)[generator.move] & is_apart
         is_moved = stretch * flow != generator.flow
-        is_moved[self.space[s.CHOSEN]] = True
+        is_moved[self.space[s.CHOSEN]] = is_apart
         moved = np.flatnonzero(is_moved | changing).astype(np.int32)
         space.put({s.MOVED: moved, s.MOVED_COUNT: len(moved), s.NUDGED: space.address})
         space.numbers[s.STRETCH] = stretch

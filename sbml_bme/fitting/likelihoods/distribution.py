@@ -29,7 +29,7 @@ from .distribution_prediction import Predicted, Prediction, Resolution
 from .histogram_bins import Bins
 
 # Of the integrator: far from the data, in a descent, and for a value that is reported.
-ROUGH, USUAL, FINE = 1e-3, 1e-6, 2e-8
+ROUGH, USUAL, FINE = 1e-3, 3e-6, 2e-8
 RAREST = 1e-9  # the probability that is followed in proportion, until a cell turns out to be rarer
 BELOW_RAREST = 1e-3  # times that: where probabilities over time are lost in the integrator's error
 MOST_LOST = 1e-7  # of the probability, at the caps
