@@ -141,6 +141,11 @@ class Boxes:
     def __init__(self, most_states: int) -> None:
         self.most_states, self._known = most_states, dict[object, Box]()
 
+    @property
+    def largest(self) -> int:
+        """The states of the largest box so far."""
+        return max((box.count for box in self._known.values()), default=1)
+
     def __reduce__(self) -> tuple[type, tuple[int]]:
         return Boxes, (self.most_states,)  # they hold addresses, which mean nothing to another process
 

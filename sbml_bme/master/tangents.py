@@ -5,9 +5,7 @@ the equations themselves are differentiated exactly. Where a switch moves, a nud
 model's own, so that nothing jumps.
 """
 
-import copy
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
@@ -19,11 +17,11 @@ from . import space as s
 from .box import Box, Boxes, TooManyStatesError
 from .course import INSTANT
 from .generator import Generator
-from .moves import Moves, called
-from .space import NUDGE, Space, compiled
+from .space import NUDGE
+from .stacked import Accuracy, Stacked
 from .states import unsound
 from .steady import STILL
-from .stepper import REUSES, Stepper, timed
+from .stepper import REUSES, Stepper
 
 VAST = 1e90  # an implicit step to a steady state; the start is then left with a probability of about its inverse
 LONG = 1e10  # times the slowest rate's own time: by then the cells have settled, unless a barrier holds them back
@@ -33,12 +31,6 @@ PASSING = 1e-60  # a flow below which the cells only pass through on their way t
 UNSOUND = 1e-12  # the probability of a state from which a law that is no rate there is refused
 
 Timelines = Sequence[Sequence[Segment]]
-
-
-@dataclass(frozen=True)
-class Accuracy:
-    tolerance: float
-    rarest: float  # the probability down to which errors are in proportion
 
 
 def tangents(
@@ -146,7 +138,7 @@ def _course(
     segment, rates = segments[0], box.moves.rates(segments[0])
     generator.weigh(rates.values)
     improper = generator.unsound()
-    stepper = _Stacked(generator, accuracy, budget, 1 if rates.tape else REUSES, len(y))
+    stepper = Stacked(generator, accuracy, budget, 1 if rates.tape else REUSES, len(y))
     history = np.zeros((y.size, s.COLUMNS))
     history[:, 0] = y.ravel()
     stepper.follow(rates, box.moves.changing(segment), segment.start, history)
@@ -172,61 +164,3 @@ def _course(
         slopes = (found - earlier)[:-1, 0] / np.maximum(lags[:-1, None], 1e-300)
         found[:-1, 1:] -= shifts[:, :, None] * slopes[:, None]
     return np.asarray(found.swapaxes(0, 1))
-
-
-def _differ_over_time(moves: Moves, own: Segment, nudged: Segment) -> bool:
-    """Whether the nudge reaches a move that follows time. If not, only the model's own have to be renewed."""
-    if not (own.changing_rates or nudged.changing_rates):
-        return False
-    if own.start != nudged.start or own.changing_rates != nudged.changing_rates or own.moving:
-        return True
-    model = own.model
-    moved = {name for name, value in own.held.items() if value != nudged.held[name]}
-    return bool(moved & model.ancestors(own.changing_rates)) or bool((moves.reading(moved) & moves.changing(own)).any())
-
-
-def _held(segment: Segment) -> Segment:
-    """With the rates that it has at its start."""
-    held = copy.copy(segment)
-    vars(held)["changing_rates"] = ()
-    return held
-
-
-class _Stacked(Stepper):
-    """Its vectors hold the probabilities and then each tangent. Firings out of the box do not happen."""
-
-    def __init__(self, generator: Generator, accuracy: Accuracy, budget: Budget, reuses: float, stack: int) -> None:
-        super().__init__(generator, accuracy.tolerance, accuracy.rarest, budget, reuses * stack)
-        self._make_vectors(stack * generator.size)
-        self.space.row[s.ABSORBS], self.numbers[s.ALLOWED] = 0, np.inf
-        self._wrap()
-
-    def eliminate(self) -> None:
-        super().eliminate()
-        self.numbers[s.FACTORED] = 0.0
-        self._wrap()
-
-    def _wrap(self) -> None:
-        if (inner := self.space.row[s.SOLVE]) != (outer := compiled("stacked").solve.address):
-            self.space.put({s.SOLVE_ONE: inner, s.SOLVE: outer})
-
-    def nudge(self, segments: Sequence[Segment], stretches: np.ndarray) -> None:
-        """The first segment is the model's own, and each of the others has a stretch."""
-        self._nudged = [self._space_for(segments[0], *pair) for pair in zip(segments[1:], stretches, strict=True)]
-        addresses = np.array([space.address for space, _ in self._nudged], dtype=np.int64)
-        self.space.put({s.NUDGED: addresses, s.NUDGED_COUNT: len(addresses)})
-
-    def _space_for(self, own: Segment, segment: Segment, stretch: float) -> tuple[Space, object]:
-        generator, is_apart = self.generator, stretch != 1 or _differ_over_time(self.generator.moves, own, segment)
-        space, flow = Space(generator.space), np.empty(len(generator.flow))
-        rates = generator.moves.rates(segment if is_apart else _held(segment))
-        space.put({s.FLOW: flow, s.RATES: rates.values.copy(), s.CHANCE: np.empty(generator.moves.count)})
-        called(compiled("flows").weigh.address)(space.address)
-        flow[~(np.isfinite(flow) & (flow > 0))] = 0.0
-        changing = generator.moves.changing(segment)[generator.move] & is_apart
-        is_moved = stretch * flow != generator.flow
-        is_moved[self.space[s.CHOSEN]] = is_apart
-        moved = np.flatnonzero(is_moved | changing).astype(np.int32)
-        space.put({s.MOVED: moved, s.MOVED_COUNT: len(moved), s.NUDGED: space.address})
-        space.numbers[s.STRETCH] = stretch
-        return space, timed(space, rates, changing, segment.start)

@@ -12,7 +12,8 @@ from ...master.box import Box, Boxes
 from ...master.bursts import with_gradual_bursts
 from ...master.nudged import nudged_timeline
 from ...master.space import NUDGE
-from ...master.tangents import Accuracy, tangents
+from ...master.stacked import Accuracy
+from ...master.tangents import tangents
 from ...network.bare_network import BareNetwork
 from ...network.parameters import Parameter, count_id
 from ...network.randomness.population import cells as kinds_of

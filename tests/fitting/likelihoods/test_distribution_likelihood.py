@@ -403,3 +403,25 @@ def test_what_the_master_equation_cannot_follow_is_refused(table):
     likelihood, point = likelihood_of(network, table(X=np.arange(1, 7)), ["k"])
     with pytest.raises(bme.ModelError, match="negative"):
         likelihood.log_likelihood(point + 2)
+
+
+def test_a_general_law_whose_constants_follow_time_and_a_rate_rule(table, random):
+    reactions = [("-> X", "top*(1.2 + sin(time))/(1 + X/half)"), ("X ->", "d*X"), ("-> X", "leak")]
+    values = {"top": 20, "half": 6, "d": 0.7, "leak": 3, "fading": 0.4}
+    path = table(time=np.repeat([1, 3], 30), X=random.poisson(11, 60))
+    for rules, names in ((None, ["top", "half", "d"]), ({"leak": "-fading*leak"}, ["leak", "fading", "d"])):
+        network = bme.read_sbml(sbml(reactions, {"X": 0}, values, rate_rules=rules))
+        check_gradient(*likelihood_of(network, path, names))
+
+
+def test_states_in_too_wide_a_band_to_eliminate(table, random):
+    chain = [("0 -> A", "k"), ("A -> B", "move"), ("B -> C", 1), ("C -> 0", 1)]
+    counts = random.poisson(1, 40)
+
+    def truth(k, move):
+        slopes = np.array([[0, 0, 0, 0], [k, -move, 0, 0], [0, move, -1, 0], [0, 0, 1, -1]])
+        return poisson.logpmf(counts, expm(2 * slopes)[3, 0])
+
+    check_gradient(
+        *likelihood_of(network_of(chain, {}, {"k": 3, "move": 2}), table(time=2, C=counts), ["k", "move"]), truth
+    )
