@@ -107,6 +107,8 @@ def score(title, cases, count):
         try:
             result = bme.solve(network, times)
             truths = result.trusted and truths_for(network, times)
+            if truths and not is_right(result, truths):  # a trace species that is due in 5 runs may be in none
+                truths = truths_for(network, times, 20 * RUNS)
         except bme.ModelError:
             verdict = "refused"
         else:
