@@ -70,9 +70,9 @@ def simulated(
                 for parts in solved
             ]
         )
-        bin_of = {bins.own[k].tobytes(): k for k in own}
-        keys = np.column_stack([drawn[:, None][:, :0] * 1.0, *(sample.own[name] for name in bins.parameters)])
-        like = np.array([bin_of[key.tobytes()] for key in keys]) if bins.parameters else np.full(len(drawn), own[0])
+        bin_of = {tuple(bins.own[k].tolist()): k for k in own}  # a bin with these values has their nodes
+        keys = zip(*(sample.own[name].tolist() for name in bins.parameters), strict=True)
+        like = np.array([bin_of[key] for key in keys]) if bins.parameters else np.full(len(drawn), own[0])
         for k in np.unique(like):
             below = np.cumsum(np.maximum(by_own.weights[k] @ p[by_own.index[k]], 0))
             drawn[like == k] = below.searchsorted(below[-1] * random.random(np.count_nonzero(like == k)))
