@@ -78,8 +78,12 @@ def read_cells(
     time_unit: float | None = None,
     has_efficiency: bool = False,
     where: Where = None,
+    keeps_all: bool = False,
 ) -> Cells:
-    """`time_unit` is the model's in seconds, and `has_efficiency` whether the user has given one, if they have."""
+    """`time_unit` is the model's in seconds, and `has_efficiency` whether the user has given one, if they have.
+
+    With `keeps_all`, a sample may be too small to have a variance.
+    """
     roles = Roles(model, given, ignored, picks := checked_where(where))
     table = selected(read_table(source, roles), roles, picks)
     columns, notes, doubts = roles.of(table), list(table.notes), list[str]()
@@ -101,7 +105,7 @@ def read_cells(
     keys = np.column_stack([*values.values(), times, replicates])
     stacked = np.column_stack([counts[name] for name in weights])
     stacked[np.any([np.isnan(x) for x in own.values()], axis=0)] = np.nan
-    parts = _parts(keys, stacked, table, notes)
+    parts = _parts(keys, stacked, table, notes, 1 if keeps_all else FEWEST_CELLS)
     experiments, samples = _sorted(list(values), labels, [(keys[rows[0]], stacked[rows]) for rows in parts])
     samples = tuple(
         replace(sample, own={role: x[rows] for role, x in own.items()})
@@ -258,7 +262,7 @@ def _replicates(column: Column | None, size: int) -> tuple[list[str], np.ndarray
     return [spelling[key] for key in keys], codes[column.codes]
 
 
-def _parts(keys: np.ndarray, counts: np.ndarray, table: Table, notes: list[str]) -> list[np.ndarray]:
+def _parts(keys: np.ndarray, counts: np.ndarray, table: Table, notes: list[str], fewest: int) -> list[np.ndarray]:
     """The rows of each sample, in the order of the keys."""
     unplaced, missing = np.isnan(keys).any(axis=1), np.isnan(counts)
     if unplaced.mean() > MOST_UNPLACED:
@@ -273,8 +277,8 @@ def _parts(keys: np.ndarray, counts: np.ndarray, table: Table, notes: list[str])
     rows = rows[np.lexsort(keys[rows].T[::-1])]
     starts = np.flatnonzero(np.append(True, (keys[rows[1:]] != keys[rows[:-1]]).any(axis=1)))
     sizes = np.diff(starts, append=len(rows))
-    parts = [rows[k : k + n] for k, n in zip(starts[sizes >= FEWEST_CELLS], sizes[sizes >= FEWEST_CELLS], strict=True)]
-    parts = [part for part in parts if (~missing[part]).sum(axis=0).max() >= FEWEST_CELLS]
+    parts = [rows[k : k + n] for k, n in zip(starts[sizes >= fewest], sizes[sizes >= fewest], strict=True)]
+    parts = [part for part in parts if (~missing[part]).sum(axis=0).max() >= fewest]
     lost = len(rows) - sum(map(len, parts))
     if not parts or lost > len(rows) / 2:
         raise ModelError(

@@ -4,6 +4,7 @@ import io
 
 import numpy as np
 import pytest
+from scipy.stats import poisson
 
 import sbml_bme as bme
 from sbml_bme.fitting.data.cells import read_cells
@@ -61,3 +62,9 @@ def test_a_column_that_only_shares_a_name_with_a_parameter_is_not_taken_for_each
 def test_an_efficiency_outside_its_range_is_refused_with_its_row():
     with pytest.raises(bme.ModelError, match=r"Row 4 has '1\.2' in column 'q'\. An efficiency is"):
         read(with_column("q", [0.5, 0.4, 1.2, 0.3, 0.2, 0.1]), {"efficiency": "q"})
+
+
+def test_the_likelihood_counts_every_cell_however_few_share_a_time():
+    times, counts = np.array([0.5, 1, 1, 3]), np.array([0, 2, 1, 1])
+    found = bme.log_likelihood(NETWORK, {"time": times, "RNA": counts})
+    assert found == pytest.approx(poisson.logpmf(counts, 1 - np.exp(-times)).sum(), abs=1e-5)
