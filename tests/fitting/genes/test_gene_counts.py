@@ -83,6 +83,19 @@ def test_an_h5ad_file(tmp_path):
 
 
 @pytest.mark.extras
+def test_a_10x_h5_file(tmp_path):
+    import h5py
+
+    by_cell = sparse.csc_array(COUNTS.T)
+    parts = {name: getattr(by_cell, name) for name in ("data", "indices", "indptr", "shape")}
+    parts |= {"barcodes": [b"AAAC-1"] * 12, "features/name": GENES, "features/feature_type": ["Gene Expression"] * 3}
+    with h5py.File(tmp_path / "counts.h5", "w") as file:
+        for name, part in parts.items():
+            file[f"matrix/{name}"] = part
+    check(read(tmp_path / "counts.h5"))
+
+
+@pytest.mark.extras
 def test_data_frames_and_series():
     import pandas as pd
 

@@ -62,7 +62,7 @@ def matrix_in_hdf5(path: Path, layer: str | None) -> Matrix:
         with h5py.File(path, "r") as file:
             if "matrix" in file and layer is None:
                 group = file["matrix"]
-                values = sparse.csr_array(_compressed(group), shape=tuple(group["shape"][::-1]))
+                values = sparse.csr_array(_compressed(group), shape=tuple(group["shape"][()][::-1]))
                 names, kinds = _texts(group["features/name"]), _texts(group["features/feature_type"])
                 return _expression(values, names, kinds, _texts(group["barcodes"]), [path])
             return _annotated(file, path, layer)
