@@ -32,7 +32,7 @@ def run_jobs(
     Jobs that run side by side on this machine share its cores and `memory` bytes, and learn their share from `cores`
     and `default_memory`. One that is refused for lack of memory in its share is run again at the end, with all of it.
     """
-    batch, outcomes = _Batch(function, jobs, memory), dict[int, Outcome | Exception]()
+    batch, outcomes = Batch(function, jobs, memory), dict[int, Outcome | Exception]()
     with progress(label) as report, closing(batch.run(executor)) as finished:
         for k, outcome in finished:
             outcomes[k] = outcome
@@ -40,7 +40,7 @@ def run_jobs(
     return [outcomes[k] for k in range(len(jobs))]
 
 
-class _Batch(Generic[Job, Outcome]):
+class Batch(Generic[Job, Outcome]):
     """Each way of running takes jobs from `waiting` and yields their numbers and outcomes. It may leave some."""
 
     def __init__(self, function: Callable[[Job], Outcome], jobs: Sequence[Job], memory: float | None) -> None:

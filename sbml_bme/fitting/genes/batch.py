@@ -11,7 +11,7 @@ import numpy as np
 
 from ...network.bare_network import BareNetwork
 from ...runtime.progress import progress
-from ...runtime.workers import _Batch
+from ...runtime.workers import Batch
 from ..parameters import Bounds
 from .cells import Cells
 from .chain import chain_of
@@ -65,7 +65,7 @@ def screened(
     size = min(max(len(left) // FEWEST_JOBS, 1), MOST_IN_JOB)
     parts = [left[k : k + size] for k in range(0, len(left), size)]
     jobs = [_Job(model, efficiencies, [columns[k] for k in part]) for part in parts]
-    with progress("Genes") as report, closing(_Batch(_fit_job, jobs, None).run(executor)) as finished:
+    with progress("Genes") as report, closing(Batch(_fit_job, jobs, None).run(executor)) as finished:
         for n, outcome in finished:
             own = [outcome] * len(parts[n]) if isinstance(outcome, BaseException) else outcome
             done = dict(zip(parts[n], own, strict=True))
