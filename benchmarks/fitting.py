@@ -154,9 +154,9 @@ def distribution_coverage(arguments):
     yield "model", "sets", "trusted", "p < 0.05", "p < 0.001", "95% intervals that cover the truth", "median time"
     gene = two_state_gene, TWO_STATE, TWO_STATE_BOUNDS
     for title, (make, truth, bounds), sample, sets in [
-        ("bursty gene, 150 cells", (bursty_gene, SPARSE, SPARSE_BOUNDS), sparse_cells, 200),
-        ("two-state gene", gene, lambda seed: cells_of(two_state_gene(), ["RNA"], seed=seed), 40),
-        ("two-state gene, 3 replicates that differ by 15%", gene, days, 40),
+        ("bursty gene, 150 cells", (bursty_gene, SPARSE, SPARSE_BOUNDS), sparse_cells, 100),
+        ("two-state gene", gene, lambda seed: cells_of(two_state_gene(), ["RNA"], seed=seed), 30),
+        ("two-state gene, 3 replicates that differ by 15%", gene, days, 30),
     ]:
         fitted = partial(bme.fit, blind(make, bounds), estimate=bounds, likelihood="distribution")
         seeds = range(arguments.seed, arguments.seed + sets)

@@ -203,7 +203,8 @@ def _cut_spike(ax: Any, shares: Mapping[str, np.ndarray]) -> None:
     if 0 < SPIKE * rest < max(bars[0] for bars in shares.values()):
         ax.set_ylim(0, 1.7 * rest)
         lines = [f"{name} {bars[0]:.0%}" for name, bars in shares.items()]
-        ax.text(0.14, 0.96, "\n".join(["first bar:", *lines]), transform=ax.transAxes, va="top", fontsize="small")
+        left = max(0.14, 0.05 + 1.6 / len(shares["cells"]))  # clear of the second bar's middle
+        ax.text(left, 0.96, "\n".join(["first bar:", *lines]), transform=ax.transAxes, va="top", fontsize="small")
 
 
 def _smoothed(bars: np.ndarray) -> np.ndarray:
@@ -239,3 +240,5 @@ def _profile(ax: Any, estimate: Estimate, k: int) -> None:
     what = "rise in -2 ln L" if estimate.histograms else "rise in χ²"
     ax.set(xlabel=name, ylim=(-0.05 * profile.threshold, 1.6 * profile.threshold))
     ax.set(ylabel=what * ax.get_subplotspec().is_first_col(), xscale="log" if np.ptp(x) > 2.5 else "linear")
+    if ax.get_xscale() == "linear":
+        ax.locator_params("x", nbins=4)

@@ -14,7 +14,7 @@ from ..data.cells import Cells
 from ..search.profiles import Profile, students_root
 from .bins import Binned
 
-DIFFERENT = 0.05  # the p-value under which replicates count as different in every parameter
+DIFFERENT = 0.05  # the p-value under which replicates count as different
 MOST_APART = 30  # replicates that are each fitted alone; more would be slow, and mostly too small
 FLATTEST = 0.2  # of the curvature that the covariance promises; less is more likely rounding than real
 
@@ -30,6 +30,8 @@ def estimated_roots(
 
     `bend` is the rise in chi-squared for a step. Where that is less than the covariance says, a pull moves more.
     """
+    from scipy.special import chdtri
+
     groups, sizes = np.array([(sample.group, len(sample.counts)) for sample in cells.samples]).T
     codes, shares = (
         np.unique([x.replicate for x in cells.samples], return_inverse=True)[1],
@@ -43,8 +45,9 @@ def estimated_roots(
     gaps = pulls - shares[:, None] * np.transpose([_sums(groups, own) for own in pulls.T])
     effects = np.array([np.sum(np.bincount(codes, own) ** 2) for own in gaps.T]) / np.average(1 - shares, weights=sizes)
     freedom = min(len(set(codes[is_repeated])) - 1, len(groups) - len(set(groups)))
-    differ = do_differ(tables)
-    return [max(plain, students_root(freedom) * math.sqrt(x)) if differ or x > 1 else plain for x in effects]
+    # Student's t comes in by degrees, since with two replicates it is over six times as wide.
+    sure = 1 if do_differ(tables) else np.clip((effects - 1) / (chdtri(freedom, DIFFERENT) / freedom - 1), 0, 1)
+    return list(np.maximum(plain, (plain + sure * (students_root(freedom) - plain)) * np.sqrt(effects)))
 
 
 def do_differ(tables: Sequence[Binned]) -> bool:

@@ -65,8 +65,8 @@ def tested(cells: Cells, tables: Sequence[Binned], pairs: Sequence[Binned], nois
     if singles := [table for table in worst.tables if len(table.quantities) == 1]:
         far = max(residuals_of(cells, singles), key=lambda one: abs(one.size))
         example = (
-            f" For instance, {far.observed:,.0f} cells have {far.statistic} {far.sample.label}, and the model expects "
-            f"{far.expected:.4g}."
+            f" For instance, {far.observed:,.0f} cells have {far.statistic} of it {far.sample.label}, and the model "
+            f"expects {far.expected:.4g}."
         )
     return misfit, (
         f"The model does not fit the data: {figures}, and the worst is {worst.subject}.{example} {REMEDY}"
