@@ -63,7 +63,7 @@ LIKELIHOODS: dict[str, Callable[[BareNetwork, Cells, Bounds, Settings], Steps]] 
 def estimated(model: BareNetwork, cells: Cells, bounds: Bounds, settings: Settings) -> Estimate:
     steps = LIKELIHOODS[settings.likelihood](model, cells, bounds, settings)
     try:
-        found: Estimate | None = _completed(steps)
+        found: Estimate | None = _completed(steps, settings)
     except KeyboardInterrupt:
         if not (found := steps.interrupted()):
             raise
@@ -72,7 +72,7 @@ def estimated(model: BareNetwork, cells: Cells, bounds: Bounds, settings: Settin
     return replace(found, findings=[*on_table, *found.findings])
 
 
-def _completed(steps: Steps) -> Estimate:
+def _completed(steps: Steps, settings: Settings) -> Estimate:
     starts = steps.search()
     for tries_left in reversed(
         range(DEAR_ROUNDS if steps.is_dear else ROUNDS)
@@ -86,7 +86,7 @@ def _completed(steps: Steps) -> Estimate:
         steps.restart(lowest)
     unknowns, profiles = steps.likelihood.unknowns, list(steps.widened(profiles))
     on_starts = checks.starts_agree(unknowns, starts, steps.optima, profiles)
-    if steps.is_dear and not on_starts[1] and lowest.chi_squared < starts.ends[0].chi_squared - profiles[0].threshold:
-        on_starts = checks.MISSED, True
+    doubt = checks.unsearched(starts, lowest, profiles[0].threshold, settings.starts) if steps.is_dear else ""
+    on_starts = (doubt, True) if doubt and not on_starts[1] else on_starts
     found = steps.judged(profiles, [on_starts, *checks.determined(unknowns, best, profiles)])
-    return replace(found, is_converged=starts.agreeing >= NEEDED and on_starts[0] != checks.MISSED)
+    return replace(found, is_converged=starts.agreeing >= NEEDED and not doubt)

@@ -9,7 +9,10 @@ from sbml_text import sbml
 from scipy import optimize, stats
 
 import sbml_bme as bme
+from sbml_bme.fitting.search.descent import Optimum
+from sbml_bme.fitting.search.starts import Starts
 from sbml_bme.fitting.search.trail import Trailed
+from sbml_bme.fitting.verdict.checks import unsearched
 
 RATE, BURSTS = {"k": (0.01, 300)}, {"k": (1e-3, 30), "b": (0.1, 1000)}
 
@@ -152,6 +155,13 @@ def test_caps_do_not_close_an_interval_that_is_open():
     counts = np.random.default_rng(0).poisson(3, 300)
     fit = flagged("'k' is undetermined", poisson(4), {"RNA": counts}, {"k": (1, 200), "efficiency": (0.001, 1)})
     assert fit.intervals["k"][1] == 200
+
+
+def test_a_few_starts_that_agree_prove_little_for_many_parameters():
+    ends = [Optimum(np.zeros(9), x) for x in (10, 10, 500, 900)]
+    assert "only 4 starts" in unsearched(Starts(tuple(ends)), ends[0], 3.84, None)
+    assert not unsearched(Starts(tuple(ends * 3)), ends[0], 3.84, None)
+    assert "all missed" in unsearched(Starts(tuple(ends[2:])), ends[0], 3.84, 2)
 
 
 def test_ctrl_c_keeps_the_best_point(monkeypatch):

@@ -13,7 +13,7 @@ from ..likelihoods.replicates import Variation
 from ..parameters import Unknowns
 from ..search.descent import Optimum
 from ..search.profiles import Profile
-from ..search.starts import NEEDED, Starts
+from ..search.starts import NEEDED, USUAL, Starts
 from .shapes import SURPRISE
 
 AT_BOUND = 0.01  # in the logarithm
@@ -23,10 +23,6 @@ TOGETHER = 0.3  # how far another parameter moves along a profile, as a share of
 FEWEST_POSITIVE = 100  # cells with a count, where most have none; fewer trusts fits that missed the long tail
 LEAST_WORTH = 20  # cells over their kurtosis, from which fewer will do, since a variance is then known to about 20%
 TO_REPLICATES = " If repeats of the experiment differ, add a replicate column or give replicate_cv (--replicate-cv)."
-MISSED = (
-    "The starts all missed the best optimum, which a profile came upon, so there may be a better one. Use more starts "
-    "(--starts), or narrower bounds."
-)
 
 Finding = tuple[str, bool]
 
@@ -154,6 +150,19 @@ def determined(unknowns: Unknowns, best: Optimum, profiles: Sequence[Profile]) -
             ),
             True,
         )
+
+
+def unsearched(starts: Starts, best: Optimum, threshold: float, asked: int | None) -> str:
+    """Why starts that agree may still have missed the best optimum, if there is a reason to think so."""
+    count, remedy = len(starts.ends), "so there may be a better one. Use more starts (--starts), or narrower bounds."
+    if best.chi_squared < starts.ends[0].chi_squared - threshold:
+        return f"The starts all missed the best optimum, which a profile came upon, {remedy}"
+    if not asked and starts.agreeing < count < min(len(best.point), USUAL):
+        return (
+            f"This model is slow to solve, so only {count} starts were taken, which is few for {len(best.point)} "
+            f"parameters. Only {starts.agreeing} of them found this optimum, {remedy}"
+        )
+    return ""
 
 
 def starts_agree(unknowns: Unknowns, starts: Starts, optima: Sequence[Optimum], profiles: Sequence[Profile]) -> Finding:
