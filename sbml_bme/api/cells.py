@@ -16,13 +16,12 @@ def cells_of(
     network: Network,
     source: Any,
     estimated: Collection[str],
-    *,
     columns: Mapping[str, str] | None,
     ignore: Iterable[str],
     time_unit: str | None,
     efficiency: Efficiency,
     where: Where,
-    keeps_all: bool,
+    keeps_all: bool = False,
 ) -> tuple[Cells, Efficiency]:
     """With the efficiency that is left to apply. One that is a name, yet not estimated, names a column."""
     if not isinstance(columns or {}, Mapping):
@@ -31,6 +30,8 @@ def cells_of(
     if time_unit is not None and not seconds:
         raise ModelError(f"time_unit (--time-unit) is that of the model's rates: s, min, h or days, not {time_unit!r}.")
     named = {str(role).strip(): str(name).strip() for role, name in (columns or {}).items()}
+    if isinstance(efficiency, Iterable) and not isinstance(efficiency, str | Mapping):
+        raise ModelError("Put each cell's own efficiency in a column of the table, and give that column's name.")
     if isinstance(efficiency, str) and efficiency not in estimated:
         named, efficiency = named | {EFFICIENCY: efficiency}, None
     ignored = [ignore] if isinstance(ignore, str) else list(map(str, ignore))

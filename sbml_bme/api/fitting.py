@@ -1,6 +1,7 @@
 """Fitting a network to measured cells."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -8,18 +9,17 @@ from ..display import fit_plots, overview, plots
 from ..display.summaries import as_html, as_text, fit_sections, fit_title
 from ..display.tables import as_csv, fit_columns, residual_columns
 from ..fitting import petab
-from ..fitting.data.cells import read_cells
-from ..fitting.data.labels import seconds_in
 from ..fitting.data.selection import Where
 from ..fitting.estimate import Estimate
 from ..fitting.estimation import estimated
-from ..fitting.likelihoods.detection import Efficiency, efficiency_of
+from ..fitting.likelihoods.detection import Efficiency
 from ..fitting.parameters import Bounds, checked_bounds
 from ..fitting.settings import Settings
 from ..moments.builder import Exact, truncation_of
 from ..runtime.errors import ModelError, optional, warn
 from ..runtime.files import Target, check_folder, write_file, write_folder
 from ..runtime.threads import one_thread
+from .cells import cells_of
 from .network import Network, network_of
 from .simulators import export
 from .table import Table
@@ -128,29 +128,18 @@ def fit(
     species, the replicate and any parameter that a condition sets; `columns={"RNA": "RNA_nuc"}` gives other names,
     and `where={"replicate": 1}` picks rows.
     `time_unit`, such as "min", is the model's, to which the table's times are converted.
-    `efficiency` is the chance that a molecule is seen; to fit it, put "efficiency" in `estimate`.
+    `efficiency` is the chance that a molecule is seen, or its column; to fit it, put "efficiency" in `estimate`.
     """
     network, bounds = network_of(network), checked_bounds(estimate)
-    if not isinstance(columns or {}, Mapping):
-        raise ModelError("Give the columns by what they hold, as in {'RNA': 'RNA_nuc'}.")
     if order is None and (closure or exact):
         raise ModelError("A closure for a fit needs an order too. Give order (--order), or leave both out.")
     truncation = (
         None if order is None else truncation_of(closure or ("conditional" if exact else "cumulant"), order, exact)
     )
-    settings = Settings(efficiency, replicate_cv, starts, seed, truncation, time_budget, likelihood)
-    named = {str(role).strip(): str(name).strip() for role, name in (columns or {}).items()}
-    ignored = [ignore] if isinstance(ignore, str) else list(map(str, ignore))
-    seconds = seconds_in(str(time_unit or ""))
-    if time_unit is not None and not seconds:
-        raise ModelError(f"time_unit (--time-unit) is that of the model's rates: s, min, h or days, not {time_unit!r}.")
-    has_efficiency = efficiency_of(network, efficiency, bounds) is not None
-    table = read_cells(network, cells, named, ignored, seconds, has_efficiency, where)
-    for note in table.notes:
-        if note.startswith("Warning: "):
-            warn(note.removeprefix("Warning: "))
+    settings = Settings(None, replicate_cv, starts, seed, truncation, time_budget, likelihood)
+    table, efficiency = cells_of(network, cells, bounds, columns, ignore, time_unit, efficiency, where)
     with one_thread():
-        found = Fit(network, estimated(network, table, bounds, settings))
+        found = Fit(network, estimated(network, table, bounds, replace(settings, efficiency=efficiency)))
     if found.problems:
         warn(" ".join([fit_title(found._estimate), *found.problems]))
     return found

@@ -33,17 +33,7 @@ def log_likelihood(
     Cells that the network cannot produce are refused by name.
     """
     network = network_of(network)
-    table, efficiency = cells_of(
-        network,
-        cells,
-        (),
-        columns=columns,
-        ignore=ignore,
-        time_unit=time_unit,
-        efficiency=efficiency,
-        where=where,
-        keeps_all=True,
-    )
+    table, efficiency = cells_of(network, cells, (), columns, ignore, time_unit, efficiency, where, keeps_all=True)
     for doubt in table.doubts:
         warn(doubt)
     nothing, detection = Unknowns({}, np.empty(0), (), (), frozenset()), detection_of(network, table, efficiency, ())

@@ -15,7 +15,7 @@ from ..runtime.errors import ModelError
 from ..runtime.files import check_folder, write_file
 from .console import DONE, FAILED_CHECKS, INTERRUPTED, tell
 from .files import read_with_notes, write_table
-from .options import POSITIVE, add_reading, add_table, add_truncation, flag_type
+from .options import POSITIVE, add_reading, add_table, add_truncation, flag_type, named_bounds
 
 PURPOSE = "estimate parameters from counts in single cells"
 
@@ -33,7 +33,7 @@ def add_arguments(sub: ArgumentParser) -> None:
         action="extend",
         nargs="+",
         required=True,
-        type=flag_type("ID=LOW:HIGH", _bounds),
+        type=flag_type("ID=LOW:HIGH", named_bounds),
         metavar="ID=LOW:HIGH",
         help="a parameter to estimate, and its bounds",
     )
@@ -128,12 +128,6 @@ def run(arguments: Namespace) -> int:
         tell(f"Wrote {found.to_petab(arguments.petab)}.")
     write_table(found.to_csv(), network, arguments)
     return INTERRUPTED if found._estimate.is_interrupted else DONE if found.trusted else FAILED_CHECKS
-
-
-def _bounds(text: str) -> tuple[str, tuple[float, float]]:
-    name, values = text.split("=")
-    low, high = values.split(":")
-    return name.strip(), (float(low), float(high))
 
 
 def _column(text: str) -> tuple[str, str]:

@@ -11,7 +11,7 @@ from ..runtime.errors import ModelError
 from ..runtime.files import check_target, write_file
 from .console import DONE, FAILED_CHECKS, tell
 from .files import read_with_notes, write_table
-from .options import add_reading, add_table, flag_type
+from .options import add_reading, add_table, flag_type, named_bounds
 
 PURPOSE = "fit one model to each gene in a table of cells by genes"
 
@@ -26,7 +26,7 @@ def add_arguments(sub: ArgumentParser) -> None:
         action="extend",
         nargs="+",
         required=True,
-        type=flag_type("ID=LOW:HIGH", _bounds),
+        type=flag_type("ID=LOW:HIGH", named_bounds),
         metavar="ID=LOW:HIGH",
         help="a parameter to estimate, and its bounds",
     )
@@ -96,12 +96,6 @@ def _check_outputs(arguments: Namespace) -> None:
     targets = [path for path in (arguments.output, arguments.plot, arguments.resume) if path not in (None, "-")]
     if len({check_target(path, *read).resolve() for path in targets}) < len(targets):
         raise ModelError("Two outputs name the same file. Give each its own.")
-
-
-def _bounds(text: str) -> tuple[str, tuple[float, float]]:
-    name, values = text.split("=")
-    low, high = values.split(":")
-    return name.strip(), (float(low), float(high))
 
 
 def _condition(text: str) -> tuple[str, str]:

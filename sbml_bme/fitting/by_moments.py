@@ -9,6 +9,7 @@ import numpy as np
 from ..network.bare_network import BareNetwork
 from ..runtime.errors import ModelError, SolverError, listed
 from .data.cells import Cells
+from .data.columns import EFFICIENCY
 from .estimate import Estimate, Residual
 from .likelihoods.detection import Detection, detection_of
 from .likelihoods.moments import Likelihood
@@ -27,6 +28,16 @@ from .verdict.checks import Finding
 from .verdict.simulation import simulated, skewness
 
 OTHER_SHAPES = 16  # points within the intervals at which a shape that fails is tried again; each costs a sampling
+
+
+def with_one_efficiency(cells: Cells) -> Cells:
+    """Means and variances cannot allow for each cell's own, so all get the mean, and the fit is flagged."""
+    if cells.samples[0].own.keys() != {EFFICIENCY}:
+        return cells
+    mean = float(np.hstack([sample.own[EFFICIENCY] for sample in cells.samples]).mean())
+    doubt = f"Each cell has its own efficiency, yet all are given the mean, {mean:.3g}. Use {TO_DISTRIBUTION}."
+    samples = tuple(replace(sample, own={}) for sample in cells.samples)
+    return replace(cells, samples=samples, efficiency=mean, doubts=(*cells.doubts, doubt))
 
 
 class ByMoments:

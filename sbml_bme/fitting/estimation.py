@@ -9,7 +9,7 @@ import numpy as np
 
 from ..network.bare_network import BareNetwork
 from .by_distribution import ByDistribution
-from .by_moments import ByMoments
+from .by_moments import ByMoments, with_one_efficiency
 from .data.cells import Cells
 from .estimate import Estimate
 from .parameters import Bounds
@@ -61,6 +61,7 @@ LIKELIHOODS: dict[str, Callable[[BareNetwork, Cells, Bounds, Settings], Steps]] 
 
 
 def estimated(model: BareNetwork, cells: Cells, bounds: Bounds, settings: Settings) -> Estimate:
+    cells = with_one_efficiency(cells) if settings.likelihood == MOMENTS else cells
     steps = LIKELIHOODS[settings.likelihood](model, cells, bounds, settings)
     try:
         found: Estimate | None = _completed(steps, settings)
@@ -74,9 +75,8 @@ def estimated(model: BareNetwork, cells: Cells, bounds: Bounds, settings: Settin
 
 def _completed(steps: Steps, settings: Settings) -> Estimate:
     starts = steps.search()
-    for tries_left in reversed(
-        range(DEAR_ROUNDS if steps.is_dear else ROUNDS)
-    ):  # a profile may come upon a better optimum
+    # A profile may come upon a better optimum.
+    for tries_left in reversed(range(DEAR_ROUNDS if steps.is_dear else ROUNDS)):
         best = steps.optima[0]
         is_hasty = tries_left and steps.is_dear
         profiles = profiles_of(steps.likelihood, best, *steps.errors(), starts.slack(best) if is_hasty else math.inf)

@@ -67,15 +67,13 @@ def test_a_time_course_is_found_from_afar():
     assert_finds(fitted(two_state_gene(k_on=2, k_make=5), cells, TWO_STATE_BOUNDS, starts=2), TWO_STATE)
 
 
-def test_each_cells_efficiency_is_allowed_for_or_refused():
+def test_each_cells_efficiency_is_allowed_for():
     random = np.random.default_rng(0)
     shares = random.uniform(0.05, 0.6, 500)
     cells = {"RNA": random.poisson(30 * shares), "efficiency": shares}
     fit, error = fitted(poisson(), cells, RATE), math.sqrt(cells["RNA"].sum()) / shares.sum()
     assert fit.trusted
     assert fit.intervals["k"] == pytest.approx(cells["RNA"].sum() / shares.sum() + error * np.array([-2, 2]), abs=0.05)
-    with pytest.raises(bme.ModelError, match=r'its own .*likelihood="distribution"'):
-        bme.fit(poisson(), cells, RATE)
 
 
 def test_each_cells_size_is_allowed_for():

@@ -68,3 +68,14 @@ def test_the_likelihood_counts_every_cell_however_few_share_a_time():
     times, counts = np.array([0.5, 1, 1, 3]), np.array([0, 2, 1, 1])
     found = bme.log_likelihood(NETWORK, {"time": times, "RNA": counts})
     assert found == pytest.approx(poisson.logpmf(counts, 1 - np.exp(-times)).sum(), abs=1e-5)
+
+
+def test_a_moment_fit_is_flagged_where_each_cell_has_its_own_efficiency():
+    random = np.random.default_rng(0)
+    cells = {"q": (shares := random.uniform(0.1, 0.9, 300)), "RNA": random.poisson(20 * shares)}
+    with pytest.warns(bme.ModelWarning, match='its own efficiency.*likelihood="distribution"'):
+        assert not bme.fit(NETWORK, cells, {"k": (1, 100)}, efficiency="q", starts=2).trusted
+    fit = bme.fit(NETWORK, cells, {"k": (1, 100)}, efficiency="q", starts=2, likelihood="distribution")
+    assert fit.values["k"] == pytest.approx(cells["RNA"].sum() / shares.sum(), rel=1e-3)
+    with pytest.raises(bme.ModelError, match="in a column"):
+        bme.log_likelihood(NETWORK, cells, efficiency=shares)
