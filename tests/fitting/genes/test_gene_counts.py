@@ -17,7 +17,7 @@ MODEL = bme.example("two_state_gene")
 GENES = ["Actb", "T", "HR"]
 COUNTS = np.array([[4, 0, 1], [0, 0, 2], [7, 1, 0], [2, 0, 0], [0, 3, 0], [9, 0, 1]] * 2)
 TIMES = [0] * 6 + [30] * 6
-H5AD = Path(__file__).parents[2] / "tables/genes.h5ad"  # from anndata 0.12: X is logged, the rest is as above
+H5AD = Path(__file__).parent / "genes.h5ad"  # from anndata 0.12: X is logged, the rest is as above
 
 
 def read(source, **choice):
