@@ -3,7 +3,6 @@
 import sys
 from argparse import ArgumentParser, Namespace
 from collections.abc import Sequence
-from typing import Any
 
 from ..api.fitting import fit
 from ..display import fit_plots, plots
@@ -15,7 +14,8 @@ from ..runtime.errors import ModelError
 from ..runtime.files import check_folder, write_file
 from .console import DONE, FAILED_CHECKS, INTERRUPTED, tell
 from .files import read_with_notes, write_table
-from .options import POSITIVE, add_reading, add_table, add_truncation, flag_type, named_bounds
+from .fit_options import add_estimate, add_where, named_text, once, where_of
+from .options import POSITIVE, add_reading, add_table, add_truncation, flag_type
 
 PURPOSE = "estimate parameters from counts in single cells"
 
@@ -28,15 +28,7 @@ def add_arguments(sub: ArgumentParser) -> None:
         metavar="CELLS",
         help="a CSV or .xlsx file of cells, one for each time, or - for standard input",
     )
-    sub.add_argument(
-        "--estimate",
-        action="extend",
-        nargs="+",
-        required=True,
-        type=flag_type("ID=LOW:HIGH", named_bounds),
-        metavar="ID=LOW:HIGH",
-        help="a parameter to estimate, and its bounds",
-    )
+    add_estimate(sub)
     add_table(sub)
     sub.add_argument("--plot", metavar="FILE", help="draw the cells against the model in a .png, .pdf or .svg file")
     sub.add_argument("--petab", metavar="FOLDER", help="also write the fit as a PEtab problem")
@@ -45,18 +37,11 @@ def add_arguments(sub: ArgumentParser) -> None:
         "--column",
         action="append",
         default=[],
-        type=flag_type("ID=NAME", _column),
+        type=flag_type("ID=NAME", named_text),
         metavar="ID=NAME",
         help="the column that holds a species, a sum such as 'A + B', a parameter, time, replicate or cells",
     )
-    group.add_argument(
-        "--where",
-        action="append",
-        default=[],
-        type=flag_type("NAME=VALUE", _column),
-        metavar="NAME=VALUE",
-        help="use only the rows with this value in this column; repeat it for further values or columns",
-    )
+    add_where(group, "rows")
     group.add_argument(
         "--ignore", action="append", default=[], metavar="NAME", help="leave a column, sheet or file out"
     )
@@ -103,10 +88,10 @@ def run(arguments: Namespace) -> int:
     found = fit(
         network,
         [sys.stdin.buffer if name == "-" else name for name in arguments.cells],
-        _once(arguments.estimate, "--estimate"),
+        once(arguments.estimate, "--estimate"),
         likelihood=arguments.likelihood,
-        where={name: [x for own, x in arguments.where if own == name] for name, _ in arguments.where},
-        columns=_once(arguments.column, "--column"),
+        where=where_of(arguments),
+        columns=once(arguments.column, "--column"),
         ignore=arguments.ignore,
         efficiency=_efficiencies(arguments.efficiency),
         exact=arguments.exact and dict(arguments.exact),
@@ -130,24 +115,13 @@ def run(arguments: Namespace) -> int:
     return INTERRUPTED if found._estimate.is_interrupted else DONE if found.trusted else FAILED_CHECKS
 
 
-def _column(text: str) -> tuple[str, str]:
-    role, name = text.split("=", 1)
-    return role.strip(), name
-
-
 def _efficiency(text: str) -> tuple[str, float | str]:
     name, _, chance = (part.strip() for part in text.rpartition("="))
     return name, chance if chance.isidentifier() else float(chance)
 
 
 def _efficiencies(given: Sequence[tuple[str, float | str]]) -> Efficiency:
-    by_species = _once(given, "--efficiency")
+    by_species = once(given, "--efficiency")
     if "" in by_species and len(by_species) > 1:
         raise ModelError("Give --efficiency once for all species, or name the species in each.")
     return by_species.get("", by_species or None)
-
-
-def _once(pairs: Sequence[tuple[str, Any]], flag: str) -> dict[str, Any]:
-    if len(dict(pairs)) < len(pairs):
-        raise ModelError(f"{flag} names the same thing twice. Give each once.")
-    return dict(pairs)

@@ -11,7 +11,8 @@ from ..runtime.errors import ModelError
 from ..runtime.files import check_target, write_file
 from .console import DONE, FAILED_CHECKS, tell
 from .files import read_with_notes, write_table
-from .options import add_reading, add_table, flag_type, named_bounds
+from .fit_options import add_estimate, add_where, once, where_of
+from .options import add_reading, add_table
 
 PURPOSE = "fit one model to each gene in a table of cells by genes"
 
@@ -21,15 +22,7 @@ def add_arguments(sub: ArgumentParser) -> None:
     sub.add_argument(
         "counts", metavar="COUNTS", help="a CSV, .h5ad or 10x .h5 file, a 10x folder, or - for standard input"
     )
-    sub.add_argument(
-        "--estimate",
-        action="extend",
-        nargs="+",
-        required=True,
-        type=flag_type("ID=LOW:HIGH", named_bounds),
-        metavar="ID=LOW:HIGH",
-        help="a parameter to estimate, and its bounds",
-    )
+    add_estimate(sub)
     sub.add_argument("--species", metavar="ID", help="the species that was counted, if the model leaves a choice")
     add_table(sub)
     sub.add_argument("--plot", metavar="FILE", help="draw burst size against frequency in a .png, .pdf or .svg file")
@@ -42,14 +35,7 @@ def add_arguments(sub: ArgumentParser) -> None:
         help="the chance that a molecule is seen, a column that holds it, or total to follow each cell's total",
     )
     group.add_argument("--mean-efficiency", type=float, metavar="P", help="the mean to which totals are scaled")
-    group.add_argument(
-        "--where",
-        action="append",
-        default=[],
-        type=flag_type("NAME=VALUE", _condition),
-        metavar="NAME=VALUE",
-        help="use only the cells with this value in this column; repeat it for further values or columns",
-    )
+    add_where(group, "cells")
     group.add_argument("--genes", action="extend", nargs="+", metavar="NAME", help="fit only these genes")
     group.add_argument("--ignore", action="append", default=[], metavar="NAME", help="leave a column or a gene out")
     group.add_argument("--layer", metavar="NAME", help="the layer of an .h5ad file that holds the counts, or raw")
@@ -60,18 +46,15 @@ def run(arguments: Namespace) -> int:
         raise ModelError(
             "Only one of the model and the counts can come from standard input. Name a file for the other."
         )
-    if len(dict(arguments.estimate)) < len(arguments.estimate):
-        raise ModelError("--estimate names the same thing twice. Give each once.")
+    estimate = once(arguments.estimate, "--estimate")
     figure = plots.blank_figure(arguments.plot) if arguments.plot else None
     _check_outputs(arguments)
-    network, where = read_with_notes(arguments), dict[str, list[str]]()
-    for name, value in arguments.where:
-        where.setdefault(name, []).append(value)
+    network = read_with_notes(arguments)
     fits = fit_genes(
         network,
         sys.stdin.buffer if arguments.counts == "-" else arguments.counts,
-        dict(arguments.estimate),
-        where=where,
+        estimate,
+        where=where_of(arguments),
         **{x: vars(arguments)[x] for x in ("species", "efficiency", "mean_efficiency", "genes", "ignore", "layer")},
         resume=arguments.resume,
     )
@@ -96,11 +79,6 @@ def _check_outputs(arguments: Namespace) -> None:
     targets = [path for path in (arguments.output, arguments.plot, arguments.resume) if path not in (None, "-")]
     if len({check_target(path, *read).resolve() for path in targets}) < len(targets):
         raise ModelError("Two outputs name the same file. Give each its own.")
-
-
-def _condition(text: str) -> tuple[str, str]:
-    name, value = text.split("=", 1)
-    return name.strip(), value
 
 
 def _efficiency(text: str) -> float | str:

@@ -150,9 +150,3 @@ def add_method(sub: argparse.ArgumentParser, samples: bool) -> None:
         group.add_argument("--seed", type=int, default=0, metavar="N", help="seed for --method ssa (0)")
     else:
         sub.set_defaults(species=None, method="moments", runs=2, seed=0)
-
-
-def named_bounds(text: str) -> tuple[str, tuple[float, float]]:
-    name, values = text.split("=")
-    low, high = values.split(":")
-    return name.strip(), (float(low), float(high))

@@ -200,7 +200,7 @@ def _moment_fit(
     """Its optimum, unchecked, if there is one. All cells are given the mean of what each has for itself."""
     if model.count_events:
         return []
-    means = {name: float(np.hstack([x.own[name] for x in cells.samples]).mean()) for name in cells.samples[0].own}
+    means = cells.own_means
     if EFFICIENCY in means and EFFICIENCY not in model.parameters:
         detection = replace(detection, efficiencies=(means.pop(EFFICIENCY),) * len(detection.species))
     try:

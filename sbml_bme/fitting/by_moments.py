@@ -34,7 +34,7 @@ def with_one_efficiency(cells: Cells) -> Cells:
     """Means and variances cannot allow for each cell's own, so all get the mean, and the fit is flagged."""
     if cells.samples[0].own.keys() != {EFFICIENCY}:
         return cells
-    mean = float(np.hstack([sample.own[EFFICIENCY] for sample in cells.samples]).mean())
+    mean = cells.own_means[EFFICIENCY]
     doubt = f"Each cell has its own efficiency, yet all are given the mean, {mean:.3g}. Use {TO_DISTRIBUTION}."
     samples = tuple(replace(sample, own={}) for sample in cells.samples)
     return replace(cells, samples=samples, efficiency=mean, doubts=(*cells.doubts, doubt))

@@ -69,6 +69,11 @@ class Cells:
     efficiency: float | None  # if a column gives one for all cells
     time_unit: str  # of the samples' times, if known
 
+    @property
+    def own_means(self) -> dict[str, float]:
+        """Over all cells, of what each has for itself."""
+        return {name: float(np.hstack([x.own[name] for x in self.samples]).mean()) for name in self.samples[0].own}
+
 
 def read_cells(
     model: BareNetwork,

@@ -8,14 +8,13 @@ import weakref
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from ...runtime.progress import progress
 from ..parameters import Unknowns
-from .descent import Objective, Optimum, descend, watcher
+from .descent import Objective, Optimum, watcher
 
 HALFWAY = 10  # evaluations of a usual descent, for its progress bar
 STALL, STALL_GAIN = (
@@ -55,9 +54,7 @@ class Trailed:
         token = watcher.set(watch)
         try:
             with progress("Fitting") as report:
-                if is_rough:  # far from the data, Fisher scoring takes several times as many steps as the residuals do
-                    return descend(partial(self.residuals, is_rough=True), self.unknowns.limits, start, held, True)
-                return self.likelihood.descend(start, held)
+                return self.likelihood.descend(start, held, is_rough)
         finally:
             watcher.reset(token)
 
