@@ -8,16 +8,12 @@ import numpy as np
 
 from ...formulas.expression import ONE, Expr, evaluate, nodes, number, substitute, symbol
 from ...formulas.polynomial import Polynomial, binomial_of, combination
-from ...runtime.errors import ModelError, listed
+from ...runtime.errors import listed
 from ..reactions import Reaction
 from .expansion import Expansion, NotMassActionError
 from .scope import Step, fixed_value
 
 Split = tuple[list[Polynomial], list[Polynomial]]  # the forward and the backward summands, both with plus signs
-
-
-class CombinationsError(ModelError):
-    """A law counts combinations of molecules, in a unit that is not one molecule."""
 
 
 def splits(law: Expr, step: Step, expansion: Expansion) -> list[Split]:
@@ -27,15 +23,8 @@ def splits(law: Expr, step: Step, expansion: Expansion) -> list[Split]:
     as_one: Split = ([whole], [])
     if step.is_propensity:
         return [as_one]
-    if _counts_combinations(whole, expansion):
-        scaled = [
-            expansion.symbols.species[i] for i, n in step.reactants.items() if n > 1 and step.molecules_per_unit[i] != 1
-        ]
-        if scaled:
-            raise CombinationsError(
-                f"it counts combinations of {listed(scaled)}, so one unit must be one molecule; at another scale it is "
-                "negative at low counts. Use molecules_per_unit=1, or write the law with a plain power."
-            )
+    is_scaled = any(n > 1 and step.molecules_per_unit[i] != 1 for i, n in step.reactants.items())
+    if not is_scaled and _counts_combinations(whole, expansion):
         return [as_one]
     merged = [
         Polynomial({p: w for p, w in whole.terms.items() if _species_part(p) == part})
@@ -80,20 +69,19 @@ def _in_fixed_volumes(law: Expr, expansion: Expansion) -> Expr:
         return law
     products = [part for part in nodes(law) if part.op == "times" and any(arg.op == "plus" for arg in part.args)]
     parts = [part for part in (law, *products) if not _counts_combinations(expansion.laurent(part), expansion)]
-
-    def counts_with(sizes: Mapping[str, Expr]) -> bool:
-        return any(_counts_combinations(expansion.laurent(substitute(part, sizes)), expansion) for part in parts)
-
-    if counts_with(actual := {name: number(symbols.values[name]) for name in volumes}):
-        for name in volumes:
-            fixed_value(symbols, symbol(name), "the volume in which a law counts combinations of molecules")
-        return substitute(law, actual)
-    if counts_with(dict.fromkeys(volumes, ONE)):
-        raise CombinationsError(
-            f"it counts combinations as if {listed(volumes)} had the size 1, but its species are concentrations. Set "
-            "hasOnlySubstanceUnits on them, or write the law with a plain power."
-        )
+    actual = {name: number(symbols.values[name]) for name in volumes}
+    if any(_counts_combinations(expansion.laurent(substitute(part, actual)), expansion) for part in parts):
+        return with_volumes_fixed(law, expansion)
     return law
+
+
+def with_volumes_fixed(law: Expr, expansion: Expansion) -> Expr:
+    """The law with its constant volumes as numbers, which they then have to stay."""
+    scope, role = expansion.symbols, "the volume in which a law counts combinations of molecules"
+    names = sorted((law.symbols & {*scope.compartments}) - scope.varying - expansion.state)
+    for name in names:
+        fixed_value(scope, symbol(name), role)
+    return substitute(law, {name: number(scope.values[name]) for name in names})
 
 
 def _factors(law: Expr, expansion: Expansion) -> tuple[Polynomial, list[Expr]]:

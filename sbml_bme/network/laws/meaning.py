@@ -11,9 +11,9 @@ from ...runtime.errors import ModelError
 from ..parameters import Observable
 from ..reactions import RateLaw, Reaction, Reading
 from . import general, mass_action
+from .combinations import Counting, counting_in, doubt
 from .expansion import Expansion, NotMassActionError
 from .limits import Limit, limit_of
-from .mass_action import CombinationsError
 from .probes import Probes
 from .scope import ScaleError, Scope, Step
 
@@ -42,6 +42,10 @@ class LawReader:
         return RateLaw(step.id, tuple(kept))
 
     def _read(self, law: Expr, step: Step, wish: object) -> RateLaw:
+        if not step.is_propensity and (counting := counting_in(law, step, self.expansion)):
+            reading = self._counting(counting, step, is_asked=bool(wish))
+            if not wish or wish == reading.kind:
+                return RateLaw(step.id, (reading,))
         readings = self._as_mass_action(law, step)
         if len(readings) == 1 and not wish and self._is_plain(readings[0]):
             return RateLaw(step.id, tuple(readings))
@@ -74,8 +78,6 @@ class LawReader:
         assumed, found = len(self.scope.assumptions), []
         try:
             splits = mass_action.splits(law, step, self.expansion)
-        except CombinationsError:
-            raise
         except ModelError as error:
             self.offenders.update(getattr(error, "species", ()))
             splits = []
@@ -86,6 +88,31 @@ class LawReader:
         if not found:
             del self.scope.assumptions[assumed:]
         return [one for k, one in enumerate(found) if all(one.reactions != other.reactions for other in found[:k])]
+
+    def _counting(self, counting: Counting, step: Step, is_asked: bool) -> Reading:
+        """X*(X - 1) stays one rate: split into X^2 and X, it would have the noise of two reactions that nobody meant.
+
+        Below one unit it is negative, and the file's equations run backward. So does that part of the law, there.
+        """
+        limit = limit_of(counting.sealed, step, self.expansion, self.probes)
+        parts = general.summands(counting.sealed, self.expansion.state, self.probes)
+        if parts is None or (limit and limit.is_factor and not step.is_reversible):
+            parts = [counting.sealed], []
+        sides: tuple[list[Expr], list[Expr]] = [], []
+        turns = False
+        for k, part in [(side, counting.opened(x)) for side in (0, 1) for x in parts[side]]:
+            if self.probes.sign(part) > 0:
+                sides[k].append(mass_action.with_volumes_fixed(part, self.expansion) if counting.is_exact else part)
+            else:
+                sides[k].append(maximum(part, ZERO))
+                sides[1 - k].append(maximum(-part, ZERO))
+                turns = True
+        reading = self._of_parts(sides, step)
+        if turns and not all(parts):  # its notes would speak of a backward reaction as if the file had one
+            reading = Reading("signed", reading.reactions, (_sign_note(step),))
+        if counting.is_exact or is_asked:
+            return reading
+        return replace(reading, notes=(*reading.notes, doubt(counting, step, self.expansion, turns)))
 
     def _is_plain(self, reading: Reading) -> bool:
         """Whether a reading holds whatever the counts do."""
@@ -132,13 +159,15 @@ class LawReader:
     def _signed(self, law: Expr, step: Step) -> Reading:
         sides = (law, step), (-law, step.backward)
         found = [self._direction([maximum(part, ZERO)], side) for part, side in sides]
-        note = (
-            f"The rate of reaction '{step.id}' can have either sign. It runs forward while that is positive, and "
-            f"backward, as '{step.reverse_id}', while it is negative."
-        )
-        return Reading(
-            "signed", tuple(r for r, _ in found if r), (note, *(text for _, notes in found for text in notes))
-        )
+        notes = (_sign_note(step), *(text for _, texts in found for text in texts))
+        return Reading("signed", tuple(r for r, _ in found if r), notes)
+
+
+def _sign_note(step: Step) -> str:
+    return (
+        f"The rate of reaction '{step.id}' can have either sign. It runs forward while that is positive, and "
+        f"backward, as '{step.reverse_id}', while it is negative."
+    )
 
 
 def _reading(directions: Sequence[Direction], step: Step) -> Reading:

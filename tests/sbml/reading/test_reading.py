@@ -39,7 +39,7 @@ def test_a_dimerisation_is_corrected_once(law, rate):
 def test_combinations_of_concentrations_count_molecules_in_volume_one_alone():
     text = sbml([("2 A -> A", "cell*3*A*(A-1)")], {"A": 4}, concentrations=True)
     assert rates(text) == {"J1": 6}
-    with pytest.raises(bme.ModelError, match="as if 'cell' had the size 1"):
+    with pytest.warns(bme.ModelWarning, match="that 1 is 2 molecules"):
         bme.read_sbml(text, parameters={"cell": 2})
     with pytest.raises(bme.ModelError, match="has to stay 1"):
         bme.read_sbml(text).with_parameters({"cell": 2})

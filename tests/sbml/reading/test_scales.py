@@ -120,10 +120,13 @@ def test_laws_that_ignore_a_tiny_volume_get_advice_that_keeps_their_pace(start):
     assert_counts_molecules(bme.read_sbml(text, together, parameters), start)
 
 
-def test_a_propensity_in_a_tiny_volume_is_refused_with_advice_that_works():
+def test_a_propensity_in_a_tiny_volume_is_doubted_with_advice_that_works():
     text = sbml([("2 X ->", "3*X*(X-1)")], {"X": 30}, unit=("mole", 0), volume=1e-6, concentrations=True)
-    with pytest.raises(bme.ModelError, match=r"use molecules_per_unit=1 .* parameters=\{'cell': 1\}"):
+    with pytest.warns(bme.ModelWarning) as caught:
         bme.read_sbml(text)
+    said = " ".join(str(warning.message) for warning in caught)
+    assert "counts combinations" in said
+    assert "parameters={'cell': 1}" in said
     assert bme.read_sbml(text, 1, {"cell": 1}) == bme.Network.from_reactions([("2 X -> 0", 6)], {"X": 30})
 
 
