@@ -26,7 +26,8 @@ AVOGADRO = 6.02214076e23
 FAULTS = ("WRONG", "CRASH")
 OWN_CASES = Path(__file__).parent.parent / "tests/cases"
 SUITE_FILES = "*-sbml-l?v?.xml"
-LOOSE = ("rare_", "draw_", "event_", "package_")  # cases that test the reading or the verdict, not the precision
+# These cases test the reading or the verdict, not the precision.
+LOOSE = ("rare_", "draw_", "event_", "package_", "division_", "equations_")
 
 
 def found_in(data, folder, pattern):
@@ -90,7 +91,8 @@ def cases(data):
                 return outcome(warned)
         table = columns(path.with_suffix(".csv"))
         if path.name.startswith(LOOSE):
-            result = bme.solve(bme.read_sbml(path), times_of(table), method="auto")
+            network = bme.read_sbml(path, infer_reactions=path.name.startswith("equations_"))
+            result = bme.solve(network, times_of(table), method="auto")
             return outcome(is_close(result, table), result.trusted)
         result = bme.solve(bme.read_sbml(path), times_of(table), rtol=1e-3)
         return outcome(worst_share(result, table) <= (1e-2 if path.name.startswith("gene_") else 1e-3), result.trusted)
@@ -122,12 +124,12 @@ def dsmts_sampled(data):
     return check, dsmts(data)[1]
 
 
-def semantic(data):
+def semantic(data, infer_reactions=False):
     def check(path):
         lines = path.with_name(f"{path.name[:5]}-settings.txt").read_text().splitlines()
         settings = {key: value.strip() for key, _, value in (line.partition(":") for line in lines)}
         table = columns(path.with_name(f"{path.name[:5]}-results.csv"))
-        network = bme.read_sbml(path, molecules_per_unit=AVOGADRO)
+        network = bme.read_sbml(path, molecules_per_unit=AVOGADRO, infer_reactions=infer_reactions)
         if any(table[name].min() < 0 for name in network.species if name in table):
             return "not compared"
         result = bme.build(network, 1, "cumulant").solve(times_of(table))
@@ -138,22 +140,22 @@ def semantic(data):
     return check, found_in(data, "semantic", SUITE_FILES)
 
 
-def biomodels(data):
+def biomodels(data, infer_reactions=False):
     def check(path):
-        bme.read_sbml(path, molecules_per_unit=1000)
+        bme.read_sbml(path, molecules_per_unit=1000, infer_reactions=infer_reactions)
         return "imports"
 
     return check, list(model_files(data).values())
 
 
-def roadrunner(data):
+def roadrunner(data, infer_reactions=False):
     """The rate equations at Avogadro's scale, against RoadRunner on the original file, to 0.1% of each peak."""
 
     def check(path):
-        network = bme.read_sbml(path, molecules_per_unit=1000)
+        network = bme.read_sbml(path, molecules_per_unit=1000, infer_reactions=infer_reactions)
         # Some models are in moles of 1e-22, and would round to a few molecules.
         smallest = min([1, *(x for name in network.species if (x := network.values[name]) > 0)])
-        network = bme.read_sbml(path, molecules_per_unit=AVOGADRO / smallest)
+        network = bme.read_sbml(path, molecules_per_unit=AVOGADRO / smallest, infer_reactions=infer_reactions)
         if network.count_events:
             return "no rate equations"
         if any(event.trigger.op == "eq" for event in network.events):
@@ -232,6 +234,7 @@ SETS = {
     "semantic": semantic,
     "biomodels": biomodels,
     "roadrunner": roadrunner,
+    **{f"{one.__name__}-inferred": partial(one, infer_reactions=True) for one in (semantic, biomodels, roadrunner)},
     **{f"ensembles-{peak}": partial(ensembles, file="ensembles", peak=peak) for peak in (200, 10)},
     **{
         f"laws-{peak}-{name}": partial(ensembles, file="laws", peak=peak, half=half)

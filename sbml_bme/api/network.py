@@ -137,19 +137,21 @@ def read_sbml(
     poisson_start: bool = False,
     readings: Mapping[str, str] | None = None,
     variation: Mapping[str, Spread] | None = None,
+    infer_reactions: bool = False,
 ) -> Network:
     """Read a model from a path, SBML or Antimony text, an open file, a libsbml document or a RoadRunner.
 
     `molecules_per_unit` turns amounts into counts; `largest_count` instead picks the scale that gives the most
     abundant species that many molecules. `parameters` overrides values, local ones as `reaction.id`. `readings` says of
-    a reaction's law that it is "whole" (one propensity) or "split" (forward minus backward). Every interpretation is
-    in the network's `notes`, and whatever has no meaning as a random process raises `ModelError`.
+    a reaction's law that it is "whole" (one propensity) or "split" (forward minus backward). `infer_reactions` guesses
+    reactions for rate rules and for fractional stoichiometry. Every interpretation is in the network's `notes`, and
+    whatever has no meaning as a random process raises `ModelError`.
     """
-    from ..sbml.reading.reader import read
+    from ..sbml.reading.reader import Choices, read
     from ..sbml.reading.units import Scaling
 
     scaling = Scaling(molecules_per_unit, largest_count, poisson_start)
-    network = _network(read(source, scaling, parameters or {}, readings or {}))
+    network = _network(read(source, Choices(scaling, parameters or {}, readings or {}, infer_reactions)))
     return network.with_variation(variation) if variation else network
 
 

@@ -37,6 +37,7 @@ def read_model(arguments: Namespace) -> Network:
         poisson_start=arguments.poisson_start,
         readings=dict(arguments.reading),
         variation=dict(arguments.spread),
+        infer_reactions=arguments.infer_reactions,
     )
     return network.with_steady_start(dict(arguments.before)) if arguments.steady_start or arguments.before else network
 

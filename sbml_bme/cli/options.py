@@ -90,6 +90,9 @@ def add_reading(sub: argparse.ArgumentParser) -> None:
         help="read a reaction's law as one propensity, as a forward and a backward one, or by its sign",
     )
     group.add_argument(
+        "--infer-reactions", action="store_true", help="guess reactions for rate rules and fractional stoichiometry"
+    )
+    group.add_argument(
         "--spread",
         action="append",
         default=[],

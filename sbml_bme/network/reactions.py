@@ -58,6 +58,6 @@ class RateLaw:
     wish: str = ""  # the kind that the user asked for
 
 
-def side(molecules: Mapping[str, int]) -> str:
+def side(molecules: Mapping[str, float]) -> str:
     """One side of a reaction as text, such as `2 A + B`."""
-    return " + ".join(name if count == 1 else f"{count} {name}" for name, count in molecules.items()) or "0"
+    return " + ".join(name if count == 1 else f"{count:.6g} {name}" for name, count in molecules.items()) or "0"

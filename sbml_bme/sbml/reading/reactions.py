@@ -1,40 +1,79 @@
 """SBML reactions: their stoichiometry in molecules, and the readings of their laws."""
 
+import itertools
 import math
 from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
-from ...formulas.expression import ONE, Expr, number, substitute, symbol
+from ...formulas.expression import ONE, Expr, add, number, substitute, symbol
 from ...formulas.polynomial import Polynomial
 from ...network.laws.meaning import LawReader
 from ...network.laws.scope import Step
 from ...network.randomness.yields import Yield
-from ...network.reactions import RateLaw
+from ...network.reactions import RateLaw, side
 from ...runtime.errors import ModelError, listed
 from .annotations import annotation
+from .branching import Side, branches, fraction, is_a_guess
 from .distrib import yield_of
+from .inference.equations import infer
+from .inference.signs import refuse_negative
 from .symbols import Symbols
 
 MAX_STOICHIOMETRY = 100_000
 
 
+@dataclass(frozen=True)
+class Written:
+    """A reaction whose stoichiometry may hold fractions. Its `step` has all else."""
+
+    step: Step
+    reactants: Side
+    products: Side
+
+
 def read_reactions(
-    symbols: Symbols, molecules_per_unit: Mapping[str, float], wishes: Mapping[str, str]
+    symbols: Symbols,
+    molecules_per_unit: Mapping[str, float],
+    wishes: Mapping[str, str],
+    rate_rules: Mapping[str, Any] | None,
 ) -> list[RateLaw]:
-    """The law of each reaction that can be read."""
-    scales, found = tuple(molecules_per_unit[name] for name in symbols.species), []
-    reader = LawReader(symbols, scales)
+    """The law of each reaction that can be read. With `rate_rules`, even none, guesses are allowed."""
+    scales, found = tuple(molecules_per_unit[name] for name in symbols.species), list[RateLaw]()
+    reader, taken = LawReader(symbols, scales), {*symbols.reactions, *symbols.parameters, *symbols.dependent}
+    inference = infer(rate_rules or {}, symbols, scales, reader.probes)
+    flows = {name: list[Expr]() for name in symbols.species}
+
+    def read(written: Written, law: Expr) -> None:
+        for step in _paths(written, symbols, taken):
+            found.append(reader.read(law, step, wishes.get(step.id)))
+            for i, n in step.change.items() if rate_rules else ():
+                flows[symbols.species[i]].append(law * step.firings_per_extent.coefficients()[()] * (n / scales[i]))
+
     for name, reaction in symbols.reactions.items():
-        step = None
+        written = None
         with symbols.reading(f"Reaction '{name}'"):
-            step = _step(reaction, symbols, scales)
-        if step is None or name not in symbols.laws:
+            written = _written(reaction, symbols, scales, inference.attached.get(name, {}), rate_rules is not None)
+        if written is None or name not in symbols.laws:
             continue
         with symbols.reading(f"The rate of reaction '{name}'", reaction.getKineticLaw().getMath()):
-            if step.change or step.reactants:
-                found.append(reader.read(symbols.undrawn(symbols.dependent[name]), step, wishes.get(name)))
+            if written.reactants or written.products or written.step.yields:
+                read(written, symbols.undrawn(symbols.dependent[name]))
             else:
                 symbols.notes.append(f"Reaction '{name}' has only fixed species, and is left out.")
+    for one in inference.reactions:
+        name = _free(one.name, taken)
+        step = Step(
+            name, _free(f"{name}_reverse", taken), {}, {}, Polynomial.of(number(min(scales))), scales, one.prefers_split
+        )
+        symbols.notes.append(
+            f"Inferred reaction '{name}': {_equation(one.reactants, one.products, symbols)}, at the rate {one.rate}."
+        )
+        with symbols.reading(f"The inferred reaction '{name}' ({one.rate})"):
+            read(Written(step, one.reactants, one.products), one.rate)
+    if inference.slopes:
+        slopes = {name: add(parts) for name, parts in flows.items()} | dict(inference.slopes)
+        refuse_negative(slopes, inference.slopes, symbols, reader.probes)
     symbols.offenders |= reader.offenders
     stoichiometries = [f.symbols for r in symbols.reactions.values() for f in _random_products(r, symbols).values()]
     for name, formula in symbols.dependent.items():
@@ -46,7 +85,39 @@ def read_reactions(
     return found
 
 
-def _step(reaction: Any, symbols: Symbols, scales: tuple[float, ...]) -> Step:
+def _paths(written: Written, symbols: Symbols, taken: set[str]) -> list[Step]:
+    """The reaction with whole numbers, or its branches."""
+    step, paths = written.step, branches(written.reactants, written.products)
+    if len(paths) == 1:
+        return [replace(step, reactants=paths[0].reactants, products=paths[0].products)]
+    found, texts = [], []
+    for k, path in enumerate((p for p in paths if p.reactants != p.products or step.yields), 1):
+        name = _free(f"{step.id}_{k}", taken)
+        reverse = _free(f"{name}_reverse", taken)
+        branch = replace(step, id=name, reverse_id=reverse, firings_per_extent=step.firings_per_extent * path.ratio)
+        found.append(replace(branch, reactants=path.reactants, products=path.products))
+        texts.append(f"'{name}' ({_equation(path.reactants, path.products, symbols)}) in {path.ratio:.4g}")
+    note = f"Reaction '{step.id}' has a fractional stoichiometry, and branches: {', '.join(texts)} of its firings."
+    if step.id in symbols.reactions and is_a_guess(written.reactants, written.products):
+        note = (
+            f"Warning: {note} The fractions could be paired in other ways, with other noise. To choose, correct the "
+            "reactions that export --network writes."
+        )
+    symbols.notes.append(note)
+    return found
+
+
+def _free(wanted: str, taken: set[str]) -> str:
+    name = next(x for k in itertools.count(1) if (x := wanted if k == 1 else f"{wanted}_{k}") not in taken)
+    taken.add(name)
+    return name
+
+
+def _equation(reactants: Side, products: Side, symbols: Symbols) -> str:
+    return " -> ".join(side({symbols.species[i]: n for i, n in part.items()}) for part in (reactants, products))
+
+
+def _written(reaction: Any, symbols: Symbols, scales: tuple[float, ...], attached: Side, may_branch: bool) -> Written:
     if reaction.isSetFast() and reaction.getFast():
         raise ModelError("it is marked fast, which gives it no rate. Unset 'fast' and use large rate constants.")
     law = reaction.getKineticLaw()
@@ -56,6 +127,8 @@ def _step(reaction: Any, symbols: Symbols, scales: tuple[float, ...]) -> Step:
     known = [reference for k, reference in enumerate(reaction.getListOfProducts()) if k not in random]
     sides = [_side(references, symbols) for references in (reaction.getListOfReactants(), known)]
     yields = _yields(reaction, symbols, sides[1])
+    for i, count in attached.items():
+        sides[count > 0][i] = abs(count)
     involved = sorted({*sides[0], *sides[1], *yields})
     factors = {i: _conversion_factor(symbols, symbols.species[i]) for i in involved}
     # One firing is one molecule's worth of extent, for the species that has the fewest molecules to a unit of extent.
@@ -78,21 +151,13 @@ def _step(reaction: Any, symbols: Symbols, scales: tuple[float, ...]) -> Step:
     reverse = f"{reaction.getId()}_reverse"
     while reverse in symbols.reactions or reverse in symbols.parameters:
         reverse += "_"
-    reactants, products = ({i: _whole(n, symbols.species[i]) for i, n in side.items() if n} for side in sides)
+    reactants, products = ({i: _checked(n, symbols.species[i], may_branch) for i, n in x.items() if n} for x in sides)
     fixed = frozenset(r.getSpecies() for r in reaction.getListOfReactants()) - symbols.numbers.keys()
     is_propensity = annotation(reaction, "propensity") is not None
-    return Step(
-        reaction.getId(),
-        reverse,
-        reactants,
-        products,
-        firings,
-        scales,
-        reaction.getReversible(),
-        fixed,
-        is_propensity,
-        yields,
+    step = Step(
+        reaction.getId(), reverse, {}, {}, firings, scales, reaction.getReversible(), fixed, is_propensity, yields
     )
+    return Written(step, reactants, products)
 
 
 def _random_products(reaction: Any, symbols: Symbols) -> dict[int, Expr]:
@@ -161,10 +226,13 @@ def _stoichiometry(reference: Any, symbols: Symbols) -> Expr:
     return number(reference.getStoichiometry()) / reference.getDenominator()
 
 
-def _whole(count: float, species: str) -> int:
-    if not 0 < count <= MAX_STOICHIOMETRY or abs(count - round(count)) > 1e-9 * count:
+def _checked(count: float, species: str, may_branch: bool) -> float:
+    is_in_range = 0 < count <= MAX_STOICHIOMETRY
+    if not is_in_range or (fraction(count) and not may_branch):
         raise ModelError(
             f"one firing takes or makes {count:g} molecules of '{species}'. Use whole stoichiometries from 1 to "
             f"{MAX_STOICHIOMETRY:,}, and conversion factors that match the species' units."
+            + " With infer_reactions=True (--infer-reactions) it is the nearest whole number above or below, by chance."
+            * is_in_range
         )
-    return round(count)
+    return count if fraction(count) else round(count)

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Mapping, Set
-from dataclasses import replace
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import Any
 
 import libsbml
@@ -14,11 +15,13 @@ from ...network.randomness.variation import without_drawn_outputs
 from ...network.timing.meetings import contested
 from ...network.validity import obstacles, rounding_warnings, without_impossible_tails
 from ...runtime.errors import ModelError, listed
+from .algebraic import solve_algebraic_rules
 from .annotations import annotation, read_groups, read_steady_start
 from .distrib_drafts import with_released_distrib
 from .document import flat_document
 from .events import read_events
 from .formulas import written
+from .inference.variables import NoCountError, assume_sizes, take_rate_rules
 from .omissions import fill_omissions
 from .outputs import read_outputs
 from .reactions import read_reactions
@@ -28,8 +31,18 @@ from .symbols import Symbols
 from .units import Scaling, molecules_per_unit, seconds_per_unit
 
 
-def read(source: Any, scaling: Scaling, overrides: Mapping[str, float], wishes: Mapping[str, str]) -> BareNetwork:
-    if not isinstance(wishes, Mapping):
+@dataclass(frozen=True)
+class Choices:
+    """What the user has said about a model."""
+
+    scaling: Scaling
+    overrides: Mapping[str, float]
+    wishes: Mapping[str, str]
+    infers_reactions: bool = False
+
+
+def read(source: Any, choices: Choices) -> BareNetwork:
+    if not isinstance(choices.wishes, Mapping):
         raise ModelError("Give readings by reaction, as in readings={'growth': 'split'}.")
     loaded = with_released_distrib(load(source))
     document, notes = flat_document(loaded)
@@ -39,29 +52,49 @@ def read(source: Any, scaling: Scaling, overrides: Mapping[str, float], wishes: 
             "came from."
         )
     text = libsbml.writeSBMLToString(document) if notes else loaded.text
-    notes += fill_omissions(document.getModel(), overrides.keys())
-    model = _read(document.getModel(), scaling, overrides, wishes, set())
+    notes += solve_algebraic_rules(document.getModel(), choices.overrides.keys())
+    model = _guessed(document, choices, set()) if choices.infers_reactions else _completed(document, choices, None)
     origin = replace(model.origin, source=text, path=loaded.path)
     return model.described((*loaded.notes, *notes, *model.notes), origin)
 
 
-def _read(
-    sbml: Any, scaling: Scaling, overrides: Mapping[str, float], wishes: Mapping[str, str], held: Set[str]
-) -> BareNetwork:
+def _guessed(document: Any, choices: Choices, inputs: Set[str]) -> BareNetwork:
+    """A variable that proves to be no count is still of use as an input, if no count moves it."""
+    copy = document.clone()
+    try:
+        rules = take_rate_rules(copy.getModel(), inputs)
+        notes = assume_sizes(copy.getModel(), rules, choices.overrides.keys())
+        model = _completed(copy, choices, rules)
+        return model.described((*notes, *model.notes))
+    except NoCountError as refusal:
+        with suppress(ModelError):
+            return _guessed(document, choices, inputs | refusal.names)
+        raise ModelError(*refusal.obstacles) from None
+
+
+def _completed(document: Any, choices: Choices, rate_rules: Mapping[str, Any] | None) -> BareNetwork:
+    notes = fill_omissions(document.getModel(), choices.overrides.keys())
+    model = _read(document.getModel(), choices, rate_rules, set())
+    return model.described((*notes, *model.notes))
+
+
+def _read(sbml: Any, choices: Choices, rate_rules: Mapping[str, Any] | None, held: Set[str]) -> BareNetwork:
     """A species that no reaction changes need not be a count, if that makes the model mass action, or readable."""
-    symbols = Symbols(sbml, overrides, held)
+    symbols = Symbols(sbml, choices.overrides, held)
     model, refusal = None, None
     try:
-        model = _network(symbols, scaling, overrides, wishes, held)
+        model = _network(symbols, choices, rate_rules, held)
         while more := contested(model) - symbols.contested:
-            symbols = Symbols(sbml, overrides, held, symbols.contested | more)
-            model = _network(symbols, scaling, overrides, wishes, held)
+            symbols = Symbols(sbml, choices.overrides, held, symbols.contested | more)
+            model = _network(symbols, choices, rate_rules, held)
+    except NoCountError:
+        raise
     except ModelError as error:
         model, refusal = None, error
-    idle = symbols.offenders.intersection(symbols.species) - _changed_by_reactions(symbols)
+    idle = symbols.offenders.intersection(symbols.species) - _changed_by_reactions(symbols) - {*(rate_rules or ())}
     if idle and (model is None or not _are_rounded(model, idle)):
         try:
-            simpler = _read(sbml, scaling, overrides, wishes, held | idle)
+            simpler = _read(sbml, choices, rate_rules, held | idle)
             if model is None or simpler.is_mass_action:
                 return simpler
         except ModelError as error:
@@ -78,21 +111,21 @@ def _are_rounded(model: BareNetwork, species: Set[str]) -> bool:
     return not all(math.isclose(amount, count, rel_tol=1e-3) for amount, count in amounts)
 
 
-def _network(
-    symbols: Symbols, scaling: Scaling, overrides: Mapping[str, float], wishes: Mapping[str, str], held: Set[str]
-) -> BareNetwork:
-    sbml = symbols.model
+def _network(symbols: Symbols, choices: Choices, rate_rules: Mapping[str, Any] | None, held: Set[str]) -> BareNetwork:
+    sbml, scaling, overrides, wishes = symbols.model, choices.scaling, choices.overrides, choices.wishes
     own = annotation(sbml, "network") or {}
     scaling = replace(scaling, poisson_start=scaling.poisson_start or own.get("poissonStart") == "true")
     scales = molecules_per_unit(symbols, scaling)
-    readings = read_reactions(symbols, scales, wishes)
+    readings = read_reactions(symbols, scales, wishes, rate_rules)
     events, count_events = read_events(symbols, scales)
     observables, formula_outputs = read_outputs(symbols, scales)
-    if not symbols.reactions and not own:  # in a network of ours, they may all have dropped out
+    could_guess = rate_rules is None and any(rule.isRate() for rule in sbml.getListOfRules())
+    or_guess = " Or read its rate rules as reactions, with infer_reactions=True (--infer-reactions)." * could_guess
+    if not (symbols.reactions or rate_rules or own):  # in a network of ours, they may all have dropped out
         symbols.obstacles.append(
-            "The model has no reactions, so it describes no random process. Write its changes as reactions."
+            f"The model has no reactions, so it describes no random process. Write its changes as reactions.{or_guess}"
         )
-    laws = with_wishes(readings, wishes, symbols.reactions)
+    laws = with_wishes(readings, wishes, [*symbols.reactions, *(law.id for law in readings)])
     model = BareNetwork(
         species=symbols.species,
         reactions=(),
@@ -113,7 +146,9 @@ def _network(
     model = without_impossible_tails(model)
     found = [*symbols.obstacles, *obstacles(model)]
     if not found and not model.species:
-        found = ["No species of the model changes: all are boundary species, constant or set by rules. Free one."]
+        found = [
+            f"No species of the model changes: all are boundary species, constant or set by rules. Free one.{or_guess}"
+        ]
     doubts = [] if own else scale_doubts(symbols, model, scaling)
     if found:
         raise ModelError(*found, *doubts)  # the scale may be the cause

@@ -70,7 +70,6 @@ def _as_counts(symbols: Symbols, model: BareNetwork) -> str | None:
     in_unit_volumes = (
         f"{_option(1)} together with parameters={dict.fromkeys(names, 1)} ({' '.join(f'--set {n}=1' for n in names)})"
     )
-    # A law that was refused may be one that counts combinations, which only a volume of 1 allows.
     if len(sizes) > 1 or symbols.obstacles:
         return f"use {in_unit_volumes}."
     laws = " ".join(libsbml.formulaToL3String(r.getKineticLaw().getMath()) for r in symbols.reactions.values())

@@ -29,6 +29,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_ANTIMONY = r"->|=>|(?:^|[;\n])[ \t]*\w+'[ \t]*="  # a reaction, or a rate rule
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,7 @@ def load(source: Any) -> Source:
         return _from_text(source, "The input") if isinstance(source, str) else _from_bytes(source, "The input")
     if isinstance(source, bytes | bytearray):
         return _from_bytes(bytes(source), "The input")
-    if isinstance(source, str) and not os.path.exists(source) and re.search(r"[<\n]|->|=>|^\s*$", source):
+    if isinstance(source, str) and not os.path.exists(source) and re.search(rf"[<\n]|{_ANTIMONY}|^\s*$", source):
         return _from_text(source, "The text")
     if not isinstance(source, str | os.PathLike):
         raise ModelError(
@@ -182,7 +183,7 @@ def _from_text(text: str, label: str) -> Source:
         return Source(label, text, checked_xml(text, label))
     if re.search(r"[\x00-\x08]", text) or text.startswith("%PDF"):
         raise NotSBMLError(label, "a PDF document" if text.startswith("%PDF") else "binary data")
-    if not re.search(r"->|=>", text) or text.lstrip().startswith(("{", "[")):
+    if not re.search(_ANTIMONY, text) or text.lstrip().startswith(("{", "[")):
         raise NotSBMLError(label, f"text that begins {text.strip()[:40]!r}, and not Antimony either")
     return replace(_from_text(_from_antimony(text, label), label), notes=("Translated from Antimony.",))
 
