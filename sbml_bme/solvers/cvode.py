@@ -8,6 +8,7 @@ import numpy as np
 
 from . import sundials
 from . import workspace as w
+from .balanced import balance
 from .compiled_steps import CompiledSteps, Tolerances
 from .dynamics import CALL, TERM, Dynamics
 from .linear import Incomplete, Preconditioner
@@ -63,9 +64,11 @@ class Cvode(CompiledSteps):
     def _use_dense(self, kernels: Any) -> None:
         dynamics, size = self._dynamics, len(self.y)
         matrix = self._own(c("SUNDenseMatrix")(size, size, self._context), "SUNMatDestroy")
-        is_large = size >= LAPACK_FROM and sundials.has("SUNLinSol_LapackDense")
-        solver = c("SUNLinSol_LapackDense" if is_large else "SUNLinSol_Dense")(self._state, matrix, self._context)
-        c("CVodeSetLinearSolver")(self._memory, self._own(solver, "SUNLinSolFree"), matrix)
+        kind = "LapackDense" if size >= LAPACK_FROM and sundials.has("SUNLinSol_LapackDense") else "Dense"
+        inner = self._own(c(f"SUNLinSol_{kind}")(self._state, matrix, self._context), "SUNLinSolFree")
+        solver = self._own(c("SUNLinSolNewEmpty")(self._context), "SUNLinSolFreeEmpty")
+        self._balance = balance(solver, inner, kind, self._run, kernels)
+        c("CVodeSetLinearSolver")(self._memory, solver, matrix)
         c("CVodeSetJacFn")(self._memory, kernels.jacobian.address)
 
         def fill(_: int, time: float, y: int, out: int) -> None:

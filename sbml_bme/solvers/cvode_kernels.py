@@ -4,15 +4,16 @@ from typing import Any
 
 import numpy as np
 
-from ..runtime.addresses import address_from, doubles, status_of
+from ..runtime.addresses import address_from, doubles, status_of, words
 from ..runtime.compiling import callback, part
 from ..runtime.structs import reader
 from . import workspace as w
+from .balanced import Balance
 from .callbacks import Pointer, run_at
 
 ONE_STEP = 2
 
-matrix_at = reader(w.Matrix)
+matrix_at, balance_at = map(reader, (w.Matrix, Balance))
 
 
 @part
@@ -43,6 +44,29 @@ def error_weights(vector: int, result: int, address: int) -> int:
     for i in range(run.size):
         out[i] = 1 / (relative * abs(y[i]) + absolute[i])
     return 0
+
+
+@callback("int32(int64, int64)")
+def set_up_balanced(solver: int, matrix: int) -> int:
+    balance = balance_at(words(solver)[0])
+    run, scales = run_at(balance.run), balance.scales
+    entries, size, y, absolute = doubles(address_from(run.matrix_data, matrix)), run.size, run.y, run.absolute
+    for i in range(size):
+        scales[i] = 1 / (run.relative * abs(y[i]) + absolute[i])
+    for j in range(size):
+        for i in range(size):
+            entries[j * size + i] *= scales[i]
+    return status_of(balance.set_up, balance.solver, matrix)
+
+
+@callback("int32(int64, int64, int64, int64, float64)")
+def solve_balanced(solver: int, matrix: int, result: int, given: int, tolerance: float) -> int:
+    balance = balance_at(words(solver)[0])
+    run, scales = run_at(balance.run), balance.scales
+    x, b = _numbers(run, result), _numbers(run, given)
+    for i in range(run.size):
+        x[i] = b[i] * scales[i]
+    return status_of(balance.solve, balance.solver, matrix, result, result, tolerance)
 
 
 @callback("int32(int64, float64, float64)")
