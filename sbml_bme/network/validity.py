@@ -139,11 +139,23 @@ def _flaws_at_the_start(model: BareNetwork, reaction: Reaction) -> list[str]:
     if math.isnan(value) and (unset := sorted(name for name, x in start.items() if math.isnan(x))):
         return [f"Reaction '{reaction.id}' has no rate: {_undefined(model, unset[-1])}"]
     if not -NEGLIGIBLE <= value < math.inf:
-        return [str(improper_rate(model, reaction, value, start))]
+        return [_lost_by_rounding(model, reaction, start) or str(improper_rate(model, reaction, value, start))]
     for name in (model.species[i] for i in reaction.needs if reaction.change.get(i, 0) >= 0):
         if 0 < evaluate(reaction.law, start | {name: 0.0}) < math.inf:
             return [f"Reaction '{reaction.id}' no longer needs '{name}'. Pass the new values when the model is read."]
     return []
+
+
+def _lost_by_rounding(model: BareNetwork, reaction: Reaction, start: Mapping[str, float]) -> str | None:
+    """The refusal of a law that has a value at the file's amounts, and none once some of them are rounded to 0."""
+    names = [model.species[i] for i in model.reads(reaction) if model.counts[i] == 0]
+    lost = {name: model.values[name] * model.molecules_per_unit[name] for name in names if model.values[name] > 0}
+    if not lost or not 0 <= evaluate(model.propensity(reaction), {**start, **lost}) < math.inf:
+        return None
+    return (
+        f"Reaction '{reaction.id}' has no rate without {listed(lost)}, which at this scale is rounded to no molecule. "
+        f"Make molecules_per_unit (--molecules-per-unit) at least {1 / min(lost.values()):.2g} times as large."
+    )
 
 
 def rounding_warnings(model: BareNetwork) -> list[str]:

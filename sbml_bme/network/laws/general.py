@@ -2,8 +2,6 @@
 
 from collections.abc import Set
 
-import numpy as np
-
 from ...formulas.expression import ONE, ZERO, Expr, apply, multiply, nodes, number, substitute, symbol
 from ...formulas.factors import factors, order_of_zero, product
 from ...formulas.polynomial import combination
@@ -48,9 +46,9 @@ def direction(law: Expr, step: Step, scope: Scope, probes: Probes) -> tuple[Reac
     names, notes = scope.species, []
     orders = {scope.numbers[x]: order_of_zero(law, x, scope.values) for x in sorted(law.symbols & scope.numbers.keys())}
     needs = {i: 1 for i, order in orders.items() if order > 0} | {i: -k for i, k in step.change.items() if k < 0}
-    powers = [i for i, n in step.reactants.items() if 1 < n <= orders.get(i, 0) and _fires(law, i, n, probes)]
+    powers = [i for i, n in step.reactants.items() if 1 < n <= orders.get(i, 0) and probes.fires(law, i, n)]
     powers = [] if step.is_propensity else powers
-    lacking = [i for i, k in step.change.items() if k < 0 and i not in powers and _fires(law, i, -k, probes)]
+    lacking = [i for i, k in step.change.items() if k < 0 and i not in powers and probes.fires(law, i, -k)]
     (firings,) = step.firings_per_extent.coefficients().values()
     state = {*(names[i] for i in orders), *scope.latent}
     unscaled = factors(law, state)[0]
@@ -78,15 +76,3 @@ def direction(law: Expr, step: Step, scope: Scope, probes: Probes) -> tuple[Reac
 
 def _numbers(expr: Expr) -> set[float]:
     return {part.value for part in nodes(expr) if part.op == "number"}
-
-
-def _fires(law: Expr, species: int, needed: int, probes: Probes) -> bool:
-    """Whether a law is other than 0, or 0/0, with too few molecules of a species."""
-    values = np.array([probes.of(law, {species: count}) for count in {0, needed // 2, needed - 1}])
-    return bool(np.any(np.abs(values) > 0) or (np.isnan(values).all() and _lingers(law, species, probes)))
-
-
-def _lingers(law: Expr, species: int, probes: Probes) -> bool:
-    """Whether a law does not fade as a species runs out, as X/X does not."""
-    trace, one = (np.abs(probes.of(law, {species: count})) for count in (1e-100, 1))
-    return bool(np.all((trace > 1e-6 * one)[one > 0]) and np.any(one > 0))

@@ -21,6 +21,8 @@ class Probes:
     def __init__(self, scope: Scope, molecules_per_unit: Sequence[float]) -> None:
         self._scope, self._scales = scope, molecules_per_unit
         self._signs: dict[Expr, int] = {}
+        self._firings: dict[tuple[Expr, int, int], tuple[bool, bool]] = {}  # ever other than 0; never defined
+        self._lingering: dict[tuple[Expr, int], bool] = {}
 
     @cached_property
     def _values(self) -> dict[str, Any]:
@@ -58,6 +60,25 @@ class Probes:
             values = values[np.isfinite(values)]
             self._signs[expr] = 1 if not np.any(values < 0) else -1 if not np.any(values > 0) else 0
         return self._signs[expr]
+
+    def fires(self, law: Expr, species: int, needed: int) -> bool:
+        """Whether a law is other than 0, or 0/0, with too few molecules of a species."""
+        is_undefined = True
+        for count in sorted({0, needed // 2, needed - 1}):
+            if (key := (law, species, count)) not in self._firings:  # one law may be asked about for many steps
+                values = self.of(law, {species: count})
+                self._firings[key] = bool(np.any(np.abs(values) > 0)), bool(np.isnan(values).all())
+            if self._firings[key][0]:
+                return True
+            is_undefined &= self._firings[key][1]
+        return is_undefined and self._lingers(law, species)
+
+    def _lingers(self, law: Expr, species: int) -> bool:
+        """Whether a law does not fade as a species runs out, as X/X does not."""
+        if (law, species) not in self._lingering:
+            trace, one = (np.abs(self.of(law, {species: count})) for count in (1e-100, 1))
+            self._lingering[law, species] = bool(np.all((trace > 1e-6 * one)[one > 0]) and np.any(one > 0))
+        return self._lingering[law, species]
 
 
 def _value(expr: Expr, values: Values) -> Any:

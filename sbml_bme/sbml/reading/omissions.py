@@ -1,5 +1,6 @@
 """Fill in what other tools leave out of a file, and say what was assumed."""
 
+import statistics
 from collections.abc import Iterator, Set
 from typing import Any
 
@@ -20,6 +21,7 @@ _IDLE = {
     "speciesReference": ("constant",),
     "reaction": ("reversible", "fast"),
 }
+LEFTOVER = 1e-12  # of the typical initial value; more would hide a variable that is truly negative
 OPTIONAL_ATTRIBUTES = sorted({name for names in (*_DEFAULTS.values(), *_IDLE.values()) for name in names})
 
 
@@ -31,7 +33,7 @@ def fill_omissions(model: Any, overridden: Set[str]) -> list[str]:
         *(rule.getVariable() for rule in model.getListOfRules() if rule.isAssignment() and rule.isSetMath()),
     }
     required = [*_attributes(model), *_stoichiometries(model, given)] if model.getLevel() > 2 else []
-    return [*required, *_amounts(model, given)]
+    return [*required, *_amounts(model, given), *_leftovers(model, given)]
 
 
 def _elements(model: Any) -> Iterator[tuple[Any, str]]:
@@ -104,3 +106,18 @@ def _amounts(model: Any, given: Set[str]) -> Iterator[str]:
             f"Warning: Species {listed(s.getId() for s in unset)} has no initial amount, so 0 is assumed. Give another "
             "with parameters= (--set)."
         )
+
+
+def _leftovers(model: Any, given: Set[str]) -> Iterator[str]:
+    """A state that a simulator saved can hold -1e-26 where it means 0."""
+    starts = [
+        (s, s.getInitialConcentration() if s.isSetInitialConcentration() else s.getInitialAmount())
+        for s in model.getListOfSpecies()
+        if not (s.getBoundaryCondition() or s.getConstant() or s.getId() in given or model.getRateRule(s.getId()))
+    ]
+    typical = statistics.median_low([value for _, value in starts if value > 0] or [0])
+    rounded = [species for species, value in starts if -LEFTOVER * typical < value < 0]
+    for species in rounded:
+        (species.setInitialConcentration if species.isSetInitialConcentration() else species.setInitialAmount)(0)
+    if rounded:
+        yield f"Species {listed(s.getId() for s in rounded)} starts below 0 by mere rounding, so it starts at 0."
