@@ -28,7 +28,8 @@ class LawReader:
         self.offenders: set[str] = set()  # species that keep a law from being mass action
 
     def read(self, law: Expr, step: Step, wish: object = None) -> RateLaw:
-        found = self._read(law, step, wish)
+        counting = None if step.is_propensity else counting_in(law, step, self.expansion)
+        found = self._counted(law, step, wish, counting) if counting else self._read(law, step, wish)
         if not step.yields:
             return found
         # A burst cannot run backward. It may overshoot a capacity, which then just stops it.
@@ -41,11 +42,29 @@ class LawReader:
         )
         return RateLaw(step.id, tuple(kept))
 
+    def _counted(self, law: Expr, step: Step, wish: object, counting: Counting) -> RateLaw:
+        """A bare X*(X - 1) stays one rate: as X^2 and X, it would have the noise of two reactions that nobody meant.
+
+        Below one unit it is negative, and the file's equations run backward. So does the reaction, there.
+        """
+        one = None
+        if counting.is_exact and counting.is_polynomial:
+            parts = general.summands(
+                mass_action.with_volumes_fixed(law, self.expansion), self.expansion.state, self.probes
+            )
+            one = self._of_parts(parts, step) if parts else None
+        elif counting.is_whole_law and self.probes.sign(law) > 0:
+            one = self._of_parts(([law], []), step)
+        elif counting.is_whole_law:  # its other notes would speak of a backward reaction as if the file had one
+            one = replace(self._signed(law, step), notes=(_sign_note(step),))
+        found = RateLaw(step.id, (one,)) if one and wish in (None, one.kind) else self._read(law, step, wish)
+        if wish or counting.is_exact:
+            return found
+        names = self.scope.species
+        warned = (replace(x, notes=(*x.notes, doubt(counting, step, x, names))) for x in found.readings)
+        return replace(found, readings=tuple(warned))
+
     def _read(self, law: Expr, step: Step, wish: object) -> RateLaw:
-        if not step.is_propensity and (counting := counting_in(law, step, self.expansion)):
-            reading = self._counting(counting, step, is_asked=bool(wish))
-            if not wish or wish == reading.kind:
-                return RateLaw(step.id, (reading,))
         readings = self._as_mass_action(law, step)
         if len(readings) == 1 and not wish and self._is_plain(readings[0]):
             return RateLaw(step.id, tuple(readings))
@@ -88,31 +107,6 @@ class LawReader:
         if not found:
             del self.scope.assumptions[assumed:]
         return [one for k, one in enumerate(found) if all(one.reactions != other.reactions for other in found[:k])]
-
-    def _counting(self, counting: Counting, step: Step, is_asked: bool) -> Reading:
-        """X*(X - 1) stays one rate: split into X^2 and X, it would have the noise of two reactions that nobody meant.
-
-        Below one unit it is negative, and the file's equations run backward. So does that part of the law, there.
-        """
-        limit = limit_of(counting.sealed, step, self.expansion, self.probes)
-        parts = general.summands(counting.sealed, self.expansion.state, self.probes)
-        if parts is None or (limit and limit.is_factor and not step.is_reversible):
-            parts = [counting.sealed], []
-        sides: tuple[list[Expr], list[Expr]] = [], []
-        turns = False
-        for k, part in [(side, counting.opened(x)) for side in (0, 1) for x in parts[side]]:
-            if self.probes.sign(part) > 0:
-                sides[k].append(mass_action.with_volumes_fixed(part, self.expansion) if counting.is_exact else part)
-            else:
-                sides[k].append(maximum(part, ZERO))
-                sides[1 - k].append(maximum(-part, ZERO))
-                turns = True
-        reading = self._of_parts(sides, step)
-        if turns and not all(parts):  # its notes would speak of a backward reaction as if the file had one
-            reading = Reading("signed", reading.reactions, (_sign_note(step),))
-        if counting.is_exact or is_asked:
-            return reading
-        return replace(reading, notes=(*reading.notes, doubt(counting, step, self.expansion, turns)))
 
     def _is_plain(self, reading: Reading) -> bool:
         """Whether a reading holds whatever the counts do."""

@@ -34,16 +34,18 @@ def test_many_molecules_follow_the_files_equations_on_either_side_of_one_unit(na
 
 
 @pytest.mark.parametrize("start", [0.25, 5.25])
-@pytest.mark.parametrize("name", LAWS)
-def test_the_count_is_one_rate_and_has_the_noise_of_one_reaction(name, start):
-    (size, _, forward, backward), scale = LAWS[name], 4
+@pytest.mark.parametrize(
+    ("name", "readings"), [("pairs", None), ("expanded", None), ("triples", None), ("saturated", {"J1": "signed"})]
+)
+def test_the_count_is_one_rate_and_has_the_noise_of_one_reaction(name, readings, start):
+    (size, _, forward, _), scale = LAWS[name], 4
     total = round(start * scale) + size * 2 * scale
     joined = np.arange(total // size + 1)
     free = total - size * joined
-    net, loss = (scale * law(free / scale, joined / scale) for law in (forward, backward))
-    generator = np.diag(np.maximum(net, 0)[:-1], -1) + np.diag((np.maximum(-net, 0) + loss)[1:], 1)
+    net = scale * forward(free / scale, joined / scale)
+    generator = np.diag(np.maximum(net, 0)[:-1], -1) + np.diag(np.maximum(-net, 0)[1:], 1)
     chances = expm(generator - np.diag(generator.sum(axis=0)))[:, 2 * scale]
-    result = bme.master_equation(bme.read_sbml(joining(name, start), scale), [1])
+    result = bme.master_equation(bme.read_sbml(joining(name, start), scale, readings=readings), [1])
     assert result.mean["X"] == pytest.approx([chances @ free], rel=1e-4)
     assert result.variance["X"] == pytest.approx([chances @ (free - chances @ free) ** 2], rel=1e-3)
 
@@ -54,6 +56,11 @@ def test_the_warning_says_what_the_one_comes_to_and_the_network_survives_export(
         network = bme.read_sbml(joining(name, 6), 10)
     again = bme.read_sbml(bme.to_sbml(network))
     assert bme.master_equation(again, [1]).sd["X"] == pytest.approx(bme.master_equation(network, [1]).sd["X"])
+
+
+def test_a_general_law_that_is_split_offers_the_net_rate():
+    with pytest.warns(bme.ModelWarning, match=r"which adds noise.*readings=\{'J1': 'signed'\}"):
+        bme.read_sbml(joining("saturated", 6), 10)
 
 
 def test_the_user_may_confirm_the_reading_or_split_the_law():
