@@ -4,7 +4,15 @@ from pathlib import Path
 
 import libsbml
 
+import sbml_bme as bme
+
 CASES = Path(__file__).parent / "cases"
+
+
+def read_case(path):
+    """Those written as equations need their reactions inferred."""
+    options = {"infer_reactions": True} if path.stem.startswith("equations_") else {}
+    return bme.read_sbml(path.with_suffix(".xml"), **options)
 
 
 def document(
@@ -25,6 +33,9 @@ def document(
 ):
     """A reaction is ("2 A + B <-> C", law[, local parameters]). An event is (trigger, {id: formula}[, delay])."""
     doc = libsbml.SBMLDocument(*level)
+    if "binomial(" in str(events):
+        doc.enablePackage(libsbml.DistribExtension.getXmlnsL3V1V1(), "distrib", True)
+        doc.setPackageRequired("distrib", True)
     model = doc.createModel()
     model.setId("test")
     if unit:
@@ -59,6 +70,14 @@ def document(
 
 def sbml(*args, **options):
     return libsbml.writeSBMLToString(document(*args, **options))
+
+
+def ranked(doc, *priorities, from_trigger=False):
+    """The text of a document whose events have these priorities."""
+    for event, priority in zip(doc.getModel().getListOfEvents(), priorities, strict=True):
+        _made(event, UseValuesFromTriggerTime=from_trigger)
+        _made(event.createPriority(), Math=_math(str(priority)))
+    return libsbml.writeSBMLToString(doc)
 
 
 def _reaction(model, id, equation, law, local=None):

@@ -32,8 +32,9 @@ def sensitivities(solution: BareResult, parameters: Sequence[str] | None, relati
         raise ModelError("Sensitivities come from moment equations. Solve without method='ssa' or 'master'.")
     if parameters is None:
         earlier = [name for formula in (model.steady_start or {}).values() for name in formula.symbols]
+        shares = [name for event in model.events for share in event.shares for name in share.symbols]
         used = (
-            model.ancestors([*model.rate_constants, *earlier])
+            model.ancestors([*model.rate_constants, *earlier, *shares])
             - event_inputs(model)
             - shaping_parameters(model)
             - {*model.species, *model.variation}
@@ -63,7 +64,12 @@ def sensitivities(solution: BareResult, parameters: Sequence[str] | None, relati
 def event_inputs(model: BareNetwork) -> set[str]:
     """The symbols that say when an event fires, or how many molecules it gives."""
     formulas = [f for e in model.events for f in (e.trigger, e.delay, *(dose.count for dose in e.doses.values()))]
-    return model.ancestors(name for formula in formulas for name in formula.symbols)
+    found = model.ancestors(name for formula in formulas for name in formula.symbols)
+    assigned = [item for event in model.events for item in event.assignments.items()]
+    # A clock's period enters its next time only by an assignment.
+    while more := model.ancestors(x for name, formula in assigned if name in found for x in formula.symbols) - found:
+        found |= more
+    return found
 
 
 def _in_population(solution: BareResult, parameter: str) -> tuple[np.ndarray, np.ndarray]:

@@ -18,7 +18,7 @@ from ..network.parameters import count_id
 from ..network.timing.timeline import Segment
 from ..network.validity import with_unchecked_values
 from ..solvers.course import Controls, time_course
-from ..solvers.problem import Gauge, Problem, Stage, problem_of
+from ..solvers.problem import Gauge, Jump, Jumps, Problem, Stage, problem_of
 from ..solvers.rates import StageRates, Sums, rates_of, weighed, weighed_rows
 from ..solvers.steady import from_steady_start, steady_state
 
@@ -51,12 +51,12 @@ def tangents(
     problem, count = problem_of(equations, timelines[0]), len(differences)
     weights = np.vstack([np.eye(1, len(timelines)), differences])
     blocks = _Blocks.of(problem.table, len(problem.stages[0].changing), count)
-    stages = (
-        blocks.stage(
-            own, weighed([own.rates, *(rates_of(s, equations.rates, equations.derived) for s in others)], weights)
-        )
-        for own, *others in zip(problem.stages, *timelines[1:], strict=True)
-    )
+    stages, jumps_of = [], Jumps(equations.layout)
+    for own, *others in zip(problem.stages, *timelines[1:], strict=True):
+        rates = weighed([own.rates, *(rates_of(s, equations.rates, equations.derived) for s in others)], weights)
+        # Of all that events do, only the shares of divisions are smooth in the values.
+        jumps = zip(own.jumps, *(jumps_of(s) if s.divides else own.jumps for s in others), strict=True)
+        stages.append(replace(own, rates=rates, jumps=tuple(blocks.jump(alike, weights) for alike in jumps)))
     starts = np.array([equations.layout.initial(segments[0].model.values) for segments in timelines])
     return _solved(problem, blocks, weighed_rows(weights, starts), tuple(stages), times, controls, wanted)
 
@@ -187,13 +187,13 @@ class _Blocks:
         functions, directions = np.flatnonzero(tape.op != TIMES), np.arange(count)[:, None]
         first_partial, working = table.length + count * size, table.length - 1 - size
         after_partials = first_partial + WIDTH * len(functions)
-        self.count, self._rates, self._place = count, rates, np.where(old > size, old + count * size, old)
+        self.count, self._place = count, np.where(old > size, old + count * size, old)
         self._derivatives = np.where(
             old > size, old - 1 - size + after_partials + working * directions, old + size * (1 + directions)
         )
         scaled, applied = np.flatnonzero(tape.terms.rate), tape.terms[functions]
         products = self._product_rule(tape.terms[tape.op == TIMES])
-        blocks = [self._moved(tape.terms), self._by_rate(tape.terms[scaled]), *products]
+        blocks = [self._moved(tape.terms), self._by_rate(tape.terms[scaled], rates), *products]
         ops: list[Any] = [tape.op, tape.op[scaled], *[TIMES] * WIDTH]
         for k, factor in enumerate(applied.factors):
             partials, used = first_partial + k * len(functions) + np.arange(len(functions)), factor > 0
@@ -201,7 +201,9 @@ class _Blocks:
             blocks += [(partials[used], *self._moved(applied[used])[1:]), (rows, 0, 1.0, [partials[used], slopes])]
             ops += [tape.op[functions[used]] + PARTIAL * (k + 1), OPS.index("scale")]
         whole = size * (1 + count)
-        terms = Terms.of([self._moved(table.terms), self._by_rate(table.terms), *self._product_rule(table.terms)])
+        terms = Terms.of(
+            [self._moved(table.terms), self._by_rate(table.terms, rates), *self._product_rule(table.terms)]
+        )
         self.table = Table(
             whole, terms, Tape.of(blocks, ops, 1 + whole, after_partials + count * working) if tape else None
         )
@@ -216,8 +218,8 @@ class _Blocks:
     def _moved(self, terms: Terms) -> Block:
         return self._place[terms.row], terms.rate, terms.multiplier, list(self._place[terms.factors])
 
-    def _by_rate(self, terms: Terms) -> Block:
-        rates = terms.rate + self._rates * np.arange(1, 1 + len(self._derivatives))[:, None]
+    def _by_rate(self, terms: Terms, rate_count: int) -> Block:
+        rates = terms.rate + rate_count * np.arange(1, 1 + len(self._derivatives))[:, None]
         return self._derivatives[:, terms.row], rates, *self._moved(terms)[2:]
 
     def _product_rule(self, terms: Terms) -> list[Block]:
@@ -228,6 +230,10 @@ class _Blocks:
             blocks.append((self._derivatives[:, part.row], part.rate, part.multiplier, factors))
         return blocks
 
-    def stage(self, own: Stage, rates: StageRates) -> Stage:
-        jumps = tuple((Terms.of([self._moved(terms), *self._product_rule(terms)]), doses) for terms, doses in own.jumps)
-        return replace(own, rates=rates, jumps=jumps)
+    def jump(self, alike: Sequence[Jump], weights: np.ndarray) -> Jump:
+        """From one jump as each timeline has it."""
+        (terms, own), rates = alike[0], np.array([rates for _, rates in alike])
+        blocks = [self._moved(terms), *self._product_rule(terms)]
+        if (rates == own).all():
+            return Terms.of(blocks), own
+        return Terms.of([*blocks, self._by_rate(terms, len(own))]), weighed_rows(weights, rates)

@@ -13,6 +13,9 @@ from ..network.bare_network import BareNetwork
 from ..network.randomness.yields import YIELDS
 from ..runtime.errors import ModelError
 
+TOO_MANY_OUTCOMES = 2**30  # in place of the number of an event that failed
+CHOICES = 24  # numbers that say which outcome of an instant's events is next; more follow longer chains of choices
+
 
 class Program(NamedTuple):
     """A formula is a row of three numbers: its first term, the one after its last, and where in z its value is."""
@@ -30,6 +33,9 @@ class Program(NamedTuple):
     assignment_start: np.ndarray
     assigned: np.ndarray  # positions in z
     assignments: np.ndarray  # formulas
+    draw_start: np.ndarray  # by event
+    drawn: np.ndarray  # positions in z
+    binomials: np.ndarray  # for each draw, the formulas of its trials and its share
     yield_start: np.ndarray  # by reaction
     yields: np.ndarray  # rows of a position in z, a kind, and where its arguments start and end
     arguments: np.ndarray  # formulas
@@ -38,8 +44,8 @@ class Program(NamedTuple):
 
 def program_of(model: BareNetwork) -> tuple[Program, list[Expr]]:
     """The program, and what its rates stand for."""
-    recorder, events = Recorder(len(model.state), Rates()), model.count_events.events
-    positions = {name: 1 + i for i, name in enumerate(model.state)}
+    positions = {name: 1 + i for i, name in enumerate((*model.state, *model.count_events.drawn))}
+    recorder, events = Recorder(len(positions), Rates()), model.count_events.events
 
     def recorded(formulas: Iterable[Expr | None], otherwise: Expr = ONE) -> np.ndarray:
         rows = []
@@ -53,12 +59,13 @@ def program_of(model: BareNetwork) -> tuple[Program, list[Expr]]:
     laws = recorded(reaction.law for reaction in model.reactions)
     timing = recorded((f for e in events for f in (e.trigger, e.delay, e.priority)), number(-math.inf))
     assignments = recorded(formula for event in events for formula in event.assignments.values())
+    binomials = recorded(f for event in events for draw in event.draws.values() for f in (draw.trials, draw.share))
     randoms = [item for reaction in model.reactions for item in reaction.yields.items()]
     arguments = recorded(arg for _, random in randoms for arg in random.args)
     spans = itertools.pairwise(np.cumsum([0, *(len(random.args) for _, random in randoms)]))
     yields = [(1 + i, YIELDS.index(random.kind), *span) for (i, random), span in zip(randoms, spans, strict=True)]
     tape = recorder.tape
-    for formulas in (laws, timing, assignments, arguments):
+    for formulas in (laws, timing, assignments, binomials, arguments):
         formulas[:, :2] = tape.terms.row.searchsorted(formulas[:, :2])
     row, op, rate, multiplier, factors = tape.arrays
     program = Program(
@@ -75,6 +82,9 @@ def program_of(model: BareNetwork) -> tuple[Program, list[Expr]]:
         np.cumsum([0, *(len(event.assignments) for event in events)]),
         np.array([positions[name] for event in events for name in event.assignments], dtype=np.int64),
         assignments,
+        np.cumsum([0, *(len(event.draws) for event in events)]),
+        np.array([positions[name] for event in events for name in event.draws], dtype=np.int64),
+        binomials,
         np.cumsum([0, *(len(reaction.yields) for reaction in model.reactions)]),
         np.array(yields, dtype=np.int64).reshape(-1, 4),
         arguments,
@@ -92,7 +102,9 @@ def initial_state(model: BareNetwork, counts: np.ndarray, values: Values) -> np.
 def event_fault(model: BareNetwork, event: int, z: np.ndarray) -> ModelError:
     """The refusal for an event that the compiled loop could not carry out."""
     where = ", ".join(f"{name} = {value:g}" for name, value in zip(model.state[:8], z[1:], strict=False))
+    failed = model.count_events.events[event]
+    drawing = "its binomial() has a chance outside 0 to 1 or no whole number of trials, " * bool(failed.draws)
     return ModelError(
-        f"Event '{model.count_events.events[event].id}' cannot be carried out at {where}: it gives a negative or "
-        "undefined count or delay, or keeps triggering itself or others. Mend its formulas."
+        f"Event '{failed.id}' cannot be carried out at {where}: {drawing}it gives a negative or undefined count or "
+        "delay, or keeps triggering itself or others. Mend its formulas."
     )

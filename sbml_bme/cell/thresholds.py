@@ -5,9 +5,11 @@ import math
 import numpy as np
 
 from ..moments.tape_kernels import run_terms
+from ..runtime.addresses import number_from
 from ..runtime.compiling import kernel, part, routine
-from ..runtime.structs import Doubles, Ints, Octets, Struct, Words, keep_alive, maker, pointer_to, reader
-from .program import Program
+from ..runtime.structs import Doubles, Ints, Octets, Struct, Words, keep_alive, maker, onward, pointer_to, reader
+from .binomials import chance_of, likely, uniform_after
+from .program import CHOICES, TOO_MANY_OUTCOMES, Program
 
 MOST_PENDING = 1_000  # delayed firings in one cell, and firings at one instant
 SPENT = 1e-9  # the chance of an order at which a random number has too few digits left to choose by
@@ -33,6 +35,9 @@ class Formulas(Struct):
     assignment_start: Words
     assigned: Words
     assignments: Words
+    draw_start: Words
+    drawn: Words
+    binomials: Words
     yield_start: Words
     yields: Words
     arguments: Words
@@ -46,7 +51,13 @@ class Formulas(Struct):
     width: int  # of a row
     pending: int
     luck: float  # what is left of the number that orders tied events
-    chance: float  # of the order so far
+    chance: float  # of the outcome so far
+    binomial: int  # the address of the function that draws, if the model needs it
+    seed: float  # from which each draw takes a number of its own
+    made: int  # how many draws or choices so far
+    is_listing: int  # whether outcomes are taken in turn, and not by luck
+    choices: Words  # then: how many are laid down, and each of them
+    open: int  # the last choice that has a further option
 
 
 formulas_at, _formulas_of = reader(Formulas), maker(Formulas)
@@ -80,9 +91,43 @@ def next_due(f: Formulas) -> float:
 
 
 @part
+def _in_turn(f: Formulas, options: int) -> int:
+    """The choice that is laid down, or else the first."""
+    f.made += 1
+    if f.made >= CHOICES:
+        return 0
+    if f.made > f.choices[0]:
+        f.choices[f.made] = 0
+    if f.choices[f.made] + 1 < options:
+        f.open = f.made
+    return f.choices[f.made]
+
+
+@part
+def _draw(f: Formulas, trials: float, share: float) -> float:
+    """NaN if there is no such binomial number."""
+    whole = np.rint(trials)
+    if not (whole >= 0 and abs(trials - whole) <= 1e-9 * (1 + whole) and (whole == 0 or -1e-12 <= share <= 1 + 1e-12)):
+        return math.nan
+    if whole == 0 or not 0 < share < 1:
+        return whole * (share >= 1)
+    if not f.is_listing:
+        f.made += 1
+        return number_from(f.binomial, whole, share, uniform_after(f.seed, f.made))
+    low, high = likely(whole, share)
+    kept = low + _in_turn(f, np.int64(high - low) + 1)
+    f.chance *= chance_of(kept, whole, share)
+    return kept
+
+
+@routine
 def _note_values(f: Formulas, event: int, at: int) -> None:
+    is_proper = True
+    for j in range(f.draw_start[event], f.draw_start[event + 1]):
+        f.z[f.drawn[j]] = _draw(f, value_of(f, f.binomials, 2 * j), value_of(f, f.binomials, 2 * j + 1))
+        is_proper &= not math.isnan(f.z[f.drawn[j]])
     for j in range(f.assignment_start[event], f.assignment_start[event + 1]):
-        f.queue[at + VALUES + j] = value_of(f, f.assignments, j)
+        f.queue[at + VALUES + j] = value_of(f, f.assignments, j) if is_proper else math.nan
 
 
 @part
@@ -94,7 +139,8 @@ def _queue_if_triggered(f: Formulas, event: int, time: float) -> bool:
         if f.pending == MOST_PENDING or not delay >= 0:
             return False
         f.queue[at + TIME], f.queue[at + EVENT] = time + delay, event
-        _note_values(f, event, at)
+        if f.flags[3 * event + USES_TRIGGER_VALUES]:
+            _note_values(f, event, at)
         f.pending += 1
     return True
 
@@ -120,6 +166,9 @@ def _priority(f: Formulas, at: int) -> float:
 @part
 def _one_of(f: Formulas, tied: int) -> int:
     """Spend some of the luck on a choice among equals."""
+    if f.is_listing:
+        f.chance /= tied
+        return _in_turn(f, tied)
     luck = f.luck if f.chance > SPENT else (f.luck * 7919.37 + 0.618) % 1.0
     chosen = np.int64(luck * tied) if luck * tied < tied else tied - 1
     f.luck, f.chance = luck * tied - chosen, f.chance / tied
@@ -152,7 +201,8 @@ def _carry_out(f: Formulas, event: int, at: int) -> bool:
     if not f.flags[3 * event + USES_TRIGGER_VALUES]:
         _note_values(f, event, at)
     for j in range(first, last):
-        if f.assigned[j] <= f.species and not 0 <= f.queue[at + VALUES + j] < math.inf:
+        value, draws = f.queue[at + VALUES + j], f.draw_start[event + 1] > f.draw_start[event]
+        if (f.assigned[j] <= f.species and not 0 <= value < math.inf) or (draws and math.isnan(value)):
             return False
     for j in range(first, last):
         f.z[f.assigned[j]] = f.queue[at + VALUES + j]
@@ -164,9 +214,9 @@ def settle(f: Formulas, time: float, luck: float) -> int:
     """Fire all that is due at this time.
 
     Events of equal priority fire in random order. Each order has a stretch of the numbers from 0 to 1, and the one
-    that holds `luck` is taken. Its length is left in `chance`.
+    that holds `luck` is taken. A list of all outcomes goes by `choices` instead, and finds that of each in `chance`.
     """
-    f.luck, f.chance, fired = luck, 1.0, -1
+    f.luck, f.seed, f.chance, f.made, f.open, fired = luck, luck, 1.0, 0, 0, -1
     for _ in range(MOST_PENDING):
         for event in range(f.events):
             if not _queue_if_triggered(f, event, time):
@@ -196,11 +246,13 @@ def settle_all(
     rates: np.ndarray,
     after: np.ndarray,
     z: np.ndarray,
-    covered: np.ndarray,
+    choices: np.ndarray,
+    chances: np.ndarray,
 ) -> int:
     """Fire what each step from a state `before` to one `after` triggers, in place. Without `before` it is time 0.
 
-    `covered` is each step's chance of the orders of tied events so far. The next order is taken, and added to it.
+    Tied events and draws have several outcomes. Each step takes the one that its row of `choices` lays down, at first
+    all zeros, and gets its chance. The row then lays down the next one, or begins with 0 again after the last.
     """
     f = _formulas_of(program)
     f.terms, f.events, f.width = len(program.row), len(program.flags), VALUES + len(program.assigned)
@@ -213,11 +265,14 @@ def settle_all(
             for event in range(f.events):
                 f.held[event] = value_of(f, f.timing, 3 * event + TRIGGER) != 0
         _take(f, after, k, rates)
-        outcome = settle(f, 0.0, covered[k] + SPENT)
-        covered[k] += f.chance
+        f.is_listing, f.choices = 1, onward(pointer_to(choices), k * CHOICES)
+        outcome = settle(f, 0.0, 0.0)
+        outcome, chances[k], f.choices[0] = outcome if f.made < CHOICES else TOO_MANY_OUTCOMES, f.chance, f.open
+        if f.open:
+            f.choices[f.open] += 1
         if outcome >= 0:
             break
         for i in range(after.shape[1]):
             after[k, i] = z[1 + i]
-    keep_alive((program, earlier, rates, z, queue, held))
+    keep_alive((program, earlier, rates, z, choices, queue, held))
     return outcome if outcome >= 0 else UNCHANGED

@@ -12,11 +12,12 @@ from scipy import sparse
 from ..cell.program import initial_state
 from ..network.timing.timeline import Segment
 from ..runtime.budget import Budget
-from ..runtime.errors import BudgetError
+from ..runtime.errors import BudgetError, ModelError
 from .entries import Entries
 from .generator import Generator, banded_order
 from .moves import Moves
 from .states import Outlook, explored, numbered, numbers_in
+from .thinning import Divisions
 
 RUNGS = 4  # caps between one and its double; fewer waste states, and more make new boxes more often
 KEPT_STATES, KEPT_BOXES = 300_000, 500  # in all the boxes that are remembered
@@ -75,8 +76,17 @@ class Box:
         self.moves, caps, entries = moves, moves.caps, moves.entries
         limit = min(most, int(budget.memory / (1_000 + 40 * start.shape[1] + 100 * moves.count)))
         rows, ways, everything = start, [], Outlook(-1.0, math.inf, 1.0, limit + 1)
+        self.divisions: dict[int, Divisions] = {}  # by segment; its entrances then start from their rows
+        counts = {}  # of the states that there were by each division
         for k, mixture in doses.items():
-            entered = [entries.entered(k, rows, dict(zip(segments[k].doses, x, strict=True))) for x in mixture.rows]
+            before, dosed = entries.marked(k, rows), segments[k].last_doses
+            if segments[k].divides:
+                try:
+                    self.divisions[k], counts[k] = Divisions(segments[k], before, limit), len(rows)
+                except BudgetError:
+                    raise _too_many(moves, limit) from None
+                before = self.divisions[k].rows
+            entered = [entries.entered(k, before, dict(zip(dosed, x, strict=True))) for x in mixture.rows]
             overs = [after[:, : len(caps)] > caps for _, after, _ in entered]
             for _, after, _ in entered:
                 after[:, : len(caps)] = np.minimum(after[:, : len(caps)], caps)
@@ -94,13 +104,14 @@ class Box:
         self.generators = {
             regime: Generator(moves, regime, self.rows, False, budget) for regime in set(entries.regimes)
         }
-        self.entrances = [
-            [
-                self._matrix(self.count if k else len(start), places[sources] if k else sources, *rest)
-                for sources, *rest in own
-            ]
-            for k, own in zip(doses, ways, strict=True)
-        ]
+        self.dividing = {k: places[:count] if k else np.arange(count) for k, count in counts.items()}
+        self.entrances = []
+        for k, own in zip(doses, ways, strict=True):
+            if k and k not in self.divisions:
+                self.entrances.append([self._matrix(self.count, places[sources], *rest) for sources, *rest in own])
+            else:
+                count = len(self.divisions[k].rows if k in self.divisions else start)
+                self.entrances.append([self._matrix(count, *way) for way in own])
 
     def _matrix(
         self, count: int, sources: np.ndarray, after: np.ndarray, shares: np.ndarray, over: np.ndarray
@@ -114,6 +125,23 @@ class Box:
     @cached_property
     def counts(self) -> np.ndarray:
         return np.ascontiguousarray(self.rows[:, : len(self.moves.caps)])
+
+
+def kinds_of_doses(segment: Segment) -> tuple[object, ...]:
+    return tuple((k, i, dose.kind) for k, doses in enumerate(segment.doses) for i, dose in doses.items())
+
+
+def _divided_doses(segment: Segment) -> tuple[float, ...]:
+    """The sizes of the doses that a division follows at the same instant."""
+    return tuple(dose.count.value for doses in segment.doses[:-1] for dose in doses.values())
+
+
+def _refuse_divided_estimates(alike: Sequence[Segment]) -> None:
+    if any(size % 1 for segment in alike for size in _divided_doses(segment)):
+        raise ModelError(
+            f"The size of a dose that a division follows at the same instant (time {alike[0].start:g}) cannot be "
+            "estimated. Fix it, or give the dose a moment earlier."
+        )
 
 
 def _too_many(moves: Moves, limit: int) -> TooManyStatesError:
@@ -155,8 +183,9 @@ class Boxes:
         model, counts = segments[0].model, np.array([own[0].model.counts for own in timelines])
         entries, doses, needed = Entries(model, segments), {}, counts[0].copy()
         for k in (k for k in range(len(segments)) if not (k and entries.is_idle(k))):
-            sizes = [[own[k].doses[i].count.value for i in segments[k].doses] for own in timelines]
-            doses[k], dosed = Mixture.around(np.array(sizes, dtype=float)), list(segments[k].doses)
+            sizes = [[own[k].last_doses[i].count.value for i in segments[k].last_doses] for own in timelines]
+            doses[k], dosed = Mixture.around(np.array(sizes, dtype=float)), list(segments[k].last_doses)
+            _refuse_divided_estimates([own[k] for own in timelines])
             needed[dosed] = np.maximum(needed[dosed], sizes[0])
         if model.poisson_start:
             needed = np.where(needed > 0, needed + 7 * np.sqrt(needed) + 10, 0)
@@ -170,7 +199,9 @@ class Boxes:
             (
                 entries.regimes[k],
                 entries.constants(entries.regimes[k]).tobytes(),
-                tuple((i, dose.adds) for i, dose in segments[k].doses.items()),
+                k * segments[k].divides,
+                kinds_of_doses(segments[k]),
+                _divided_doses(segments[k]),
                 mixture.rows.tobytes(),
             )
             for k, mixture in doses.items()

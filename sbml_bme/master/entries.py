@@ -3,19 +3,21 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ..cell.program import event_fault, initial_state, program_of
+from ..cell.program import CHOICES, TOO_MANY_OUTCOMES, event_fault, initial_state, program_of
 from ..formulas.expression import ZERO, evaluate_all, substitute
 from ..network.bare_network import BareNetwork
 from ..network.parameters import is_stepwise
 from ..network.timing.timeline import Segment
-from ..runtime.errors import BudgetError, ModelError
+from ..runtime.errors import BudgetError, ModelError, listed
 
 MOST_ORDERS = 120  # of tied events that are followed; each is a further edge
-TOO_MANY_ORDERS = 2**30  # in place of the number of an event that failed
+MOST_OUTCOMES = 100_000  # the same for events that draw
+MOST_WAYS = 5_000_000  # for all states to enter a segment by, if events draw
 
 
 class NoChainError(ModelError):
@@ -65,20 +67,29 @@ class Entries:
         distinct, which = np.unique(np.array(rates, dtype=float), axis=0, return_inverse=True)
         self.regimes, self._rates = which.ravel().tolist(), list(map(np.ascontiguousarray, distinct))
         self._z = np.append(1.0, np.zeros(self._program.length))
+        self._most = MOST_OUTCOMES if model.count_events.drawn else MOST_ORDERS
 
     def constants(self, regime: int) -> np.ndarray:
         return self._rates[regime]
 
     def events(self, regime: int) -> Any:
-        """What the compiled walk needs to fire the events, or None if there are none."""
+        """What the compiled walk needs to fire the events, or None if there are none.
+
+        Its last array holds the chance of an outcome, and how many further outcomes the walk has taken.
+        """
         if not self.model.count_events:
             return None
-        width = len(self.model.state)
-        return self._program, self._rates[regime], np.zeros((1, width)), np.zeros((1, width)), self._z, np.zeros(1)
+        (before, after), choices = np.zeros((2, 1, len(self.model.state))), np.zeros((1, CHOICES), dtype=np.int64)
+        return self._program, self._rates[regime], before, after, self._z, self._most, choices, np.zeros(2)
 
     def fault(self, event: int) -> ModelError:
-        if event != TOO_MANY_ORDERS:
+        if event != TOO_MANY_OUTCOMES:
             return event_fault(self.model, event, self._z)
+        if drawing := dict.fromkeys(event.id for event in self.model.count_events.events if event.draws):
+            return NoChainError(
+                f"The draws of event {listed(drawing)} have too many outcomes for the master equation. Use "
+                "method='ssa' (--method ssa)."
+            )
         return NoChainError(
             "Events of equal priority can fire in too many orders for the master equation. Give them different "
             "priorities, or use method='ssa' (--method ssa)."
@@ -89,32 +100,47 @@ class Entries:
         is_new = bool(self.model.count_events) and (k == 0 or self.regimes[k] != self.regimes[k - 1])
         return not (self._segments[k].doses or is_new)
 
+    def marked(self, k: int, rows: np.ndarray) -> np.ndarray:
+        """The states, each with what triggers read of it once more at its end. Divisions leave that as it was."""
+        return np.hstack([rows, rows[:, self._watched]]) if k and self._segments[k].divides else rows
+
+    @cached_property
+    def _watched(self) -> list[int]:
+        read = {name for event in self.model.count_events.events for name in event.trigger.symbols}
+        return [i for i, name in enumerate(self.model.state) if name in read]
+
     def entered(
         self, k: int, rows: np.ndarray, sizes: Mapping[int, float] | None = None
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """For each way in which a state can enter a segment: its number, what it becomes, and the chance of that.
 
-        `sizes` stand in for those of its doses.
+        The states are `marked`, and have been through the segment's divisions. `sizes` stand in for those of its doses.
         """
-        after, left = rows.copy(), np.arange(len(rows))
-        for species, dose in self._segments[k].doses.items():
+        width = len(self.model.state)
+        after, left = rows[:, :width].copy(), np.arange(len(rows))
+        for species, dose in self._segments[k].last_doses.items():
             size = sizes[species] if sizes else dose.count.value
             after[:, species] = after[:, species] * dose.adds + int(min(size, 2**53))
         if not self.model.count_events:
             return left, after, np.ones(len(rows))
-        from ..cell.thresholds import SPENT, settle_all
+        from ..cell.thresholds import settle_all
 
         earlier, rates = self._rates[self.regimes[max(k - 1, 0)]], self._rates[self.regimes[k]]
-        before, branches, covered = rows if k else rows[:, :0], list[tuple[np.ndarray, ...]](), np.zeros(len(rows))
+        before, choices = rows[:, : width * (k > 0)].copy(), np.zeros((len(rows), CHOICES), dtype=np.int64)
+        if rows.shape[1] > width:
+            before[:, self._watched] = rows[:, width:]
+        branches, ways = list[tuple[np.ndarray, ...]](), 0
         while len(left):
-            if len(branches) == MOST_ORDERS:
-                raise self.fault(TOO_MANY_ORDERS)
-            state, now = after[left], covered[left]
-            if (event := settle_all(self._program, earlier, before[left], rates, state, self._z, now)) >= 0:
+            if len(branches) == self._most or (
+                self.model.count_events.drawn and (ways := ways + len(left)) > MOST_WAYS
+            ):
+                raise self.fault(TOO_MANY_OUTCOMES)
+            state, chances = after[left], np.empty(len(left))
+            event = settle_all(self._program, earlier, before[left], rates, state, self._z, choices, chances)
+            if event >= 0:
                 raise self.fault(event)
             state[:, : len(self.model.species)] //= 1
-            branches.append((left, state + 0.0, now - covered[left]))
-            covered[left] = now
-            left = left[now < 1 - SPENT]
+            branches.append((left, state + 0.0, chances))
+            left, choices = left[choices[:, 0] > 0], choices[choices[:, 0] > 0]
         sources, targets, shares = map(np.concatenate, zip(*branches, strict=True))
         return sources, targets, shares

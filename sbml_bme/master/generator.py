@@ -8,14 +8,16 @@ from scipy import sparse
 
 from ..network.laws.general_rates import NEGLIGIBLE
 from ..runtime.budget import Budget
+from ..runtime.errors import BudgetError
 from . import space as s
 from .entries import MOST_ORDERS
 from .moves import Moves, called
 from .space import Space, compiled
-from .states import MOVE_WORK, batch_of, numbered
+from .states import batch_of, numbered, walked
 
 SUMMED_FROM, MOST_SUMMED = 2_000, 4  # states from which an order by a sum of counts is worth a look, and counts in it
 SUMMED_GAIN = 4  # that its factorisation has to promise, since the estimate is rough
+EDGE_BYTES = 60  # with its rate, and the copies that are made while there come to be more
 _EDGES = {s.SOURCE: np.int32, s.TARGET: np.int32, s.MOVE: np.int32, s.SHARE: np.float64}
 
 
@@ -79,11 +81,12 @@ class Generator:
         space.put({s.RATES: np.ones(moves.rate_count), s.CHANCE: np.ones(moves.count)})
         space.put({slot: np.empty(room, dtype=kind) for slot, kind in _EDGES.items()} | {s.EDGE_ROOM: room})
         while done < self.count:
-            last = min(done + batch_of(moves), self.count)
-            first, done = done, compiled("walking").walk(space.address, done, last, events)
-            budget.check(MOVE_WORK * (done - first) * moves.count)
+            space.row[s.FAULT] = -1
+            done = walked(moves, space, done, min(done + batch_of(moves), self.count), events, budget)
             kept = int(space.row[s.EDGES])
-            if done < last:  # tied events have branched
+            if space.row[s.FAULT] == s.NO_ROOM:  # events have branched
+                if moves.model.count_events.drawn and EDGE_BYTES * room > budget.memory:
+                    raise BudgetError(f"Its events lead from state to state in over {room:,} ways.")
                 room *= 2
                 space.put({slot: np.resize(space[slot], room) for slot in _EDGES} | {s.EDGE_ROOM: room})
         self.source, self.target, self.move = (space[slot][:kept] for slot in (s.SOURCE, s.TARGET, s.MOVE))

@@ -12,6 +12,7 @@ from ..formulas.expression import TIME, Expr, define, evaluate_all, symbol
 from ..network.bare_network import BareNetwork
 from ..network.timing.timeline import Segment, same_timeline, stacked, switches
 from ..solvers.moments import segments_for
+from .box import kinds_of_doses
 from .entries import Entries
 
 MOST_STRETCH = 1e-2  # of a nudged segment; more means that switches are about to change places
@@ -81,8 +82,7 @@ def _are_alike(segments: Sequence[Segment], nudged: Sequence[Segment]) -> bool:
         return False
     for own, other in zip(segments, nudged, strict=True):
         shift = abs(other.start - own.start) + abs(other.end - own.end) if own.start >= 0 else 0.0
-        kinds = ({i: dose.adds for i, dose in segment.doses.items()} for segment in (own, other))
-        if next(kinds) != next(kinds) or shift > MOST_STRETCH * (own.end - own.start):
+        if {*kinds_of_doses(own)} != {*kinds_of_doses(other)} or shift > MOST_STRETCH * (own.end - own.start):
             return False
     return not segments[0].model.count_events or np.array_equal(_constants(segments), _constants(nudged))
 

@@ -12,6 +12,7 @@ from .generator import Generator, banded_order
 from .moves import Moves
 from .pattern import Pattern
 from .states import Outlook, explored, numbered, numbers_in, unsound
+from .thinning import thinned
 
 FEWEST_NEW = 400  # states that a round has room for; fewer cost no less
 PRUNED_FROM = 1_500  # states; in a smaller set, those that probability has left cost less than finding them again
@@ -19,6 +20,8 @@ FIRST_BOOST, LEAST_BOOST, MOST_BOOST = 1e10, 1e3, 1e30  # how much a flow is tak
 ROUNDS = 30  # by which half of the rounds' share of the loss is spent
 MOST_LOST = 0.05  # for want of memory; beyond it, going on is of no use
 ROUND_WORK = 5e-4  # seconds, besides the walks
+THINNING_WORK = 5e-7  # seconds for each state and species in a division
+DROPPED = 1e-6  # of the loss that is allowed, in each division; less keeps more states that hold next to nothing
 
 
 class Projection:
@@ -62,12 +65,18 @@ class Projection:
             self._weigh(self.rates.values, self.segment.start)
             return
         self._drop(np.abs(self.p[: len(self.rows)]) < 1e-9 * self.most_loss / len(self.rows))
-        sources, rows, shares = self.moves.entries.entered(k, self.rows)
-        p, tallies, caps = self.p[sources] * shares, self.history[len(self.rows) :].copy(), self.moves.caps
+        before, p = self.moves.entries.marked(k, self.rows), self.p[: len(self.rows)]
+        tallies, caps = self.history[len(self.rows) :].copy(), self.moves.caps
+        if self.segment.divides:
+            before, p, dropped = thinned(self.segment, before, p, DROPPED * self.most_loss, self.limit)
+            tallies[0, 0] += dropped
+            self.budget.check(ROUND_WORK + THINNING_WORK * len(p) * len(self.segment.last_doses))
+        sources, rows, shares = self.moves.entries.entered(k, before)
+        p = p[sources] * shares
         over = np.greater(rows[:, : len(caps)], caps)
         is_over = np.asarray(over.any(axis=1))
         if is_over.any() and self.blocks:
-            rows[is_over] = self.rows[sources[is_over]]
+            rows[is_over] = before[sources[is_over], : rows.shape[1]]
             is_over = np.asarray((rows[:, : len(caps)] > caps).any(axis=1))
         if is_over.any() and not self.blocks:
             tallies[1:, 0] += np.bincount(over[is_over].argmax(axis=1), p[is_over], len(caps))

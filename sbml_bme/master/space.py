@@ -41,7 +41,7 @@ from ..solvers.workspace import where
     TABLE,  # open addressing; -1 or the number of a state
     MASK,
     LEVELS,  # a guess at the probability that each state will have; after ROOM, at the time to get there
-    FAULT,  # the number of an event that failed
+    FAULT,  # the number of an event that failed, or NO_ROOM
     # The edges, by source. Targets from COUNT on are tallies: the edge of the set, and then each species' cap.
     EDGE_START,  # two for each state: where its edges begin, and where those to later states do
     EDGES,
@@ -114,6 +114,7 @@ from ..solvers.workspace import where
     STRETCH,  # the length of a nudged segment over that of the model's own
     NUMBER_SLOTS,
 ) = range(21)
+NO_ROOM = -2  # for the edges
 GOING, LEAKING, UNSOLVED, FAILED = range(4)  # how a burst of steps ends
 GEOMETRIC, POISSON, BINOMIAL, NEGATIVE_BINOMIAL, LISTED, REST = range(6)  # as in YIELDS, and all sizes without a move
 NUDGE = 1e-7  # for differences of rates; it balances their curvature and their rounding

@@ -1,6 +1,7 @@
 """Sets of states: numbering them, and adding those that probability is about to reach."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from .moves import Moves
 from .space import Space, compiled
 
 MOVE_WORK = 8e-8  # seconds to take one move in one state, with its share of sorting and weighing
+OUTCOME_WORK = 4e-7  # and each further outcome of its events
 BATCH = 2_000_000  # moves between two looks at the budget
 
 
@@ -61,11 +63,19 @@ def explored(
     space.put({s.LEVELS: np.append(levels, np.zeros(2 * space.row[s.ROOM] - len(rows))), s.FAULT: -1})
     space.numbers[[s.LEAST_FLOW, s.LEAST_LEVEL, s.AHEAD]] = outlook.least_flow, outlook.least_level, outlook.time
     while done < space.row[s.COUNT]:
-        first, done = done, compiled("walking").walk(space.address, done, done + batch_of(moves), events)
-        budget.check(MOVE_WORK * (done - first) * moves.count)
+        done = walked(moves, space, done, done + batch_of(moves), events, budget)
         if space.row[s.FAULT] >= 0:
             raise moves.entries.fault(int(space.row[s.FAULT]))
     return space[s.ROWS][:done], space[s.LEVELS][:done]
+
+
+def walked(moves: Moves, space: Space, first: int, last: int, events: Any, budget: Budget) -> int:
+    """Take the moves of some states, and count the work. Gives the state that it stopped before."""
+    done, outcomes = int(compiled("walking").walk(space.address, first, last, events)), 0.0
+    if events:
+        outcomes, events[-1][1] = events[-1][1] * bool(moves.model.count_events.drawn), 0.0
+    budget.check(MOVE_WORK * (done - first) * moves.count + OUTCOME_WORK * outcomes)
+    return done
 
 
 def batch_of(moves: Moves) -> int:

@@ -43,6 +43,8 @@ def tangents(
     for k, segments in enumerate(zip(*timelines, strict=True)):
         if k in entrances:
             before, tallies = (y[:, : box.count], y[:, box.count :]) if k else (y, 0.0)
+            if k in box.divisions:
+                before = box.divisions[k](before[:, box.dividing[k]], segments, NUDGE)
             y = np.zeros((len(timelines), box.size))
             y[:, box.count :] = tallies
             for matrix, chance in zip(entrances[k], _derivatives(layout.doses[k].chances).T, strict=True):

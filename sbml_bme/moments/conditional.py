@@ -88,9 +88,8 @@ def plan(model: BareNetwork, truncation: Truncation, budget: Budget) -> Plan:
     top = max([order, *(w + len(t.n) for t, w in zip(transfers, reach, strict=True))])
 
     def build() -> Equations:
-        capped = (
-            any(t.targets is None for t in transfers) or model.poisson_start or bool(model.dosed & {*states.species})
-        )
+        is_raised = not (model.dosed - model.only_thinned).isdisjoint(states.species)
+        capped = any(t.targets is None for t in transfers) or model.poisson_start or is_raised
         layout = Layout(model, closed, index_of(len(closed), order), states, eliminated, capped=capped)
         wide = index_of(len(closed), top)
         moments = [wide.shifted(w, t.n) for t, w in zip(transfers, reach, strict=True)]

@@ -156,7 +156,10 @@ class Layout:
         return Terms.of([(self.index.powers[:, : len(powers)], 0, (-1.0) ** (powers - 1) / powers, [counts])])
 
     def jump(self, given: Mapping[int, Dose]) -> tuple[Terms, tuple[Expr, ...]]:
-        """The variables after doses, as terms in those before, with rates in the `dose_id` of the closed species."""
+        """The variables after doses, as terms in those before, with rates in the `dose_id` of the closed species.
+
+        What a division takes is left to `thinning`, which comes first.
+        """
         doses = {j: i for j, i in enumerate(self.closed) if i in given}
         counts = {j: symbol(dose_id(self.model.species[i])) for j, i in doses.items()}
         reset = [j for j, i in doses.items() if not given[i].adds]
@@ -184,6 +187,24 @@ class Layout:
                 (self.size, 0, 1.0, [self.positions(blocked, np.zeros(1, int))]),
             ]
         return Terms.of(blocks), tuple(rates)
+
+    def thinning(self, species: int) -> tuple[Terms, np.ndarray, np.ndarray]:
+        """The variables after a division. Each rate is the chance of keeping so many molecules (first) of so many."""
+        states, ranks = np.arange(len(self.states)), np.arange(len(self.index))
+        if species in self.columns:  # a moment of k molecules needs them all to stay, and cumulants scale alike
+            kept = trials = np.arange(self.index.order + 1)
+            rows, powers = self.positions(states, ranks), (self.index.molecules[0] == self.columns[species]).sum(axis=0)
+            blocks: list[Block] = [(rows, powers, 1.0, [rows])]
+        else:
+            counts = self.states.counts[:, self.states.columns[species]]
+            sources = states.repeat(counts + 1)
+            after, left = self.states.counts[sources], np.arange(len(sources)) - sources.searchsorted(sources)
+            after[:, self.states.columns[species]] = left
+            # With 0 of 0 among them, the first rate is 1.
+            (kept, trials), rates = np.unique([[0, *left], [0, *counts[sources]]], axis=1, return_inverse=True)
+            rows = self.positions(self.states.find(after), ranks)
+            blocks = [(rows, rates.ravel()[1:, None], 1.0, [self.positions(sources, ranks)])]
+        return Terms.of(blocks + [(self.size, 0, 1.0, [self.size])] * self.capped), kept, trials
 
     def possible(self, model: BareNetwork) -> np.ndarray:
         """Which variables hold no species that can never be made."""

@@ -121,7 +121,7 @@ class BareNetwork:
         def named(constant: Expr) -> Expr:
             return names.setdefault(constant, symbol(f"constant:{len(names) + 1}"))
 
-        state = set(self.state)
+        state = {*self.state, *self.count_events.drawn}
         shapes = {formula: shape(formula, state, named) for formula in formulas}
         return shapes, {name.name: constant for constant, name in names.items()}
 
@@ -183,6 +183,13 @@ class BareNetwork:
         return frozenset([*given, *(i for i, name in enumerate(self.species) if name in assigned)])
 
     @cached_property
+    def only_thinned(self) -> frozenset[int]:
+        """The dosed species that no event can raise."""
+        raised = {i for event in self.events for i, dose in event.doses.items() if not dose.only_thins}
+        assigned = {name for e in self.count_events.events for name in e.assignments if not e.only_thins(name)}
+        return frozenset(i for i in self.dosed - raised if self.species[i] not in assigned)
+
+    @cached_property
     def yielded(self) -> frozenset[int]:
         return frozenset(species for reaction in self.reactions for species in reaction.yields)
 
@@ -221,9 +228,9 @@ class BareNetwork:
 
     @cached_property
     def moves(self) -> np.ndarray:
-        """Every direction in which the counts can move: the reactions' steps, and either way for a dosed species."""
-        doses = np.eye(len(self.species), dtype=np.int64)[sorted(self.dosed)]
-        return np.vstack([self.steps, doses, -doses])
+        """Every direction in which the counts can move: the reactions' steps, and up or down by an event."""
+        each = np.eye(len(self.species), dtype=np.int64)
+        return np.vstack([self.steps, each[sorted(self.dosed - self.only_thinned)], -each[sorted(self.dosed)]])
 
     @cached_property
     def bounds(self) -> np.ndarray:
@@ -233,7 +240,7 @@ class BareNetwork:
     @cached_property
     def producible(self) -> frozenset[int]:
         """The species that are there at the start, or that reactions among such species make."""
-        present = {*np.flatnonzero(self.counts + self.uncertain).tolist(), *self.dosed}
+        present = {*np.flatnonzero(self.counts + self.uncertain).tolist(), *(self.dosed - self.only_thinned)}
         paths = [(n, (*r.products(n), *r.yields), r.rate_id(n)) for r in self.reactions for n in r.terms]
         live = [(n, m) for n, m, rate in paths if self.values[rate] > 0 or rate in self.varying or rate in self.drawn]
         while more := {i for n, m in live if present.issuperset(n) for i in m} - present:

@@ -5,11 +5,12 @@ import itertools
 import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ..formulas.expression import TIME, Expr, define, evaluate, evaluate_all
+from ..formulas.expression import TIME, Expr, apply, define, evaluate, evaluate_all
 from .bare_network import BareNetwork
 from .randomness.population import cells
 from .timing.firing import EventOrderError
@@ -97,21 +98,29 @@ def _process(model: BareNetwork) -> dict[object, Any]:
         numbers |= {(k, key): rate for key, rate in _rates(model, after).items()}
     for k, event in enumerate(model.events):
         formulas = {f"{i} {dose.adds}": dose.count for i, dose in event.doses.items()}
+        formulas |= {f"{i} kept": dose.share for i, dose in event.doses.items() if dose.share}
         formulas |= {"trigger": event.trigger, "delay": event.delay}
         numbers |= dict(zip(((k, role) for role in formulas), evaluate_all(formulas.values(), values), strict=True))
     for k, event in enumerate(model.count_events.events):
-        formulas = {"(trigger)": event.trigger, "(delay)": event.delay, **event.assignments}
+        formulas = {"(trigger)": event.trigger, "(delay)": event.delay}
+        for power in range(3) if event.draws else [0]:  # outcomes that tell both the trials and the share
+            formulas |= {f"{name} {power}": f for name, f in event.assignments_with(partial(_outcome, power)).items()}
         numbers |= {("count", k, role): _in_states(model, formula, values) for role, formula in formulas.items()}
     return numbers
+
+
+def _outcome(power: int, trials: Expr, share: Expr) -> Expr:
+    return apply("floor", trials * share**power * 1e6 + 0.3)
 
 
 def _course(segments: Sequence[Segment], times: np.ndarray) -> dict[object, Any]:
     """The rate constants at these times, and the doses that come between them."""
     numbers = _rates(segments[0].model, values_at(segments, times))
     for segment in (s for s in segments if s.start <= times.max(initial=-1)):
-        for i, dose in segment.doses.items():
+        for i, dose in (item for doses in segment.doses for item in doses.items()):
             key = int(times.searchsorted(segment.start)), i, dose.adds
-            numbers[key] = numbers.get(key, 0) + dose.count.value
+            numbers[key] = numbers.get(key, 0) * (dose.share.value if dose.share else 1) + dose.count.value
+            numbers[key, "kept"] = numbers.get((key, "kept"), 1) * dose.kept.value
     return numbers
 
 

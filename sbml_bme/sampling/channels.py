@@ -45,7 +45,7 @@ class Schedule(NamedTuple):
     dose_start: np.ndarray
     dosed: np.ndarray
     dose: np.ndarray
-    adds: np.ndarray
+    kept: np.ndarray  # the chance that a molecule stays, before the dose is added
     report_start: np.ndarray
     curve: np.ndarray  # for each channel its row in `strengths`, or -1 if its strength is always at the bound
     knots: np.ndarray
@@ -53,6 +53,11 @@ class Schedule(NamedTuple):
     constants: np.ndarray  # the program's rates at each cell's start
     drifts: np.ndarray  # and how much they change within it
     drifting: np.ndarray  # for each channel, whether its law has a rate that does
+
+
+def divisions_in(schedule: Schedule) -> np.ndarray:
+    """Which of its doses have to be drawn."""
+    return np.asarray((schedule.kept > 0) & (schedule.kept < 1))
 
 
 def compiled(
@@ -133,7 +138,7 @@ def _schedule(
     last = knots.searchsorted(np.nextafter(np.append(start[1:], start[-1]), -np.inf))
     spans = np.column_stack([first, np.maximum(first, last) + 1]).ravel()
     bound = np.maximum.reduceat(np.vstack([strengths.T, strengths.T[:1]]), spans)[::2].copy()
-    at = {s.start: [(i, dose.count.value, dose.adds) for i, dose in s.doses.items()] for s in segments}
+    at = {s.start: [(i, d.count.value, d.kept.value) for own in s.doses for i, d in own.items()] for s in segments}
     doses = [at.get(time, []) for time in start.tolist()]
     flat = np.array([dose for cell in doses for dose in cell], dtype=float).reshape(-1, 3)
     inside = ~np.isin(knots[1:], [s.start for s in segments])
@@ -150,7 +155,7 @@ def _schedule(
         _starts(doses),
         flat[:, 0].astype(np.uint32),
         flat[:, 1].copy(),
-        flat[:, 2].copy(),
+        np.clip(flat[:, 2], 0, 1),
         np.append(times.searchsorted(start), len(times)),
         np.where(curved, np.cumsum(curved) - 1, -1),
         knots,

@@ -15,7 +15,7 @@ import numpy as np
 from ..formulas.expression import evaluate
 from ..network.bare_network import BareNetwork
 from ..network.timing.timeline import Segment, values_at
-from .channels import Schedule
+from .channels import Schedule, divisions_in
 
 GROUPS = 64  # of runs, whose scatter gives the standard errors; more give surer errors, and cost more to sum
 FIRINGS_PER_CELL = 12  # at least; a cell's end costs a few firings' time
@@ -101,6 +101,7 @@ class Controls:
         """
         self._slopes = np.ascontiguousarray(slopes * np.diff(schedule.start)[:, None, None])
         self._propagators = keeps, takes, _ = _propagators(self._slopes.transpose(0, 2, 1) @ changes)
+        keeps *= (kept := _kept_after(schedule, changes.shape[1]))
         self._changes, self.origin, (times, size) = changes, origin, origin.shape
         self.weights = np.concatenate([np.broadcast_to(np.eye(size), (times, size, size)), totals], axis=2)
         # The cells that end by each output, and after the one before.
@@ -114,7 +115,7 @@ class Controls:
                 for cell in range(end - 1, first - 1, -1):
                     later[cell], carry = carry, keeps[cell].dot(carry)
                 self.carries[k] = _bounded(carry)
-            responses = _bounded(takes @ later)
+            responses = _bounded((takes * kept) @ later)
         # A lane need not reach a cell's end unless something happens there: it can make up for it in the next.
         ends = schedule.start[firsts[1:]][self._outputs]
         self.leeways = LAG * (ends - schedule.start[1:]) * ~schedule.renewed[1:]
@@ -134,6 +135,14 @@ class Controls:
         for k, carry in enumerate(self.carries[1:, :, :size].transpose(0, 2, 1).copy()):
             found[:, k + 1] += (carry @ (carry @ found[:, k]).reshape(len(cells), size, -1)).reshape(found[:, k].shape)
         return found.transpose(1, 0, 4, 2, 3)
+
+
+def _kept_after(schedule: Schedule, species: int) -> np.ndarray:
+    """The share of each species that outlasts the divisions at each cell's end. Their own noise is not guessed at."""
+    kept, drawn = np.ones((len(schedule.start), 1, species)), divisions_in(schedule)
+    cells = np.repeat(np.arange(len(kept)), np.diff(schedule.dose_start))
+    np.multiply.at(kept, (cells[drawn], 0, schedule.dosed[drawn]), schedule.kept[drawn])
+    return kept[1:]
 
 
 def _between(times: np.ndarray, knots: np.ndarray, values: np.ndarray) -> np.ndarray:

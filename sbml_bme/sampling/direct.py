@@ -45,7 +45,9 @@ def _enter(run: Run, cell: int) -> None:
     run.end = run.start[cell + 1] if cell + 1 < run.cells else run.time
     run.stale = run.size if run.renewed[cell] else NONE_STALE
     for j in range(run.dose_start[cell], run.dose_start[cell + 1]):
-        run.x[run.dosed[j]] = run.x[run.dosed[j]] * run.adds[j] + run.dose[j]
+        count, kept = run.x[run.dosed[j]], run.kept[j]
+        count = number_from(run.binomial, count, kept, _uniform(run)) if 0 < kept < 1 else count * kept
+        run.x[run.dosed[j]] = count + run.dose[j]
     if run.settle_events:
         status_of(run.settle_events, run, _uniform(run), np.int64(cell == 0))
     for _ in range(run.report_start[cell], run.report_start[cell + 1]):

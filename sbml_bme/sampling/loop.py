@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from ..cell.binomials import binomial
 from ..cell.program import Program, event_fault
 from ..cell.thresholds import MOST_PENDING, VALUES, Formulas
 from ..network.bare_network import BareNetwork
@@ -12,10 +13,10 @@ from ..runtime.errors import ModelError
 from ..runtime.structs import apart
 from . import features
 from .bursts import DRAWS
-from .channels import Channels, Schedule
+from .channels import Channels, Schedule, divisions_in
 from .direct import simulate
 from .runs import BAD_EVENT, BAD_RATE, BAD_YIELD, Run
-from .way import Runs, Work
+from .way import DRAW, Runs, Work
 
 FIRING, UPDATE = 2.5e-8, 1.7e-9  # seconds of counted work on two cores: for a firing, and for each term that it updates
 RECORD = 1e-8  # and for each cell, and each count that is reported
@@ -35,7 +36,8 @@ class Loop:
         terms = np.append(np.diff(channels.law[:, :2].astype(int)).ravel() * 2 + 2, 0)
         updates = terms[channels.affected[: channels.affected_start[-2]]].sum() / max(len(channels.law), 1)
         counts = int(self._schedule.report_start[-1]) * len(self._model.state)
-        return Work(RECORD * (len(self._schedule.start) + counts), FIRING + UPDATE * (len(channels.law) / 8 + updates))
+        records = RECORD * (len(self._schedule.start) + counts) + DRAW * divisions_in(self._schedule).sum()
+        return Work(records, FIRING + UPDATE * (len(channels.law) / 8 + updates))
 
     def run(self, seeds: np.ndarray, states: np.ndarray, reported: int, max_firings: int, stop: np.ndarray) -> Runs:
         channels, schedule, size = self._channels, self._schedule, len(self._channels.reaction)
@@ -61,6 +63,7 @@ class Loop:
             x=z[1:],
             propensities=apart(size),
             formulas=formulas.address,
+            binomial=binomial.address if divisions_in(schedule).any() else 0,
         )
         firings = simulate(run.address)
         self._check(run, z)
@@ -79,6 +82,7 @@ class Loop:
             held=apart(events, np.uint8),
             queue=apart(MOST_PENDING * width if events else 0),
             width=width,
+            binomial=binomial.address if len(program.drawn) else 0,
         )
 
     def _features(self) -> dict[str, Any]:

@@ -33,7 +33,7 @@ class Run(Struct):
     dose_start: Positions
     dosed: Positions
     dose: Doubles
-    adds: Doubles
+    kept: Doubles
     report_start: Words
     curve: Words
     knot_count: int
@@ -79,6 +79,7 @@ class Run(Struct):
     law_share: int
     curve_share: int
     settle_events: int
+    binomial: int
     seed_yields: int
     add_yields: int
     draws: Words  # a function for each kind of yield

@@ -4,6 +4,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+DRAW = 1e-7  # seconds of counted work on two cores, to divide one count
+
 
 class Sums(NamedTuple):
     """Over runs, of their counts X and their control variates Y."""

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from ..moments.builder import for_each_cell
 from ..moments.equations import Equations
 from ..network.bare_network import BareNetwork
-from ..network.timing.timeline import Segment, timeline, values_at
+from ..network.timing.timeline import PREVIEW_END, Segment, preview, timeline, values_at
 from ..runtime.budget import Budget
 from ..runtime.errors import ModelError, listed, unknown
 from ..runtime.threads import one_thread
@@ -27,6 +27,7 @@ from .statistics import MomentStatistics
 
 # Equations up to which the libraries use one thread anyway: to factorise, and for the products of a leap.
 THREADED, THREADED_LEAPS = 99, 60
+MANY_DIVISIONS = 1  # with no end in sight; a cell with more is said to keep dividing
 HUGE = 5_000  # equations; from there cumulants, which lose no digits to subtraction, get a looser tolerance
 
 
@@ -59,6 +60,12 @@ def segments_for(model: BareNetwork, times: np.ndarray | None) -> list[Segment]:
     if times is not None:
         return timeline(model, float(times[-1]))
     refusal = "The model's rates keep changing with time, so it has no steady state. Solve over time instead."
+    if len(dividing := [s for s in _later(model) if s.divides]) > MANY_DIVISIONS:
+        raise ModelError(
+            f"Event {listed({dose.event for dose in dividing[-1].last_doses.values() if dose.share})} keeps dividing "
+            "the cell, so its counts rise and fall for ever and have no steady state. Solve over several cycles, and "
+            "read the last one."
+        )
     moving = {name for name, parameter in model.parameters.items() if parameter.rate}
     if moving and moving & model.ancestors(model.rate_constants):
         raise ModelError(refusal)
@@ -69,6 +76,14 @@ def segments_for(model: BareNetwork, times: np.ndarray | None) -> list[Segment]:
     if segments[-1].changing_rates:
         raise ModelError(refusal)
     return segments
+
+
+def _later(model: BareNetwork) -> list[Segment]:
+    """The first segments of a cell that may divide without end."""
+    if not any(event.shares for event in model.events):
+        return []
+    segments = preview(model)
+    return [] if not segments or segments[-1].end > PREVIEW_END else segments
 
 
 def values_for(segments: Sequence[Segment], times: np.ndarray | None) -> dict[str, np.ndarray]:

@@ -12,10 +12,12 @@ import numpy as np
 
 from ..formulas.expression import Expr, evaluate_all
 from ..moments.equations import Equations
+from ..moments.layout import Layout
 from ..moments.table import SMALL, Found, Table
 from ..moments.tape import Tape, positions_of
 from ..moments.terms import Terms
-from ..network.timing.events import dose_id
+from ..network.randomness.thinning import chances
+from ..network.timing.events import Doses, dose_id
 from ..network.timing.timeline import Segment
 from .rates import StageRates, rates_of
 
@@ -143,20 +145,39 @@ def problem_of(equations: Equations, segments: Sequence[Segment]) -> Problem:
     return known[1]
 
 
+class Jumps:
+    """Gives those at the start of a segment. Segments that differ only in their numbers share their terms."""
+
+    def __init__(self, layout: Layout) -> None:
+        self._layout, self._thinning = layout, functools.cache(layout.thinning)
+        self._effects: dict[object, tuple[Terms, tuple[Expr, ...]]] = {}
+
+    def __call__(self, segment: Segment) -> tuple[Jump, ...]:
+        jumps = []
+        for doses in segment.doses:
+            jumps += [self._division(i, dose.share.value) for i, dose in doses.items() if dose.share]
+            if given := {i: replace(dose, share=None) for i, dose in doses.items() if not dose.only_thins}:
+                jumps.append(self._dose(given))
+        return tuple(jumps)
+
+    def _division(self, species: int, share: float) -> Jump:
+        terms, kept, trials = self._thinning(species)
+        return terms, chances(kept, trials, share)
+
+    def _dose(self, doses: Doses) -> Jump:
+        layout = self._layout
+        # The counts of closed species are only rates, so doses that differ in those share their terms.
+        kind = frozenset((i, dose if i in layout.states.columns else dose.adds) for i, dose in doses.items())
+        terms, formulas = self._effects[kind] = self._effects.get(kind) or layout.jump(doses)
+        counts = {dose_id(layout.model.species[i]): dose.count.value for i, dose in doses.items()}
+        return terms, np.array(evaluate_all(formulas, counts))
+
+
 def _problem(equations: Equations, segments: Sequence[Segment]) -> Problem:
     layout, model = equations.layout, segments[0].model
     initial = layout.initial(model.values)
-    effects: dict[object, tuple[Terms, tuple[Expr, ...]]] = {}
-    stages = []
-    for segment in segments:
-        jumps = []
-        if doses := segment.doses:
-            # The counts of closed species are only rates, so doses that differ in those share their terms.
-            kind = frozenset((i, dose if i in layout.states.columns else dose.adds) for i, dose in doses.items())
-            terms, formulas = effects[kind] = effects.get(kind) or layout.jump(doses)
-            counts = {dose_id(model.species[i]): dose.count.value for i, dose in doses.items()}
-            jumps.append((terms, np.array(evaluate_all(formulas, counts))))
-        stages.append(stage_of(segment, equations.rates, tuple(jumps), equations.derived))
+    jumps = Jumps(layout)
+    stages = [stage_of(segment, equations.rates, jumps(segment), equations.derived) for segment in segments]
     pairs = layout.pairs - 1 if layout.logarithmic and layout.index.order == 2 else None
     possible = None if model.is_mass_action else layout.possible(model)
     return Problem(equations.table, initial, tuple(stages), layout, (layout.size - 1,) * layout.capped, possible, pairs)

@@ -91,7 +91,7 @@ def trace_family(model: BareNetwork, sizes: np.ndarray, peaks: np.ndarray) -> Fa
     if (
         not set(traces) & set(model.colliding)
         or model.poisson_start
-        or (model.dosed | model.yielded).intersection(traces)
+        or (model.dosed - model.only_thinned | model.yielded).intersection(traces)
     ):
         return None
     caps = {model.species[i]: 2 if model.bounds[i] > 1 else None for i in traces}

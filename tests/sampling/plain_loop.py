@@ -44,7 +44,7 @@ class PlainRun:
     def enter(self):
         s, cell = self.schedule, self.cell
         for j in range(*s.dose_start[cell : cell + 2]):
-            self.x[s.dosed[j]] = self.x[s.dosed[j]] * s.adds[j] + s.dose[j]
+            self.x[s.dosed[j]] = self.x[s.dosed[j]] * s.kept[j] + s.dose[j]
         self.settle()
         self.samples += [self.x.copy()] * (s.report_start[cell + 1] - s.report_start[cell])
 

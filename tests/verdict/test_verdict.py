@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from sbml_text import CASES
+from sbml_text import CASES, read_case
 from truth import master_equation, mean_and_sd, network_of, random_paths, table
 
 import sbml_bme as bme
@@ -22,11 +22,13 @@ def assert_within(result, truth, rtol):
 @pytest.mark.parametrize("case", sorted(CASES.glob("*.csv")), ids=lambda path: path.stem)
 def test_every_case_is_trusted_and_right(case):
     expected = np.genfromtxt(case, delimiter=",", names=True, deletechars="")
-    result = bme.solve(bme.read_sbml(case.with_suffix(".xml")), expected["time"], rtol=1e-3)
+    is_rough = case.stem.startswith(("division_", "equations_"))  # these are judged within 2% and 5%
+    result = bme.solve(read_case(case), expected["time"], **({} if is_rough else {"rtol": 1e-3}))
     assert result.trusted
     for column in expected.dtype.names[1:]:
         name, kind = column.split("-")
-        assert_allclose(getattr(result, kind)[name], expected[column], atol=1e-3 * expected[column].max() + 1e-9)
+        share, floor = ({"mean": 0.02, "sd": 0.05}[kind], 0.004) if is_rough else (1e-3, 1e-9)
+        assert_allclose(getattr(result, kind)[name], expected[column], atol=share * expected[column].max() + floor)
 
 
 @pytest.mark.parametrize("seed", range(0, 16, 2))

@@ -186,6 +186,7 @@ def _refuse_thresholds(model: BareNetwork, unknowns: Unknowns) -> None:
     events, state = model.count_events.events, set(model.species)
     steps = [part for e in events for part in nodes(e.trigger) if part.op in RELATIONS and part.symbols & state]
     steps += [f for e in events for name, f in e.assignments.items() if name in state]
+    steps += [draw.trials for e in events for draw in e.draws.values()]
     stepwise = model.ancestors(name for formula in steps for name in formula.symbols - set(model.state))
     for name in unknowns.in_model:
         if target_of(model, name)[0] in stepwise:

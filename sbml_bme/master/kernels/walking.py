@@ -4,16 +4,18 @@ from typing import Any
 
 import numpy as np
 
-from ...cell.thresholds import SPENT, settle_all
+from ...cell.program import TOO_MANY_OUTCOMES
+from ...cell.thresholds import settle_all
 from ...network.laws.general_rates import NEGLIGIBLE
 from ...runtime.addresses import doubles, ints, words
 from ...runtime.compiling import kernel, part
 from .. import space as s
-from ..entries import MOST_ORDERS, TOO_MANY_ORDERS
+from ..entries import MOST_ORDERS
 from .flows import Pointer, propensity
 
 MIXER = 0x2545F4914F6CDD1D
 MOST_COUNT = 2.0**53
+MOST_AT_ONCE = 500_000  # further outcomes of events in one walk; more would be slow to heed Ctrl-C and the budgets
 
 
 @part
@@ -92,8 +94,8 @@ def _record(space: Pointer, state: int, target: int, move: int, share: float) ->
 def walk(address: int, first: int, last: int, events: Any) -> int:
     """Take the moves of the states from `first` on. Gives the state that it stopped before.
 
-    It stops at `last`, where the edges may not fit, and at a state whose events fail. A state with a law that is no
-    rate has its level made negative.
+    It stops at `last`, where the edges do not fit, after many outcomes of events, and at a state whose events fail. A
+    state with a law that is no rate has its level made negative.
     """
     space = words(address)
     numbers, levels, rates = doubles(space[s.NUMBERS]), doubles(space[s.LEVELS]), doubles(space[s.PROPENSITIES])
@@ -103,10 +105,10 @@ def walk(address: int, first: int, last: int, events: Any) -> int:
         space[s.WIDTH],
         doubles(space[s.NEXT]),
     )
-    is_linking, most = space[s.EDGE_ROOM] > 0, moves[space[s.REACTIONS]] * (1 if events is None else MOST_ORDERS)
+    is_linking = space[s.EDGE_ROOM] > 0
     ignores_rates = is_linking or numbers[s.LEAST_FLOW] < 0
     for state in range(first, last):
-        if state == space[s.COUNT] or (is_linking and space[s.EDGES] + most > space[s.EDGE_ROOM]):
+        if state == space[s.COUNT] or (events is not None and events[-1][1] > MOST_AT_ONCE):
             return state
         here = doubles(space[s.ROWS] + 8 * state * width)
         for reaction in range(space[s.REACTIONS]):
@@ -125,40 +127,48 @@ def walk(address: int, first: int, last: int, events: Any) -> int:
                 else levels[state] > 0 and levels[state] * flow > numbers[s.LEAST_FLOW]
             ):
                 continue
-            covered = 0.0
-            for order in range(MOST_ORDERS + 1):
+            taken, has_more = 0, True
+            while has_more:
                 for i in range(width):
                     row[i] = here[i] + doubles(space[s.STEP])[move * width + i]
-                share, fault = 1.0, TOO_MANY_ORDERS if order == MOST_ORDERS else -1
-                if events is not None and fault < 0:
-                    share, fault = _settled(space, events, here, covered)
+                share, fault, has_more = 1.0, -1, False
+                if events is not None:
+                    share, fault, has_more = _settled(space, events, here, taken)
                 if fault >= 0 and not is_linking and levels[state] > numbers[s.LEAST_LEVEL]:
                     space[s.FAULT] = fault
                     return state
-                tally, covered = 0 if fault >= 0 else _tally(space), covered + share
+                tally, taken = 0 if fault >= 0 else _tally(space), taken + 1
+                if is_linking and space[s.EDGES] == space[s.EDGE_ROOM]:
+                    space[s.EDGES], space[s.FAULT] = starts[2 * state], s.NO_ROOM
+                    return state
                 if is_linking:
                     target = -1 if tally >= 0 else _numbered(space, space[s.NEXT])
                     if target != state and not (tally > 0 and space[s.BLOCKS]):
                         _record(space, state, target if target >= 0 else space[s.COUNT] + max(tally, 0), move, share)
-                elif tally < 0:
+                elif tally < 0 and (share * MOST_ORDERS >= 1 or levels[state] * flow * share > numbers[s.LEAST_FLOW]):
                     _admit(space, state, reaction, flow * share)
-                if covered > 1 - SPENT:
-                    break
         if is_linking:
             starts[2 * state + 2] = space[s.EDGES]
     return last
 
 
 @part
-def _settled(space: Pointer, events: Any, here: Pointer, covered: float) -> tuple[float, int]:
-    """Fire what the step to the next state triggers. Gives the chance of that order, and an event that failed or -1."""
-    (program, rates, before, after, z, chance), row = events, doubles(space[s.NEXT])
+def _settled(space: Pointer, events: Any, here: Pointer, taken: int) -> tuple[float, int, bool]:
+    """Fire what the step to the next state triggers, to the next outcome after those `taken`.
+
+    Gives its chance, an event that failed or -1, and whether there are more.
+    """
+    (program, rates, before, after, z, most, choices, chance), row = events, doubles(space[s.NEXT])
+    if taken == most:
+        return 1.0, TOO_MANY_OUTCOMES, False
+    choices[0, 0], chance[1] = choices[0, 0] * (taken > 0), chance[1] + (taken > 0)
     for i in range(space[s.WIDTH]):
         if i < space[s.SPECIES] and row[i] > MOST_COUNT:
-            return 1.0, -1
+            return 1.0, -1, False
         before[0, i], after[0, i] = here[i], row[i]
-    chance[0] = covered
-    fault = settle_all(program, rates, before, rates, after, z, chance)
+    fault = settle_all(program, rates, before, rates, after, z, choices, chance)
     for i in range(space[s.WIDTH]):
         row[i] = (np.floor(after[0, i]) if i < space[s.SPECIES] else after[0, i]) + 0.0
-    return chance[0] - covered, fault
+    if fault == TOO_MANY_OUTCOMES:
+        return 1.0, fault, False
+    return chance[0], fault, choices[0, 0] > 0

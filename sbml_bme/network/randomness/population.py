@@ -154,15 +154,6 @@ def with_latent_values(model: BareNetwork) -> BareNetwork:
         law = multiply([*reaction.terms.values(), reaction.law]) if reaction.law else model.propensity(reaction)
         return replace(reaction, terms={combination(reaction.needs): ONE}, law=own(law), yields=yields)
 
-    events = [
-        replace(
-            e,
-            trigger=own(e.trigger),
-            delay=own(e.delay),
-            priority=e.priority and own(e.priority),
-            assignments={k: own(f) for k, f in e.assignments.items()},
-        )
-        for e in model.count_events.events
-    ]
+    events = [event.rewritten(own) for event in model.count_events.events]
     count_events = CountEvents(tuple(events), tuple(dict.fromkeys([*model.count_events.latent, *latent])))
     return replace(model, reactions=tuple(map(reading_state, model.reactions)), count_events=count_events, variation={})

@@ -92,7 +92,7 @@ class States:
         return np.any(weights, axis=0)
 
     def after(self, model: BareNetwork, doses: Mapping[int, Dose]) -> np.ndarray:
-        """The counts that doses turn each state into."""
+        """The counts that doses turn each state into, but for what divisions take."""
         counts = self.counts.copy()
         for species, dose in doses.items():
             if species in self.columns:
@@ -131,6 +131,9 @@ def reachable(
     }
     # A random yield is taken as able to add any number, anywhere.
     plain |= {((0,) * len(species), tuple(int(i == j) for j in species)) for i in model.yielded.intersection(species)}
+    # A division can take any number.
+    for i in {i for event in model.events for i, dose in event.doses.items() if dose.share}.intersection(species):
+        plain.add((tuple(int(i == j) for j in species), tuple(-int(i == j) for j in species)))
     needs, moves = np.array(sorted(plain), dtype=np.int64).reshape(-1, 2, len(species)).transpose(1, 0, 2)
     # An event may undo a part of another that fires with it, so each part counts as a move.
     doses = [part for group in dosed_together(model.events) for part in group]

@@ -13,6 +13,7 @@ import numpy as np
 
 from ...formulas.expression import TIME, Expr, define, evaluate, number
 from ...runtime.errors import ModelError, listed
+from ..randomness.thinning import SLACK
 from .events import Dose, Event
 
 SHUFFLES = 4  # orders of tied events that are tried besides forwards and backwards; each fires them all again
@@ -33,7 +34,7 @@ class Pending:
     due: float
     event: int
     values: dict[str, Any]
-    doses: dict[int, Dose]
+    doses: dict[int, tuple[Dose, ...]]
 
 
 @dataclass
@@ -43,7 +44,7 @@ class Instant:
     values: dict[str, Any]
     triggered: list[bool]
     pending: list[Pending]
-    doses: dict[int, Dose] = field(default_factory=dict)  # the net effect on each species
+    doses: dict[int, tuple[Dose, ...]] = field(default_factory=dict)  # the net effect on each species, in order
     tied: set[int] = field(default_factory=set)  # events whose order no priority settled
 
 
@@ -66,8 +67,17 @@ def fired(events: Sequence[Event], rules: Sequence[tuple[str, Expr]], before: In
 
 def _outcome(instant: Instant) -> tuple[object, list[float]]:
     doses, pending = sorted(instant.doses.items()), sorted((item.event, item.due) for item in instant.pending)
-    numbers = [*instant.values.values(), *(dose.count.value for _, dose in doses), *(due for _, due in pending)]
-    return ([(i, dose.adds) for i, dose in doses], [k for k, _ in pending]), numbers
+    numbers = [*instant.values.values(), *(x for _, own in doses for x in _effect(own)), *(due for _, due in pending)]
+    return ([i for i, _ in doses], [k for k, _ in pending]), numbers
+
+
+def _effect(doses: Sequence[Dose]) -> list[float]:
+    """The chance that a molecule outlasts these doses, and the first factorial cumulants of what they leave besides."""
+    kept, sums = 1.0, [0.0] * 3
+    for dose in doses:
+        kept *= dose.kept.value
+        sums = [total * dose.kept.value**k + dose.count.value for k, total in enumerate(sums, 1)]
+    return [kept, *sums]
 
 
 def _in_order(events: Sequence[Event], rules: Sequence[tuple[str, Expr]], before: Instant, choose: Choice) -> Instant:
@@ -103,8 +113,19 @@ def _execute(event: Event, item: Pending, now: Instant) -> None:
             f"{listed(resized)} was resized. Set its useValuesFromTriggerTime to false."
         )
     for i, dose in event.doses.items():
-        now.doses[i] = Dose(number(_checked(event, "a count", dose.count, inputs)), dose.adds).after(doses.get(i))
+        count, share = _checked(event, "a count", dose.count, inputs), dose.share and _share(event, dose.share, inputs)
+        now.doses[i] = Dose(number(count), dose.adds, share, event.id).after(doses.get(i, ()))
     now.values.update({name: evaluate(formula, inputs) for name, formula in event.assignments.items()})
+
+
+def _share(event: Event, formula: Expr, values: dict[str, Any]) -> Expr:
+    share = float(evaluate(formula, values))
+    if not -SLACK <= share <= 1 + SLACK:
+        raise ModelError(
+            f"Event '{event.id}' keeps a molecule with the chance {formula} = {share:g} at time "
+            f"{values[TIME.name]:g}. Keep that from 0 to 1."
+        )
+    return number(share)
 
 
 def _checked(event: Event, what: str, formula: Expr, values: dict[str, Any]) -> float:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence, Set
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -19,7 +19,7 @@ from ..laws.general_rates import yield_flaws
 from ..laws.positivity import negative_propensity
 from ..memory import remembered
 from .drift import Drift
-from .events import Dose
+from .events import Doses, in_rounds
 from .firing import EventOrderError, Instant, fired
 from .steady_start import values_before
 
@@ -38,13 +38,22 @@ class Segment:
     end: float
     held: dict[str, Any]  # the values at the start
     rules: tuple[tuple[str, Expr], ...]
-    doses: dict[int, Dose] = field(default_factory=dict)  # the net effect of the events at the start, in numbers
+    # The net effect of the events at the start, in numbers. There is one round, unless a division follows another dose.
+    doses: tuple[Doses, ...] = ()
     moving: tuple[str, ...] = ()  # the parameters with rate rules
     trajectory: Drift | None = None
 
     @property
     def last(self) -> float:
         return max(self.start, math.nextafter(self.end, -math.inf))
+
+    @property
+    def last_doses(self) -> Doses:
+        return self.doses[-1] if self.doses else {}
+
+    @property
+    def divides(self) -> bool:
+        return any(dose.share for dose in self.last_doses.values())
 
     def at(self, time: Any) -> dict[str, Any]:
         """The values of all symbols at a time, or at an array of times."""
@@ -227,7 +236,7 @@ class _Clock:
 
     def _segment(self, time: float, end: float, now: Instant) -> Segment:
         values = now.values
-        segment = Segment(self.model, time, end, values, self.rules, now.doses)
+        segment = Segment(self.model, time, end, values, self.rules, in_rounds(now.doses))
         driven = [s for s in self.switches if not self.model.ancestors(s.symbols).isdisjoint(self.rates)]
         segment = _until_switch(segment, [s for s in self.switches if s not in driven])
         if self.rates and segment.last > time:

@@ -20,6 +20,7 @@ class Batch(Struct, Code, Moves):
     """A block is a run in each lane. A tile is some blocks, and a stretch is the cells up to a report."""
 
     others: int  # the function for operations that have no vector form
+    binomial: int  # and the one that divides a count
     most: float  # the count up to which single precision will do
 
     # The schedule.
@@ -28,7 +29,7 @@ class Batch(Struct, Code, Moves):
     dose_start: Positions
     dosed: Positions
     dose: Doubles
-    adds: Doubles
+    kept: Doubles
     reports: int
     stretch_start: Words
 

@@ -5,12 +5,13 @@ Its lanes wait for the slowest. So after each report, the runs of each lane are 
 
 import numpy as np
 
+from ...runtime.addresses import number_from
 from ...runtime.compiling import kernel, part, routine
 from ...runtime.structs import onward, pointer_to
 from ...runtime.vectors import LANES, greater, lanes_of, lesser, like, load, store, width_of
 from .batch import BAD_RATE, DEPTH, STOPPED, TOO_LARGE, Batch, batch_at
 from .firing import advance
-from .functions import Pointer
+from .functions import Pointer, next_uniform
 from .summing import add_controlled, add_plain, add_surprise
 
 
@@ -40,7 +41,11 @@ def _sort(batch: Batch, depth: int) -> None:
 def _dose(batch: Batch, z: Pointer) -> None:
     for j in range(batch.dose_start[batch.cell], batch.dose_start[batch.cell + 1]):
         row = LANES * (1 + np.int64(batch.dosed[j]))
-        store(z, row, load(z, row) * batch.adds[j] + batch.dose[j])
+        is_drawn = 0 < batch.kept[j] < 1
+        for lane in range(LANES * is_drawn):
+            batch.luck[0], luck = next_uniform(batch.luck[0])
+            z[row + lane] = number_from(batch.binomial, np.float64(z[row + lane]), batch.kept[j], luck)
+        store(z, row, load(z, row) * (1.0 if is_drawn else batch.kept[j]) + batch.dose[j])
 
 
 @routine

@@ -10,9 +10,9 @@ from ...network.bare_network import BareNetwork
 from ...network.laws.general_rates import improper_rate
 from ...runtime.errors import ModelError
 from ...runtime.vectors import LANES
-from ..channels import Channels, Schedule
+from ..channels import Channels, Schedule, divisions_in
 from ..controls import GROUPS, Controls
-from ..way import Powers, Runs, Sums, Work
+from ..way import DRAW, Powers, Runs, Sums, Work
 from .batch import BAD_RATE, DEPTH, PIECE, TOO_LARGE, Batch, rows
 from .code import COSTS, POWER, Code, code_of
 from .moves import BITS, Moves, moves_of
@@ -88,6 +88,7 @@ class Lanes:
         step = STEP + (CHANNEL + INTEGRAL * is_controlled) * code.channels + INSTRUCTION * code.cost + SPECIES * species
         reports = (1 + is_controlled) * int(schedule.report_start[-1]) * species * (COUNT + PAIR * species)
         cells = is_controlled * len(schedule.start) * (RESPONSE * species**2 + SUM * code.channels)
+        cells += DRAW * divisions_in(schedule).sum()
         return Work(reports + cells, step * (1 if self._model.counts.max(initial=0) <= self._most else DOUBLE))
 
     @cached_property
@@ -112,6 +113,7 @@ class Lanes:
         stop: np.ndarray,
         controls: Controls | None = None,
     ) -> Runs:
+        from ...cell.binomials import binomial
         from .firing import lane_by_lane
         from .kernel import simulate
 
@@ -131,6 +133,7 @@ class Lanes:
         batch = Batch(
             self._fixed | places | sums | (vars(controls) if controls else {}),
             others=lane_by_lane.address if is_general else 0,  # asking for the address compiles the function
+            binomial=binomial.address if divisions_in(self._schedule).any() else 0,
             most=self._most,
             random=random,
             luck=random[4].view(np.int64),

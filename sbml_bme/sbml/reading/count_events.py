@@ -3,16 +3,19 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-from ...formulas.expression import ONE, ZERO, Expr, apply, number, rounded, symbol
+from ...formulas.expression import ONE, ZERO, Expr, apply, number, rounded, substitute, symbol
 from ...formulas.factors import shape
 from ...network.parameters import is_stepwise
-from ...network.timing.events import Event
+from ...network.timing.events import Binomial, Event
 from ...runtime.errors import ModelError
+from .divisions import Division
 from .fractions import warn_of_fractions
 from .symbols import Symbols, in_counts
 
 
-def at_a_random_time(event: Event, symbols: Symbols, scales: Mapping[str, float]) -> Event:
+def at_a_random_time(
+    event: Event, divisions: Mapping[str, Division], symbols: Symbols, scales: Mapping[str, float]
+) -> Event:
     constants: dict[Expr, Expr] = {}
     shape(event.trigger, {*symbols.species, *symbols.latent}, lambda part: constants.setdefault(part, part))
     if gliding := [part for part in constants if not is_stepwise(part, symbols.parameters, symbols.varying)]:
@@ -23,15 +26,18 @@ def at_a_random_time(event: Event, symbols: Symbols, scales: Mapping[str, float]
     return replace(
         event,
         trigger=in_counts(event.trigger, symbols, scales),
-        assignments=_assignments(event, symbols, scales),
+        assignments=_assignments(event, divisions, symbols, scales),
+        draws=_draws(event, symbols, scales),
         delay=in_counts(event.delay, symbols, scales),
         priority=event.priority and in_counts(event.priority, symbols, scales),
     )
 
 
-def at_a_known_time(event: Event, symbols: Symbols, scales: Mapping[str, float]) -> list[Event]:
+def at_a_known_time(
+    event: Event, divisions: Mapping[str, Division], symbols: Symbols, scales: Mapping[str, float]
+) -> list[Event]:
     """An event for the timeline, which flips a flag; and two that do the rest when the flag rises and when it falls."""
-    state = {*symbols.species, *symbols.latent}
+    state = {*symbols.species, *symbols.latent, *event.draws}
     timed = {name: formula for name, formula in event.assignments.items() if name not in state}
 
     def stored(wanted: str, formula: Expr) -> Expr:
@@ -41,18 +47,29 @@ def at_a_known_time(event: Event, symbols: Symbols, scales: Mapping[str, float])
     def kept(constant: Expr) -> Expr:  # the event itself may change it
         return constant if symbols.varying.isdisjoint(constant.symbols) else stored("value", constant)
 
-    effects = {name: shape(f, state, kept) for name, f in _assignments(event, symbols, scales).items() if name in state}
+    assigned = _assignments(event, divisions, symbols, scales)
+    effects = {name: shape(f, state, kept) for name, f in assigned.items() if name in state}
+    draws = {
+        name: Binomial(shape(draw.trials, state, kept), shape(draw.share, state, kept))
+        for name, draw in _draws(event, symbols, scales).items()
+    }
     flag = stored("flag", ZERO)
     timed[flag.name] = ONE - flag
-    follower = replace(event, assignments=effects, delay=ZERO, initial_value=False, persistent=True)
+    follower = replace(event, assignments=effects, draws=draws, delay=ZERO, initial_value=False, persistent=True)
     return [
-        replace(event, assignments=timed),
+        replace(event, assignments=timed, draws={}),
         replace(follower, trigger=apply("gt", flag, number(0.5))),
         replace(follower, trigger=apply("lt", flag, number(0.5)), initial_value=True),
     ]
 
 
-def _assignments(event: Event, symbols: Symbols, scales: Mapping[str, float]) -> dict[str, Expr]:
+def _draws(event: Event, symbols: Symbols, scales: Mapping[str, float]) -> dict[str, Binomial]:
+    return {name: replace(draw, share=in_counts(draw.share, symbols, scales)) for name, draw in event.draws.items()}
+
+
+def _assignments(
+    event: Event, divisions: Mapping[str, Division], symbols: Symbols, scales: Mapping[str, float]
+) -> dict[str, Expr]:
     assignments = {}
     for name, formula in event.assignments.items():
         if name in symbols.latent and symbols.parameters[name].rate is not None:
@@ -60,7 +77,10 @@ def _assignments(event: Event, symbols: Symbols, scales: Mapping[str, float]) ->
                 f"it makes '{name}' random, which also has a rate rule. Make that a species, changed by reactions."
             )
         assignments[name] = formula = in_counts(formula, symbols, scales)
-        if name in symbols.numbers:
+        if name in divisions and divisions[name].added == ZERO:
+            assignments[name] = symbol(divisions[name].draw)
+        elif name in symbols.numbers:
             assignments[name] = rounded(formula * scales[name])
-            warn_of_fractions(event.id, name, formula * scales[name], symbols)
+            whole = dict.fromkeys(event.draws, symbol(name))
+            warn_of_fractions(event.id, name, substitute(formula * scales[name], whole), symbols)
     return assignments

@@ -9,6 +9,7 @@ from ...network.laws.expansion import Expansion, NotMassActionError
 from ...network.timing.events import CountEvents, Dose, Event
 from ...runtime.errors import ModelError, listed
 from .count_events import at_a_known_time, at_a_random_time
+from .divisions import Binomials, Division
 from .formulas import written
 from .fractions import warn_of_fractions
 from .symbols import Symbols
@@ -23,20 +24,28 @@ def read_events(symbols: Symbols, molecules_per_unit: Mapping[str, float]) -> tu
             symbols.notes.append(f"Event '{name}' has no trigger, and so never fires.")
             continue
         with symbols.reading(f"Event '{name}'", trigger.getMath()):
-            written_events[name] = _event(name, element, symbols), trigger.getMath()
+            binomials = Binomials(symbols, molecules_per_unit)
+            written_events[name] = _event(name, element, symbols, binomials), binomials.divisions, trigger.getMath()
+    # A species that is divided has to stay a count, even if no reaction changes it.
+    symbols.offenders -= {name for _, divisions, _ in written_events.values() for name in divisions}
     # Doses at one instant keep their order only if they are all given in the same way.
-    are_doses = all(_has_random_time(e, symbols) or _only_doses(e, symbols) for e, _ in written_events.values())
+    are_doses = all(
+        _has_random_time(e, symbols) or _only_doses(e, own, symbols) for e, own, _ in written_events.values()
+    )
     are_doses &= not symbols.contested
     timed, random = [], list[Event]()
-    for name, (event, trigger) in written_events.items():
+    for name, (event, divisions, trigger) in written_events.items():
         symbols.notes.append(f"Event '{name}' fires when {written(trigger)}.")
+        for share in dict.fromkeys(division.share for division in divisions.values()):
+            divided = listed((x for x, division in divisions.items() if division.share == share), 20)
+            symbols.notes.append(f"Event '{name}' divides {divided}: each molecule stays with the chance {share}.")
         with symbols.reading(f"Event '{name}'", trigger):
             if _has_random_time(event, symbols):
-                random.append(at_a_random_time(event, symbols, molecules_per_unit))
+                random.append(at_a_random_time(event, divisions, symbols, molecules_per_unit))
             elif are_doses or not symbols.species_in(add(map(symbol, event.assignments))):
-                timed.append(_with_doses(event, symbols, molecules_per_unit))
+                timed.append(_with_doses(event, divisions, symbols, molecules_per_unit))
             else:
-                signal, *effects = at_a_known_time(event, symbols, molecules_per_unit)
+                signal, *effects = at_a_known_time(event, divisions, symbols, molecules_per_unit)
                 timed.append(signal)
                 random += effects
     if random:
@@ -51,7 +60,7 @@ def _has_random_time(event: Event, symbols: Symbols) -> bool:
     return any(symbols.species_in(formula) for formula in (event.trigger, event.delay, event.priority or ZERO))
 
 
-def _event(name: str, element: Any, symbols: Symbols) -> Event:
+def _event(name: str, element: Any, symbols: Symbols, binomials: Binomials) -> Event:
     """The event as it is written, with amounts assigned to species."""
 
     def optional(part: Any) -> Expr | None:
@@ -62,7 +71,9 @@ def _event(name: str, element: Any, symbols: Symbols) -> Event:
         substitute(symbols.formulas.condition(trigger.getMath(), symbols.meaning), symbols.dependent)
     )
     formulas = {
-        a.getVariable(): symbols.formula(a.getMath()) for a in element.getListOfEventAssignments() if a.isSetMath()
+        a.getVariable(): binomials.formula(a.getVariable(), a.getMath())
+        for a in element.getListOfEventAssignments()
+        if a.isSetMath()
     }
     assignments, compartments = {}, []
     for variable, formula in formulas.items():
@@ -72,14 +83,20 @@ def _event(name: str, element: Any, symbols: Symbols) -> Event:
                 f"it assigns to '{variable}', which does not exist or follows a rule. Remove the assignment."
             )
         volume = symbols.volume(variable) if variable in symbols.all_species else ONE
+        division = _division(name, variable, formulas, symbols, binomials)
+        if division and division.added == ZERO:  # it keeps molecules, whatever becomes of their compartment
+            assignments[target] = binomials.divided(variable, division)
+            continue
         if _follows(volume, formulas.keys(), symbols) or volume.name in symbols.dependent:
+            plain = f"{variable} = binomial({variable}*{volume}, q)/{volume}"
             raise ModelError(
                 f"it sets the concentration of '{variable}' while its compartment's size changes. Use two events, one "
-                "after the other."
+                "after the other." + f" To divide its molecules, write just {plain}." * bool(binomials.draws)
             )
         if volume.name in (*symbols.varying, *symbols.latent) and target == variable:
             compartments.append(volume.name)
-        assignments[target] = formula * (volume if target == variable else ONE)
+        amount = formula * (volume if target == variable else ONE)
+        assignments[target] = binomials.divided(variable, division) if division else amount
     for compartment in formulas.keys() & symbols.compartments.keys():
         if any(f"[{s}]" in symbols.parameters and symbols.volume(s).name == compartment for s in symbols.all_species):
             raise ModelError(
@@ -89,7 +106,8 @@ def _event(name: str, element: Any, symbols: Symbols) -> Event:
     if delay != ZERO and element.getTimeUnits() not in ("", "time"):
         delay *= _seconds(symbols.model, element.getTimeUnits()) / _seconds(symbols.model, "time")
     # A concentration fills the compartment as it is at execution. Constants can just as well be worked out then.
-    if compartments and not any(f.symbols & symbols.varying or symbols.species_in(f) for f in formulas.values()):
+    changing = {*symbols.varying, *binomials.draws}
+    if compartments and not any(f.symbols & changing or symbols.species_in(f) for f in formulas.values()):
         early = False
     event = Event(
         name,
@@ -102,14 +120,37 @@ def _event(name: str, element: Any, symbols: Symbols) -> Event:
         trigger.getPersistent(),
         early,
         tuple(dict.fromkeys(compartments)),
+        binomials.draws,
     )
-    reads_counts = any(map(symbols.species_in, assignments.values())) and not _has_random_time(event, symbols)
+    effects = [*assignments.values(), *(draw.trials for draw in event.draws.values()), *event.shares]
+    reads_counts = any(map(symbols.species_in, effects)) and not _has_random_time(event, symbols)
     symbols.offenders.update(name for formula in event.formulas for name in symbols.species_in(formula))
     if early and delay != ZERO and (compartments or reads_counts):
         raise ModelError(
             "it sets a species from values that held before its delay. Set useValuesFromTriggerTime to false."
         )
     return event
+
+
+def _division(
+    event: str, species: str, formulas: Mapping[str, Expr], symbols: Symbols, binomials: Binomials
+) -> Division | None:
+    """A concentration fills its compartment as it was before the event. Some write it for the new size instead."""
+    if species not in symbols.numbers:
+        return None
+    formula, volume = formulas[species], symbols.volume(species)
+    found = binomials.division(species, formula * substitute(volume, symbols.dependent))
+    if (
+        not found
+        and volume.name in formulas
+        and (found := binomials.division(species, formula * formulas[volume.name]))
+    ):
+        symbols.notes.append(
+            f"Warning: Event '{event}' is taken to give the concentration of '{species}' in the new size of "
+            f"'{volume}', so that it divides its molecules. A simulator may use the old size. With "
+            "hasOnlySubstanceUnits, all agree."
+        )
+    return found
 
 
 def _added(species: str, amount: Expr, symbols: Symbols) -> Expr | None:
@@ -122,20 +163,28 @@ def _added(species: str, amount: Expr, symbols: Symbols) -> Expr | None:
     return terms.get((), ZERO) if is_added else None
 
 
-def _only_doses(event: Event, symbols: Symbols) -> bool:
-    """Whether all that it does to the random state is to set counts, or add to them, by known numbers."""
+def _only_doses(event: Event, divisions: Mapping[str, Division], symbols: Symbols) -> bool:
+    """Whether all that it does to the random state is to set counts, divide them or add to them, by known numbers."""
+    known = (formula for division in divisions.values() for formula in (division.share, division.added))
+    if len(event.draws) > len(divisions) or any(map(symbols.species_in, known)):
+        return False
     counted = [(name, f) for name, f in event.assignments.items() if name in symbols.numbers and symbols.species_in(f)]
     return event.assignments.keys().isdisjoint(symbols.latent) and all(_added(*item, symbols) for item in counted)
 
 
-def _with_doses(event: Event, symbols: Symbols, molecules_per_unit: Mapping[str, float]) -> Event:
+def _with_doses(
+    event: Event, divisions: Mapping[str, Division], symbols: Symbols, scales: Mapping[str, float]
+) -> Event:
     doses = {
-        symbols.numbers[name]: _dose(event.id, name, amount, symbols, molecules_per_unit[name])
+        symbols.numbers[name]: _dose(event.id, name, divisions.get(name, amount), symbols, scales[name])
         for name, amount in event.assignments.items()
         if name in symbols.numbers
     }
     return replace(
-        event, assignments={k: f for k, f in event.assignments.items() if k not in symbols.numbers}, doses=doses
+        event,
+        assignments={k: f for k, f in event.assignments.items() if k not in symbols.numbers},
+        doses=doses,
+        draws={},
     )
 
 
@@ -158,9 +207,12 @@ def _seconds(model: Any, unit: str) -> float:
     )
 
 
-def _dose(event: str, species: str, amount: Expr, symbols: Symbols, scale: float) -> Dose:
-    adds = bool(symbols.species_in(amount))
-    amount = (_added(species, amount, symbols) or ZERO) if adds else amount
+def _dose(event: str, species: str, effect: Expr | Division, symbols: Symbols, scale: float) -> Dose:
+    if isinstance(effect, Division):
+        adds, amount, share = True, effect.added, effect.share
+    else:
+        adds, share = bool(symbols.species_in(effect)), None
+        amount = (_added(species, effect, symbols) or ZERO) if adds else effect
     if symbols.varying.isdisjoint(amount.symbols):
         wanted, count = (evaluate(formula, symbols.values) for formula in (amount * scale, rounded(amount * scale)))
         if not wanted >= 0:
@@ -175,4 +227,4 @@ def _dose(event: str, species: str, amount: Expr, symbols: Symbols, scale: float
             )
     else:
         warn_of_fractions(event, species, amount * scale, symbols)
-    return Dose(rounded(amount * scale), adds)
+    return Dose(rounded(amount * scale), adds, share)

@@ -138,7 +138,13 @@ class Symbols:
         return tuple(name for name in dict.fromkeys(found) if name in self._parameters and name not in known)
 
     def _is_random(self, element: Any) -> bool:
-        return bool(element.isSetMath() and self.species_in(self.formula(element.getMath())))
+        if not element.isSetMath():
+            return False
+        is_drawn = self.binomials_in(self.formulas.convert(element.getMath(), self.meaning))
+        return bool(is_drawn or self.species_in(self.formula(element.getMath())))
+
+    def binomials_in(self, expr: Expr) -> list[str]:
+        return [name for name, (kind, _) in self.formulas.draws.items() if kind == "binomial" and name in expr.symbols]
 
     def _declared(self) -> dict[str, Parameter]:
         model, declared = self.model, list[tuple[str, Expr, str]]()
@@ -238,7 +244,8 @@ class Symbols:
         for name in sorted(expr.symbols & self.formulas.draws.keys()):
             raise ModelError(
                 f"it holds the draw {self.formulas.draws[name][0]}(). A draw can only set a product's stoichiometry, "
-                "at each firing, or be in an initial assignment, once for each cell. Move it there."
+                "at each firing, or be in an initial assignment, once for each cell. Only binomial() can also stand in "
+                "an event's assignment. Move it there."
             )
         return expr
 
@@ -289,7 +296,8 @@ class Symbols:
                 if old.rate is not None:
                     with self.reading(f"The rate rule for '{name.strip('[]')}' ({old.rate})"):
                         rate = self.species_free(
-                            self.undrawn(substitute(old.rate, self.dependent)), "Write it as reactions."
+                            self.undrawn(substitute(old.rate, self.dependent)),
+                            "Write it as reactions, or let them be guessed with infer_reactions=True (--infer-reactions).",
                         )
                 value = number(1)
                 with self.reading(f"The initial assignment for '{name}'"):

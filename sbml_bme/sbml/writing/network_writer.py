@@ -5,16 +5,17 @@ from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
 
-from ...formulas.expression import ZERO, Expr, evaluate, multiply, substitute, symbol
+from ...formulas.expression import ZERO, Expr, evaluate, multiply, nodes, substitute, symbol
 from ...formulas.polynomial import Combination, factorial
 from ...network.bare_network import BareNetwork
 from ...network.parameters import count_id
 from ...network.reactions import Reaction
+from ...network.timing.events import Event
 from ...runtime.errors import ModelError
 from ...runtime.version import VERSION
 from .markup import Document, applied, ci, cn, element, math_element, own_annotation, product, total
-from .random_values import draw_formula, yield_formula
-from .source_symbols import SourceSymbols
+from .random_values import binomial_formula, draw_formula, yield_formula
+from .source_symbols import SourceSymbols, replaced
 
 RANDOM_YIELDS = (
     "COPASI does not draw a random yield anew at each firing, so it gets the noise of this network wrong. "
@@ -37,9 +38,11 @@ def write_network(model: BareNetwork, level: int) -> str:
     totals = {name: document.claim(name) for name in model.observables if name not in model.parameters}
     ids = {reaction.id: document.claim(reaction.id) for reaction in model.reactions}
     source.write_values()
-    document.has_draws = bool(model.draws or model.yielded)
+    document.has_draws = bool(model.draws or model.yielded or _divides(model))
     if document.has_draws and level == 2:
-        raise ModelError("Random yields and drawn values need the distrib package, which Level 2 lacks. Write Level 3.")
+        raise ModelError(
+            "Random yields, drawn values and divisions need the distrib package, which Level 2 lacks. Write Level 3."
+        )
     for name, draw in model.draws.items():
         document.initially(source.ids[name], source.math(draw_formula(draw)))
     species = list(source.counts.values())
@@ -55,18 +58,14 @@ def write_network(model: BareNetwork, level: int) -> str:
         _reaction(source, reaction, ids[reaction.id], species) for reaction in model.reactions
     ]
     for event in model.events:
-        doses = {species[i]: [ci(species[i])] * d.adds + [source.math(d.count)] for i, d in event.doses.items()}
-        source.write_event(event, {id: total(summands) for id, summands in doses.items()})
+        doses = {}
+        for i, dose in event.doses.items():
+            count = symbol(count_id(model.species[i]))
+            kept = binomial_formula(count, dose.share) if dose.share else count
+            doses[species[i]] = total([source.math(kept)] * dose.adds + [source.math(dose.count)])
+        source.write_event(event, doses)
     for event in model.count_events.events:
-        counts = {
-            source.counts[name]: source.math(_of_species(model, f))
-            for name, f in event.assignments.items()
-            if name in model.species
-        }
-        values = {name: _of_species(model, f) for name, f in event.assignments.items() if name not in model.species}
-        trigger, delay = _of_species(model, event.trigger), _of_species(model, event.delay)
-        priority = event.priority and _of_species(model, event.priority)
-        source.write_event(replace(event, assignments=values, trigger=trigger, delay=delay, priority=priority), counts)
+        _write_count_event(source, event.rewritten(lambda formula: _of_species(model, formula)))
     if level == 3:
         _write_groups(document, model, ids)
     notes = [model.origin.description] if model.origin.description else []
@@ -76,6 +75,25 @@ def write_network(model: BareNetwork, level: int) -> str:
         "network", poissonStart=model.poisson_start, description=model.origin.description or None, steadyStart=earlier
     )
     return document.text(model.id, model.name, [*notes, *caveats(model)], marker)
+
+
+def _divides(model: BareNetwork) -> bool:
+    return any(event.shares for event in (*model.events, *model.count_events.events))
+
+
+def _write_count_event(source: SourceSymbols, event: Event) -> None:
+    uses = Counter(part.name for formula in event.formulas for part in nodes(formula) if part.name in event.draws)
+    if max(uses.values(), default=0) > 1:
+        raise ModelError(
+            f"Event '{event.id}' uses one binomial() twice, as max and min do, and written out it would be drawn "
+            "twice. Assign the draw to a parameter, and use that in a second event."
+        )
+    drawn: dict[Expr, Expr] = {}
+    for name, draw in event.draws.items():
+        drawn[symbol(name)] = binomial_formula(*(replaced(f, drawn) for f in (draw.trials, draw.share)))
+    values = {name: replaced(formula, drawn) for name, formula in event.assignments.items()}
+    counts = {source.counts[name]: source.math(values.pop(name)) for name in [*values] if name in source.counts}
+    source.write_event(replace(event, assignments=values), counts)
 
 
 def _steady_start(source: SourceSymbols, earlier: Mapping[str, Expr]) -> str:

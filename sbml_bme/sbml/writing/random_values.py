@@ -13,6 +13,10 @@ def _drawn(kind: str, *args: Expr) -> Expr:
     return Expr(DRAWN + kind, args)
 
 
+def binomial_formula(trials: Expr, share: Expr) -> Expr:
+    return _drawn("binomial", trials, share)
+
+
 def yield_formula(random: Yield) -> Expr:
     first, last = random.args[0], random.args[-1]
     if random.kind == "geometric":

@@ -193,7 +193,7 @@ class SourceSymbols:
 
 def replaced(formula: Expr, stand_ins: Mapping[Expr, Expr]) -> Expr:
     if not stand_ins or not formula.args:
-        return formula
+        return stand_ins.get(formula, formula)
     return stand_ins.get(formula) or Expr(formula.op, tuple(replaced(arg, stand_ins) for arg in formula.args))
 
 

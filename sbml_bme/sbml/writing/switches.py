@@ -84,6 +84,7 @@ def _switches(model: BareNetwork) -> list[Expr]:
     # The outermost part of a dose only rounds it.
     formulas = [f for e in model.events for f in (*e.assignments.values(), e.delay, e.priority or ZERO)]
     formulas += [part for e in model.events for dose in e.doses.values() for part in dose.count.args]
+    formulas += [share for e in model.events for share in e.shares]
     steps = [part for f in formulas for part in nodes(f) if part.op in RELATIONS and part.symbols & model.varying]
     return list(dict.fromkeys([*switches(model), *steps]))
 

@@ -218,7 +218,7 @@ class Excursions:
             inflow = gains @ usual.propensities(without)
             arrivals = np.append(0, np.cumsum(np.diff(usual.times) * np.minimum(inflow[1:], inflow[:-1]))) / ABSENCE
             leaving = np.where(totals > 0, tails.action(totals, usual.variance_of(members), -totals), 0.0)
-            for step in usual.reported if inflow.any() and members[0] not in model.dosed else ():
+            for step in usual.reported if inflow.any() and members[0] not in model.dosed - model.only_thinned else ():
                 action = arrivals[step] + np.min((leaving - arrivals)[: step + 1])
                 if action < leaving[step] / 2:  # otherwise founders are so common that 0 is a tail like any other
                     found.append(self._absent(members, int(step), math.exp(-action)))

@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import operator
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
@@ -146,11 +147,11 @@ class RareOutcomes:
             common, possible = (_may_hold(event.trigger, solution, reach) for reach in (COMMON, EVENT_REACH))
             if common or not possible:
                 continue
-            far = 0.0
+            far, effects = 0.0, event.assignments_with(operator.mul)
             for k in some(np.arange(len(usual.outputs)), 3):
                 counts = solution.statistics.mean[self._rows(solution, usual)[k]]
                 values = model.values | dict(zip(model.species, counts, strict=True))
-                assigned = dict(zip(event.assignments, evaluate_all(event.assignments.values(), values), strict=True))
+                assigned = dict(zip(effects, evaluate_all(effects.values(), values), strict=True))
                 after = np.array([assigned.get(name, count) for name, count in zip(model.species, counts, strict=True)])
                 latent = {name: float(x) for name, x in assigned.items() if name not in model.species}
                 with contextlib.suppress(ModelError):

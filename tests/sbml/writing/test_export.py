@@ -10,7 +10,7 @@ from pathlib import Path
 import libsbml
 import pytest
 from numpy.testing import assert_allclose
-from sbml_text import CASES, errors, sbml, timed_models
+from sbml_text import CASES, errors, read_case, sbml, timed_models
 
 import sbml_bme as bme
 
@@ -31,9 +31,9 @@ SOURCES = {
 @pytest.mark.parametrize("level", [2, 3])
 @pytest.mark.parametrize("name", sorted(SOURCES))
 def test_exports_are_valid_and_networks_read_back_equal(name, level):
-    network = bme.read_sbml(SOURCES[name])
+    network = read_case(SOURCES[name]) if name.startswith("equations_") else bme.read_sbml(SOURCES[name])
     events = (*network.events, *network.count_events.events)
-    if level == 2 and (any(event.priority for event in events) or network.draws or network.yielded):
+    if level == 2 and (any(event.priority or event.shares for event in events) or network.draws or network.yielded):
         with pytest.raises(bme.ModelError, match="Write Level 3"):
             bme.to_sbml(network, level=level)
         return

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from sbml_text import CASES, timed_models
+from sbml_text import CASES, read_case, timed_models
 from truth import NAMES, network_of, random_paths, side, table
 
 import sbml_bme as bme
@@ -83,7 +83,7 @@ def at_the_lowest_level(system, changes):
 @pytest.mark.parametrize("run", [in_tellurium, in_copasi, at_the_lowest_level])
 @pytest.mark.parametrize("case", sorted(CASES.glob("*.csv")), ids=lambda path: path.stem)
 def test_every_case_runs(case, run):
-    network = bme.read_sbml(case.with_suffix(".xml"))
+    network = read_case(case)
     if network.count_events:
         pytest.skip("It has no moment equations.")
     system = bme.build(network, 2, "conditional")
