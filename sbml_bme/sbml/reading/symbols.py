@@ -297,7 +297,8 @@ class Symbols:
                     with self.reading(f"The rate rule for '{name.strip('[]')}' ({old.rate})"):
                         rate = self.species_free(
                             self.undrawn(substitute(old.rate, self.dependent)),
-                            "Write it as reactions, or let them be guessed with infer_reactions=True (--infer-reactions).",
+                            "Write it as reactions, or let them be guessed with infer_reactions=True "
+                            "(--infer-reactions).",
                         )
                 value = number(1)
                 with self.reading(f"The initial assignment for '{name}'"):

@@ -58,7 +58,7 @@ class DivisionTally:
         self.later, self.earlier = later, later and Tally(source, f"{species}_before_division")
 
     def after(self, dose: Dose) -> dict[str, Expr]:
-        """It assigns what it leaves alone too, since with the values of its trigger's time it undoes what came since."""
+        """It also assigns what it leaves alone: with the values of its trigger's time, it undoes what came since."""
         kept, divides, earlier, later = self.kept, self.divides, self.earlier, self.later
         if dose.share:
             kept, divides = kept * dose.share + _zero_unless_negative(dose.share * (ONE - dose.share)), ONE
