@@ -178,7 +178,9 @@ _REFUSED = {
     libsbml.AST_FUNCTION_DELAY: (
         "it uses delay(), and moment equations have no memory. Use a chain of intermediate species."
     ),
-    libsbml.AST_FUNCTION_RATE_OF: "it uses rateOf(), which a jumping count does not have. Write the rate out.",
+    libsbml.AST_FUNCTION_RATE_OF: (
+        "it uses rateOf() of a count, which jumps and has no slope, or of a value that is computed. Write the rate out."
+    ),
 }
 
 
