@@ -50,11 +50,13 @@ def is_kept(model: BareNetwork, capacity: Capacity) -> bool:
     # Rounding to whole molecules may take a start that is at the capacity a little past it.
     amounts = [model.values[name] * model.molecules_per_unit[name] for name in model.species]
     assigned = {name for event in model.count_events.events for name in event.assignments}
+    assigned -= {model.species[i] for i in model.only_thinned if weights[i] >= 0}  # a division leads away from it
     if any(weights[i] for i, name in enumerate(model.species) if name in assigned or i in model.yielded):
         return False
     if min(weights @ model.counts, weights @ amounts) > limit or (model.poisson_start and weights @ model.counts > 0):
         return False
-    for dose in (dose for event in model.events for i, dose in event.doses.items() if weights[i]):
+    given = ((i, dose) for event in model.events for i, dose in event.doses.items())
+    for dose in (dose for i, dose in given if weights[i] and not (dose.only_thins and weights[i] > 0)):
         is_fixed = not dose.adds and model.varying.isdisjoint(dose.count.symbols)
         if not is_fixed or evaluate(dose.count, model.values) > (limit if np.count_nonzero(weights) == 1 else 0):
             return False
@@ -73,5 +75,8 @@ def is_met_exactly(model: BareNetwork, capacity: Capacity) -> bool:
         return True
     resets = [evaluate(d.count, model.values) * capacity.weights[i] for e in model.events for i, d in e.doses.items()]
     rooms = [capacity.limit - start for start in (capacity.weights @ model.counts, *resets)]
+    # A division takes molecules one by one.
+    rooms += [capacity.weights[i] for e in model.events for i, dose in e.doses.items() if dose.share]
+    rooms += [capacity.weights[i] for i in model.only_thinned]
     units = np.append(steps, rooms) / steps.max()
     return bool(np.all(np.abs(units - np.round(units)) <= ROUNDING * (1 + capacity.limit / steps.max())))

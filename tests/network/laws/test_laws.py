@@ -177,3 +177,16 @@ def test_a_rate_constant_that_must_underflow_is_refused_with_a_remedy_that_works
 def test_a_rate_constant_that_is_a_plain_number_is_not_lost_either(law, scale, remedy):
     with pytest.raises(bme.ModelError, match=rf"'J1'.*{remedy} molecules_per_unit"):
         bme.read_sbml(of_eighth_order(law), molecules_per_unit=scale)
+
+
+@pytest.mark.parametrize("trigger", ["time > 1", "X > 99"])
+def test_a_division_leads_away_from_a_capacity(trigger):
+    network = bme.read_sbml(sites(events=[(trigger, {"X": "binomial(X, 0.5)"})]))
+    p = 1 - np.exp(-1)
+    p = 1 - (1 - (p / 2 if "time" in trigger else p)) * np.exp(-0.5)
+    assert bme.master_equation(network, [1.5]).variance["X"] == pytest.approx([12 * p * (1 - p)], rel=1e-3)
+
+
+def test_steps_of_two_stop_at_a_capacity_from_the_odd_counts_that_a_division_leaves():
+    network = bme.read_sbml(sites(arrow="-> X +", events=[("time > 9", {"X": "binomial(X, 0.5)"})]))
+    assert bme.master_equation(network, [40]).mean["X"] == pytest.approx([12.5], rel=1e-3)
