@@ -1,6 +1,6 @@
 """Turn each mass-action BioModel into rate rules, and read it back: python benchmarks/round_trip.py DATA [HALF]
 
-libsbml writes the rules. HALF is 0 for every other model, on which the guessing was developed, or 1 for the rest.
+HALF is 0 for every other model, on which the guessing was developed, or 1 for the rest.
 The exit status is 1 if any means differ, or any SDs differ for no known reason and with no warning.
 """
 
@@ -27,11 +27,43 @@ def as_rate_rules(path):
     text = gzip.decompress(path.read_bytes()) if path.suffix == ".gz" else path.read_bytes()
     document = libsbml.readSBMLFromString(text.decode(errors="replace"))
     document.setApplicableValidators(0)
-    for step in ("promoteLocalParameters", "replaceReactions"):
-        options = libsbml.ConversionProperties()
-        options.addOption(step, True)
-        document.convert(options)
-    return None if document.getModel().getNumReactions() else document
+    options = libsbml.ConversionProperties()
+    options.addOption("promoteLocalParameters", True)
+    document.convert(options)
+    model = document.getModel()
+    for species in model.getListOfSpecies():
+        flows = [
+            f"{sign} {stoichiometry(reference)} * {reaction.getId()}"
+            for reaction in model.getListOfReactions()
+            for sign, side in (("-", reaction.getListOfReactants()), ("+", reaction.getListOfProducts()))
+            for reference in side
+            if reference.getSpecies() == species.getId()
+        ]
+        if flows and not species.getBoundaryCondition():
+            compartment = model.getCompartment(species.getCompartment())
+            is_amount = species.getHasOnlySubstanceUnits() or not compartment.getSpatialDimensionsAsDouble()
+            if not is_amount and model.getRuleByVariable(compartment.getId()):
+                return None  # the rule would need the volume's own rate
+            rule = model.createRateRule()
+            rule.setVariable(species.getId())
+            rule.setMath(
+                libsbml.parseL3FormulaWithModel(
+                    f"(0 {' '.join(flows)}) / {1 if is_amount else compartment.getId()}", model
+                )
+            )
+    while model.getNumReactions():
+        reaction, parameter, rule = model.removeReaction(0), model.createParameter(), model.createAssignmentRule()
+        parameter.setId(reaction.getId())
+        parameter.setConstant(False)
+        rule.setVariable(reaction.getId())
+        rule.setMath(reaction.getKineticLaw().getMath())
+    return document
+
+
+def stoichiometry(reference):
+    if reference.isSetStoichiometryMath():
+        return f"({libsbml.formulaToL3String(reference.getStoichiometryMath().getMath())})"
+    return reference.getStoichiometry() if reference.isSetStoichiometry() else 1
 
 
 def agree(a, b, order):
@@ -65,7 +97,7 @@ def outcome(path):
     scale = SCALE / min([1, *(x for name in network.species if (x := network.values[name]) > 0)])
     network, rules = bme.read_sbml(path, scale), as_rate_rules(path)
     if rules is None:
-        return "libsbml writes no rules"
+        return "left out, as a volume changes"
     try:
         guess = bme.read_sbml(rules, scale, infer_reactions=True)
     except bme.ModelError as error:

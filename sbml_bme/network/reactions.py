@@ -29,8 +29,8 @@ class Reaction:
         return combination({i: reactants.count(i) + self.change.get(i, 0) for i in (*reactants, *self.change)})
 
     def rate_id(self, reactants: Combination) -> str:
-        """The symbol that stands for the rate constant of one term."""
-        return f"rate:{self.id}" + (f"_{list(self.terms).index(reactants) + 1}" if len(self.terms) > 1 else "")
+        """The symbol that stands for the rate constant of one term. No id holds a colon, so it is never another's."""
+        return f"rate:{self.id}" + (f":{list(self.terms).index(reactants) + 1}" if len(self.terms) > 1 else "")
 
     @cached_property
     def needs(self) -> Counter[int]:

@@ -11,7 +11,7 @@ from .terms import Term
 
 
 def joined(guesses: list[Guess], setting: Setting) -> list[Guess]:
-    for join in (_take_back, _share_out, _fill_up):
+    for join in (_fill_up, _take_back, _share_out):
         for guess in guesses:
             if guess.change:
                 join(guess, [other for other in guesses if other is not guess and other.change], setting)
@@ -42,6 +42,9 @@ def _take_back(guess: Guess, others: list[Guess], setting: Setting) -> None:
     hosts = [x for x in others if lacking and all(x.change.get(i, 0) + guess.change[i] >= 0 for i in lacking)]
     for host in sorted(hosts, key=lambda x: -len(x.terms[0].symbols & guess.terms[0].symbols)):
         if setting.probes.sign(add([*(term.formula for term in host.terms), -guess.rate])) > 0:
+            if not _are_kin(host.terms[0], guess.terms[0], setting):
+                lost, made = (setting.described(x.terms[0], lacking) for x in (guess, host))
+                setting.doubt(f"The loss {lost} is read as less of the gain {made}. It could be a reaction of its own.")
             return _absorb(host, guess)
 
 
