@@ -139,7 +139,7 @@ class Recorder:
 
     def inlined(self, template: Template, inputs: Sequence[ArrayLike]) -> np.ndarray:
         """Copy a template for each set of inputs. Gives where each of its positions (first axis) has gone."""
-        shape, terms, zero = np.broadcast(0, *inputs).shape, template.terms, 1 + len(inputs)
+        shape, terms, zero = np.broadcast_shapes(*map(np.shape, inputs)), template.terms, 1 + len(inputs)
         place = np.empty((template.end, *shape), dtype=np.int32)
         for k, positions in enumerate((0, *inputs, self.zero)):
             place[k] = positions
