@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from ..formulas.expression import ONE, ZERO, Expr, apply, extreme, multiply, symbol
 from .operations import OPS, TIMES
-from .terms import Block, Terms
+from .terms import Block, Terms, common_shape
 
 WIDTH = 3
 DERIVED = 2**30  # marks the number of a derived rate until the formulas before it have been counted
@@ -127,7 +127,7 @@ class Recorder:
 
     def sum(self, *summands: tuple[Any, ...]) -> np.ndarray:
         """A sum of products, each given as a multiplier and up to three factors."""
-        rows = self.new(*np.broadcast(*(part for summand in summands for part in summand)).shape)
+        rows = self.new(*common_shape([part for summand in summands for part in summand]))
         for summand in summands:
             self.add(rows, *summand)
         return rows
@@ -139,7 +139,7 @@ class Recorder:
 
     def inlined(self, template: Template, inputs: Sequence[ArrayLike]) -> np.ndarray:
         """Copy a template for each set of inputs. Gives where each of its positions (first axis) has gone."""
-        shape, terms, zero = np.broadcast_shapes(*map(np.shape, inputs)), template.terms, 1 + len(inputs)
+        shape, terms, zero = common_shape([0, *inputs]), template.terms, 1 + len(inputs)
         place = np.empty((template.end, *shape), dtype=np.int32)
         for k, positions in enumerate((0, *inputs, self.zero)):
             place[k] = positions

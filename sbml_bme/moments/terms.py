@@ -70,5 +70,9 @@ class Terms:
 
 
 def shape_of(block: Block) -> tuple[int, ...]:
-    parts = (*block[:3], *block[3])
+    return common_shape((*block[:3], *block[3]))
+
+
+def common_shape(parts: Sequence[ArrayLike]) -> tuple[int, ...]:
+    """NumPy's quick way takes only so many arrays."""
     return np.broadcast(*parts).shape if len(parts) <= 32 else np.broadcast_shapes(*map(np.shape, parts))

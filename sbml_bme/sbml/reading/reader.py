@@ -24,6 +24,7 @@ from .formulas import written
 from .inference.variables import NoCountError, assume_sizes, take_rate_rules
 from .omissions import fill_omissions
 from .outputs import read_outputs
+from .rate_of import write_out_rates
 from .reactions import read_reactions
 from .scale_advice import scale_doubts
 from .sources import load
@@ -53,6 +54,7 @@ def read(source: Any, choices: Choices) -> BareNetwork:
         )
     text = libsbml.writeSBMLToString(document) if notes else loaded.text
     notes += solve_algebraic_rules(document.getModel(), choices.overrides.keys())
+    write_out_rates(document.getModel())
     model = _guessed(document, choices, set()) if choices.infers_reactions else _completed(document, choices, None)
     origin = replace(model.origin, source=text, path=loaded.path)
     return model.described((*loaded.notes, *notes, *model.notes), origin)

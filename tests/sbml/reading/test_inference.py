@@ -282,3 +282,14 @@ def test_the_guess_is_shown_written_and_read_back(tmp_path, capsys):
     assert "Inferred reaction 'A_to_B': A + B -> 2 B" in capsys.readouterr().out
     assert main(["export", str(source), "--infer-reactions", "--network", "-o", str(export)]) == 0
     assert bme.read_sbml(export) == written(PLAIN["factored"][1], ABC)
+
+
+def test_a_law_may_hold_any_number_of_species():
+    names = [f"S{k}" for k in range(70)]
+    network, _ = inferred(
+        {"A": f"k*70/({' + '.join(names)})", **{name: f"-d*{name}" for name in names}},
+        {"A": 0} | dict.fromkeys(names, 1000),
+    )
+    assert bme.build(network, 1, "cumulant").solve([0, 1]).mean["A"][-1] == pytest.approx(
+        7e-4 * np.expm1(0.2) / 0.2, 1e-4
+    )
