@@ -9,6 +9,7 @@ from typing import Any
 from ...formulas.expression import ONE, Expr, add, number, substitute, symbol
 from ...formulas.polynomial import Polynomial
 from ...network.laws.meaning import LawReader
+from ...network.laws.readings import with_wishes
 from ...network.laws.scope import Step
 from ...network.randomness.yields import Yield
 from ...network.reactions import RateLaw, side
@@ -37,15 +38,17 @@ def read_reactions(
     molecules_per_unit: Mapping[str, float],
     wishes: Mapping[str, str],
     rate_rules: Mapping[str, Any] | None,
-) -> list[RateLaw]:
+) -> tuple[RateLaw, ...]:
     """The law of each reaction that can be read. With `rate_rules`, even none, guesses are allowed."""
     scales, found = tuple(molecules_per_unit[name] for name in symbols.species), list[RateLaw]()
     reader, taken = LawReader(symbols, scales), {*symbols.reactions, *symbols.parameters, *symbols.dependent}
     inference = infer(rate_rules or {}, symbols, scales, reader.probes)
-    flows = {name: list[Expr]() for name in symbols.species}
+    wishes, flows = dict(wishes), {name: list[Expr]() for name in symbols.species}
 
     def read(written: Written, law: Expr) -> None:
         for step in _paths(written, symbols, taken):
+            if written.step.id in wishes:  # for all of its branches
+                wishes.setdefault(step.id, wishes[written.step.id])
             found.append(reader.read(law, step, wishes.get(step.id)))
             for i, n in step.change.items() if rate_rules else ():
                 flows[symbols.species[i]].append(law * step.firings_per_extent.coefficients()[()] * (n / scales[i]))
@@ -82,7 +85,7 @@ def read_reactions(
         ):
             with symbols.reading(f"The assignment rule for '{name}'"):
                 symbols.undrawn(formula)
-    return found
+    return with_wishes(found, wishes, [*symbols.reactions, *(law.id for law in found)])
 
 
 def _paths(written: Written, symbols: Symbols, taken: set[str]) -> list[Step]:

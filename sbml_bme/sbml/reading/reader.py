@@ -9,7 +9,7 @@ from typing import Any
 import libsbml
 
 from ...network.bare_network import BareNetwork
-from ...network.laws.readings import reading_notes, with_best_readings, with_wishes
+from ...network.laws.readings import reading_notes, with_best_readings
 from ...network.parts import Interpretation, Origin, Reported, Start, Units
 from ...network.randomness.variation import without_drawn_outputs
 from ...network.timing.meetings import contested
@@ -21,7 +21,7 @@ from .distrib_drafts import with_released_distrib
 from .document import flat_document
 from .events import read_events
 from .formulas import written
-from .inference.variables import NoCountError, assume_sizes, take_rate_rules
+from .inference.variables import NoCountError, assume_sizes, changed_species, take_rate_rules
 from .omissions import fill_omissions
 from .outputs import read_outputs
 from .rate_of import write_out_rates
@@ -61,7 +61,7 @@ def read(source: Any, choices: Choices) -> BareNetwork:
 
 
 def _guessed(document: Any, choices: Choices, inputs: Set[str]) -> BareNetwork:
-    """A variable that proves to be no count is still of use as an input, if no count moves it."""
+    """Beside real reactions, a variable that is no count can be an input, as it is when nothing is guessed."""
     copy = document.clone()
     try:
         rules = take_rate_rules(copy.getModel(), inputs)
@@ -70,7 +70,10 @@ def _guessed(document: Any, choices: Choices, inputs: Set[str]) -> BareNetwork:
         return model.described((*notes, *model.notes))
     except NoCountError as refusal:
         with suppress(ModelError):
-            return _guessed(document, choices, inputs | refusal.names)
+            if changed_species(document.getModel()):
+                model = _guessed(document, choices, inputs | refusal.names)
+                note = f"Warning: {listed(sorted(refusal.names))} is no count, so it follows its rule without noise."
+                return model.described((*model.notes, note))
         raise ModelError(*refusal.obstacles) from None
 
 
@@ -118,7 +121,7 @@ def _network(symbols: Symbols, choices: Choices, rate_rules: Mapping[str, Any] |
     own = annotation(sbml, "network") or {}
     scaling = replace(scaling, poisson_start=scaling.poisson_start or own.get("poissonStart") == "true")
     scales = molecules_per_unit(symbols, scaling)
-    readings = read_reactions(symbols, scales, wishes, rate_rules)
+    laws = read_reactions(symbols, scales, wishes, rate_rules)
     events, count_events = read_events(symbols, scales)
     observables, formula_outputs = read_outputs(symbols, scales)
     could_guess = rate_rules is None and any(rule.isRate() for rule in sbml.getListOfRules())
@@ -127,7 +130,6 @@ def _network(symbols: Symbols, choices: Choices, rate_rules: Mapping[str, Any] |
         symbols.obstacles.append(
             f"The model has no reactions, so it describes no random process. Write its changes as reactions.{or_guess}"
         )
-    laws = with_wishes(readings, wishes, [*symbols.reactions, *(law.id for law in readings)])
     model = BareNetwork(
         species=symbols.species,
         reactions=(),

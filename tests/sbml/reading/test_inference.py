@@ -30,7 +30,7 @@ def written(reactions, start):
         return bme.read_sbml(sbml(reactions, start, VALUES))
 
 
-ABC = {"A": 9, "B": 4, "C": 0}
+ABC = {"A": 9, "B": 4, "C": 0, "D": 0}
 SHARES = [("A -> B", "f*k*A"), ("A -> C", "(1 - f)*k*A")]
 PLAIN = {
     "factored": (
@@ -55,6 +55,10 @@ PLAIN = {
     "shares multiplied out": ({"A": "-k*A", "B": "f*k*A", "C": "k*A - f*k*A"}, SHARES),
     "shares of bare numbers": ({"A": "-0.7*A", "B": "0.175*A", "C": "0.525*A"}, SHARES),
     "a sum of constants": ({"A": "-(k + q)*A", "B": "k*A", "C": "A*q"}, [("A -> B", "k*A"), ("A -> C", "q*A")]),
+    "shares of a conversion": (
+        {"A": "-0.5*A", "B": "0.5*A", "C": "0.2*A", "D": "0.3*A"},
+        [("A -> B + C", "d*A"), ("A -> B + D", "q*A")],
+    ),
     "births and deaths": ({"A": "(k - d)*A"}, [("A -> 2 A", "k*A"), ("A ->", "d*A")]),
     "as many births as deaths": ({"A": "0.7*A - 0.7*A"}, [("A -> 2 A", "k*A"), ("A ->", "k*A")]),
     "inhibited death": ({"A": "-d*(1 - f)*A"}, [("A ->", "d*(1 - f)*A")]),
@@ -83,7 +87,8 @@ def agrees(network, reactions, start, caps):
 
 def test_a_saturating_term_matches_in_another_form():
     network, said = inferred({"A": "-k*A/(K + A)", "B": "(k/K)*A/(1 + A/K)"}, {"A": 9, "B": 0})
-    assert agrees(network, [((-1, 1), lambda a, b: 0.7 * a / (6 + a))], (9, 0), (9, 9)) and not said
+    assert agrees(network, [((-1, 1), lambda a, b: 0.7 * a / (6 + a))], (9, 0), (9, 9))
+    assert not said
 
 
 def test_a_repressed_gain_is_no_gain_and_a_loss():
@@ -136,7 +141,9 @@ def test_inputs_and_clocks_stay_without_noise():
     reactions, rules = [("-> A", "u*clock"), ("A ->", "d*A")], {"u": "-q*u", "clock": "1"}
     network, _ = inferred(rules, {"A": 0}, reactions, {"u": 3, "clock": 0})
     assert network == bme.read_sbml(sbml(reactions, {"A": 0}, VALUES | {"u": 3, "clock": 0}, rate_rules=rules))
-    assert inferred({"A": "v^2 - d*A", "v": "-1 - v"}, {"A": 0}, values={"v": 0})[0].species == ("A",)
+    network, said = inferred({"v": "-1 - v"}, {"A": 0, "v": 0}, [("-> A", "v^2")])
+    assert network.species == ("A",)
+    assert "'v' is no count" in said
 
 
 @pytest.mark.parametrize("rule", ["k*A - d*C", "J1 - d*C"])
@@ -154,6 +161,8 @@ DOUBTS = {
     "crowding": ({"A": "k*A - d*A^2"}, "A^2*d"),
     "bare numbers": ({"A": "4 - 0.1*A", "B": "3*A - 0.2*B"}, "3*A"),
     "equal values": ({"A": "-k*A", "B": "same*A"}, "A*same"),
+    "a gain beside a conversion": ({"A": "-0.5*A", "B": "0.5*A", "C": "0.2*A"}, "0.2*A"),
+    "terms that cancel": ({"A": "k*A - k*A - d*A"}, "as many births as deaths"),
     "a capacity": ({"A": "k*A*(1 - A/T)"}, "readings={'make_A': 'whole'}"),
 }
 
@@ -179,6 +188,7 @@ def test_a_pool_is_binomial_unless_split(rule):
         ({"V": "A - V", "A": "-A"}, {"V": -60, "A": 1}, "'V'.*starts at -60"),
         ({"V": "(A - 70 - V)/K", "A": "-A"}, {"V": 0, "A": 1}, "'V'.*negative"),
         ({"V": "-A", "A": "V"}, {"V": 50, "A": 0}, "'V'.*negative"),
+        ({"V": "-70 - V", "A": "V^2 - A"}, {"V": 0, "A": 1}, "'V'.*negative"),
         ({"cell": "A", "A": "-A"}, {"A": 3}, "'cell'.*compartment"),
     ],
 )
@@ -188,6 +198,11 @@ def test_what_is_no_count_is_refused_by_name(rules, start, words):
     else:
         with pytest.raises(bme.ModelError, match=words):
             inferred(rules, start)
+
+
+def test_an_undefined_term_is_refused():
+    with pytest.raises(bme.ModelError, match="infinite or undefined"):
+        inferred({"A": "-A/0"}, ABC)
 
 
 def test_a_voltage_is_known_by_its_unit():
@@ -248,10 +263,16 @@ def test_fractions_branch(equation, paths):
     assert network == written([(path, f"{ratio}*k*A") for path, ratio in paths], ABC)
 
 
+def test_a_reading_holds_for_every_branch():
+    network, _ = inferred({}, ABC, [("A <-> 1.5 B", "k*A - q*B")], readings={"J1": "signed"})
+    assert [law.readings[0].kind for law in network.interpretation.rate_laws] == ["signed", "signed"]
+
+
 def test_a_fractional_reactant_never_goes_below_zero():
     network, said = inferred({}, {"A": 9, "B": 0}, [("1.5 A -> B", "k*A")])
     halves = [((-n, 1), lambda a, b: 0.35 * a) for n in (1, 2)]
-    assert agrees(network, halves, (9, 0), (9, 9)) and "only when its reactants are there" in said
+    assert agrees(network, halves, (9, 0), (9, 9))
+    assert "only when its reactants are there" in said
 
 
 def test_branches_keep_every_mean_and_use_the_nearest_numbers():

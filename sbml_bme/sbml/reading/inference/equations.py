@@ -4,6 +4,8 @@ from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from ....formulas.expression import ZERO, Expr, add, symbol
 from ....network.laws.probes import Probes
 from ....runtime.errors import ModelError, listed
@@ -40,6 +42,8 @@ def infer(rules: Mapping[str, Any], symbols: Symbols, scales: Sequence[float], p
     for name, math in rules.items():
         with symbols.reading(f"The rate rule for '{name}'", math):
             i, terms = symbols.numbers[name], expander.terms(symbols.formula(math))
+            if not np.isfinite([term.numeral for term in terms]).all():
+                raise ModelError("a term of it is infinite or undefined. Mend it.")
             equations[i] = _for_the_amount(name, terms, symbols, expander)
             cited[i] = symbols.formulas.convert(math, symbols.meaning).symbols
     if not equations:

@@ -8,6 +8,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
+from ....formulas.expression import symbol
 from ..branching import fraction
 from .guess import MOST_MADE, Guess, Setting
 from .likeness import ROUNDING
@@ -88,6 +89,9 @@ def _reactions(unit: Term, shares: Sequence[Share], setting: Setting) -> Iterato
         weights[share.species] += share.weight
     gross = {i: max(abs(share.weight) for share in shares if share.species == i) for i in weights}
     net = {i: weight for i, weight in sorted(weights.items()) if abs(weight) > ROUNDING * gross[i]}
+    if not net and setting.shape(unit) == Term.of(symbol(setting.symbols.species[shares[0].species])):
+        term = setting.described(unit, weights)
+        setting.doubt(f"The term {term} cancels, and is left out. It could be as many births as deaths.")
     firings = _firings(unit, net, setting)
     apart = {i: weight for i, weight in net.items() if weight > MOST_MADE * firings}
     if together := {i: weight / firings for i, weight in net.items() if i not in apart}:

@@ -50,20 +50,20 @@ def _take_back(guess: Guess, others: list[Guess], setting: Setting) -> None:
 
 def _share_out(loss: Guess, others: list[Guess], setting: Setting) -> None:
     """Gains at `f*k*A` and `(1 - f)*k*A` are the outcomes of a loss at `k*A`."""
-    if loss.makes:
+    if not loss.takes:
         return
     lead = loss.terms[0]
     gains = [x for x in others if not x.takes and x.change.keys().isdisjoint(loss.change)]
     gains = [
         x for x in gains if lead.symbols & setting.state <= x.terms[0].symbols and _are_kin(lead, x.terms[0], setting)
     ]
-    shares = {x: share for x in gains if (share := setting.by_value.ratio(x.rate, loss.rate))}
+    shares = {x: share for x in gains if 0 < (share := setting.by_value.ratio(x.rate, loss.rate) or 0) < 1 + ROUNDING}
     if gains and math.isclose(setting.by_name.ratio(add(x.rate for x in gains), loss.rate) or 0, 1, rel_tol=ROUNDING):
         is_used_up = True
     elif math.isclose(sum(shares.values()), 1, rel_tol=ROUNDING):
         gains, is_used_up = list(shares), True
         setting.hold([term for gain in gains for term in gain.terms], lead)
-    elif shares and sum(shares.values()) < 1 and setting.constants(lead):
+    elif shares and sum(shares.values()) < 1 and setting.constants(lead) and not loss.makes:
         gains, is_used_up = list(shares), False
         made = ", ".join(setting.described(gain.terms[0], gain.change) for gain in gains)
         setting.doubt(
@@ -108,19 +108,23 @@ def _is_one_more(term: Term, other: Term, setting: Setting) -> bool:
 
 
 def _doubt_pairs(guesses: list[Guess], setting: Setting) -> None:
-    """A loss that makes nothing, beside another species' term of the same form, could be one reaction with it."""
+    """A loss, beside another species' term of the same form, could be one reaction with it."""
     alike = defaultdict[frozenset[str], list[Guess]](list)
     for guess in guesses:
-        if len(guess.terms) == 1 and not (guess.takes and guess.makes):
+        if len(guess.terms) == 1:
             alike[guess.terms[0].symbols & setting.state].append(guess)
     for species, group in alike.items():
         for a, b in itertools.combinations(sorted(group, key=lambda guess: not guess.takes), 2):
             (x,), (y,) = a.terms, b.terms
-            if not a.change.keys().isdisjoint(b.change) or not (ratio := setting.by_value.ratio(y.formula, x.formula)):
+            if (b.takes and (a.makes or b.makes)) or not a.change.keys().isdisjoint(b.change):
+                continue
+            if not (ratio := setting.by_value.ratio(y.formula, x.formula)):
                 continue
             is_equal, are_bare = math.isclose(ratio, 1), not (setting.constants(x) or setting.constants(y))
+            is_kin = _are_kin(x, y, setting)
             is_meeting = len(species) > 1 or any(n > 1 for _, n in setting.shape(x).powers)
-            if (is_equal or is_meeting or _are_kin(x, y, setting)) if a.takes else (is_equal and are_bare):
+            is_likely = is_kin or (not a.makes and (is_equal or is_meeting))
+            if is_likely if a.takes else (is_equal and are_bare):
                 terms = " and ".join(setting.described(guess.terms[0], guess.change) for guess in (a, b))
                 setting.doubt(f"The terms {terms} are read as two reactions. They could be one.")
 

@@ -33,7 +33,7 @@ def take_rate_rules(model: Any, inputs: Set[str]) -> dict[str, Any]:
     counts = [name for name in _counts(model) if name not in inputs]
     if reasons := {name: reason for name in counts if (reason := _what_else(model, name))}:
         raise NoCountError(reasons)
-    has_species = bool(_changing(model)) or any(model.getSpecies(name) for name in counts)
+    has_species = bool(changed_species(model)) or any(model.getSpecies(name) for name in counts)
     rules = {}
     for name in counts:
         rules[name] = model.getRateRule(name).getMath().deepCopy()
@@ -69,7 +69,7 @@ def _ruled(model: Any) -> list[str]:
     return [name for name in names if names.count(name) == 1 and not model.getAssignmentRule(name)]
 
 
-def _changing(model: Any) -> set[str]:
+def changed_species(model: Any) -> set[str]:
     """The species that reactions change."""
     named = {
         reference.getSpecies()
@@ -82,12 +82,12 @@ def _changing(model: Any) -> set[str]:
 
 def _counts(model: Any) -> list[str]:
     """All but the inputs: a clock, a volume, or a parameter that moves on its own and only enters rate laws."""
-    reads, changing = _reads(model), _changing(model)
+    reads, changing = _reads(model), changed_species(model)
     for name in changing & reads.keys():
         raise ModelError(f"'{name}' has a rate rule, and reactions change it too. Make it a boundary species.")
     species = {name for name in reads if model.getSpecies(name)}
-    able = species | {name for name in reads if model.getParameter(name) and reads[name] & reads.keys()}
-    counts = set(species if changing else able)
+    able = species | {name for name in reads if model.getParameter(name) and reads[name]}
+    counts = set(species if changing else able or filter(model.getParameter, reads))
     counts |= {s.getId() for s in model.getListOfSpecies() if not (s.getBoundaryCondition() or s.getConstant())} - {
         rule.getVariable() for rule in model.getListOfRules()
     }
