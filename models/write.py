@@ -1,8 +1,11 @@
 """Write the example models. Run it after changing one here; a test checks that the files match."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import sbml_bme as bme
+from sbml_bme.formulas.expression import TIME, ZERO, apply, symbol
+from sbml_bme.network.timing.events import Dose, Event
 
 SINGLE, PAIR = "k_single", "k_pair/S"
 TEN_SPECIES = [
@@ -134,11 +137,31 @@ MODELS = {
         {"U": 0, "V": 0},
         {"alpha": 30, "K": 10, "n": 2, "decay": 1},
     ),
+    "dividing_cell": (
+        "A stable protein in a cell that divides on a clock. The daughter that is followed gets each molecule with the "
+        "chance q. Just after a division, two thirds of the protein's variance come from that sharing.",
+        [("synthesis: 0 -> Protein", "k_make")],
+        {"Protein": 0},
+        {"k_make": 20, "q": 0.5, "period": 1.3, "divisions": 0},
+    ),
+}
+
+DIVISIONS = symbol("divisions")
+EVENTS = {
+    "dividing_cell": (
+        Event(
+            "division",
+            apply("geq", TIME, (DIVISIONS + 1) * symbol("period")),
+            {"divisions": DIVISIONS + 1},
+            {0: Dose(ZERO, True, symbol("q"))},
+        ),
+    )
 }
 
 
 def networks() -> dict[str, bme.Network]:
-    return {id: bme.Network.from_reactions(*parts, id=id, description=text) for id, (text, *parts) in MODELS.items()}
+    plain = {id: bme.Network.from_reactions(*parts, id=id, description=text) for id, (text, *parts) in MODELS.items()}
+    return {id: replace(network, events=EVENTS.get(id, ())) for id, network in plain.items()}
 
 
 if __name__ == "__main__":
