@@ -69,6 +69,16 @@ def cell(*events, **options):
     return sbml(REACTIONS, START, VALUES, events=events, **options)
 
 
+def growing(rule, effect="binomial(X*cell, q)/cell"):
+    """In concentrations, in a cell that doubles from a size of 2 in each period. Its size scales the synthesis."""
+    by_rate = {"rate_rules": {"cell": "cell*ln(2)/period"}, "events": [("cell >= 4", {"X": effect, "cell": "cell/2"})]}
+    by_rule = {"rules": {"cell": "4*2^((time - next)/period)"}, "events": [("time >= next", {"X": effect} | CLOCK)]}
+    growth = by_rate if rule == "rate" else by_rule
+    doc = document([("-> X", "k*cell")], {"X": 3}, VALUES, volume=2, concentrations=True, **growth)
+    doc.getModel().getCompartment(0).setConstant(False)
+    return doc
+
+
 def in_order(*effects, from_trigger=False):
     events = [("time >= 2.5", {"X": effect}) for effect in effects]
     return ranked(

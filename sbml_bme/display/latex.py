@@ -59,6 +59,13 @@ def as_latex(equations: Equations, max_equations: int | None, max_terms: int | N
         lines.append(r"& d_k \text{: values and differences of the laws at whole counts}")
     if equations.model.draws:
         lines.append(r"& \text{These hold for each kind of cell, and are averaged over the drawn values.}")
+    for event in equations.model.events[:max_equations]:
+        for i, dose in list(event.doses.items())[:max_equations]:
+            if dose.share:
+                count = _name(equations.model.species[i])
+                kept = rf"\operatorname{{binomial}}\left({count}, {_latex(dose.share)}\right)"
+                given = "" if dose.only_thins else f" + {_latex(dose.count)}"
+                lines.append(rf"{count} &\to {kept}{given} \quad \text{{at the event }} {_name(event.id)}")
     for reaction in general[:max_equations]:
         law = multiply([*reaction.terms.values(), reaction.law or ONE])
         lines.append(rf"a_{{{_name(reaction.id)}}} &= {_latex(law)}")

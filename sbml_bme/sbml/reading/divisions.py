@@ -3,13 +3,14 @@
 import copy
 import math
 import random
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from ...formulas.expression import ONE, ZERO, Expr, evaluate, substitute, symbol
 from ...network.laws.expansion import Expansion, NotMassActionError
-from ...network.timing.events import Binomial
+from ...network.timing.events import Binomial, Event
 from ...runtime.errors import ModelError, listed
 from .symbols import Symbols
 
@@ -21,6 +22,21 @@ class Division:
     draw: str
     share: Expr
     added: Expr
+
+
+def notes_on_draws(event: Event, divisions: Mapping[str, Division]) -> list[str]:
+    notes = []
+    for share in dict.fromkeys(division.share for division in divisions.values()):
+        divided = listed((name for name, division in divisions.items() if division.share == share), 20)
+        notes.append(f"Event '{event.id}' divides {divided}: each molecule stays with the chance {share}.")
+    sources = Counter(draw.trials.name for draw in event.draws.values())
+    if twice := [name for name in divisions if sources[name] > 1]:
+        notes.append(
+            f"Warning: Event '{event.id}' draws from {listed(twice)} more than once, and each binomial() is a draw of "
+            "its own, so the parts need not add up. To share molecules out, assign one draw to a parameter, and use "
+            "that in a second event."
+        )
+    return notes
 
 
 class Binomials:

@@ -9,7 +9,7 @@ from ...network.laws.expansion import Expansion, NotMassActionError
 from ...network.timing.events import CountEvents, Dose, Event
 from ...runtime.errors import ModelError, listed
 from .count_events import at_a_known_time, at_a_random_time
-from .divisions import Binomials, Division
+from .divisions import Binomials, Division, notes_on_draws
 from .formulas import written
 from .fractions import warn_of_fractions
 from .symbols import Symbols
@@ -36,9 +36,7 @@ def read_events(symbols: Symbols, molecules_per_unit: Mapping[str, float]) -> tu
     timed, random = [], list[Event]()
     for name, (event, divisions, trigger) in written_events.items():
         symbols.notes.append(f"Event '{name}' fires when {written(trigger)}.")
-        for share in dict.fromkeys(division.share for division in divisions.values()):
-            divided = listed((x for x, division in divisions.items() if division.share == share), 20)
-            symbols.notes.append(f"Event '{name}' divides {divided}: each molecule stays with the chance {share}.")
+        symbols.notes += notes_on_draws(event, divisions)
         with symbols.reading(f"Event '{name}'", trigger):
             if _has_random_time(event, symbols):
                 random.append(at_a_random_time(event, divisions, symbols, molecules_per_unit))

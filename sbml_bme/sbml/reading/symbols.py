@@ -177,11 +177,6 @@ class Symbols:
         for element, name, kind in [*initial, *rules]:
             if not element.isSetMath():
                 self.notes.append(f"The {kind} for '{name}' has no math, and so no effect.")
-            elif kind != "initial assignment" and element.isAlgebraic():
-                self.obstacles.append(
-                    f"The algebraic rule 0 = {written(element.getMath())} is not supported. Solve it for one "
-                    "variable, as an assignment rule."
-                )
             else:
                 with self.reading(f"The {kind} for '{name}'", element.getMath()):
                     kinds = earlier.setdefault(name, set())
