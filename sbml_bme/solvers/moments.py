@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from ..moments.builder import for_each_cell
 from ..moments.equations import Equations
 from ..network.bare_network import BareNetwork
-from ..network.timing.timeline import PREVIEW_END, Segment, preview, timeline, values_at
+from ..network.timing.timeline import Segment, preview, timeline, values_at
 from ..runtime.budget import Budget
 from ..runtime.errors import ModelError, listed, unknown
 from ..runtime.threads import one_thread
@@ -27,7 +27,7 @@ from .statistics import MomentStatistics
 
 # Equations up to which the libraries use one thread anyway: to factorise, and for the products of a leap.
 THREADED, THREADED_LEAPS = 99, 60
-MANY_DIVISIONS = 1  # with no end in sight; a cell with more is said to keep dividing
+FEW_SEGMENTS = 6  # a timeline with no more does not show that its divisions recur
 HUGE = 5_000  # equations; from there cumulants, which lose no digits to subtraction, get a looser tolerance
 
 
@@ -59,31 +59,29 @@ def segments_for(model: BareNetwork, times: np.ndarray | None) -> list[Segment]:
     """The model's timeline up to the last time; for the steady state, up to where its rates stay as they are."""
     if times is not None:
         return timeline(model, float(times[-1]))
-    refusal = "The model's rates keep changing with time, so it has no steady state. Solve over time instead."
-    if len(dividing := [s for s in _later(model) if s.divides]) > MANY_DIVISIONS:
-        raise ModelError(
-            f"Event {listed({dose.event for dose in dividing[-1].last_doses.values() if dose.share})} keeps dividing "
-            "the cell, so its counts rise and fall for ever and have no steady state. Solve over several cycles, and "
-            "read the last one."
-        )
     moving = {name for name, parameter in model.parameters.items() if parameter.rate}
     if moving and moving & model.ancestors(model.rate_constants):
-        raise ModelError(refusal)
+        raise _unsteady(model)
     try:
         segments = timeline(model, steady.END, max_switches=200)
     except ModelError as error:
-        raise ModelError(f"{refusal} ({error})") from None
+        raise _unsteady(model, f" ({error})") from None
     if segments[-1].changing_rates:
-        raise ModelError(refusal)
+        raise _unsteady(model)
     return segments
 
 
-def _later(model: BareNetwork) -> list[Segment]:
-    """The first segments of a cell that may divide without end."""
-    if not any(event.shares for event in model.events):
-        return []
-    segments = preview(model)
-    return [] if not segments or segments[-1].end > PREVIEW_END else segments
+def _unsteady(model: BareNetwork, cause: str = "") -> ModelError:
+    segments = preview(model) if any(event.shares for event in model.events) else []
+    late = segments[len(segments) // 2 :] if len(segments) > FEW_SEGMENTS else []
+    if events := {dose.event for segment in late for dose in segment.last_doses.values() if dose.share}:
+        return ModelError(
+            f"Event {listed(sorted(events))} keeps dividing the cell, so its counts rise and fall for ever and have no "
+            "steady state. Solve over several cycles, and read the last one."
+        )
+    return ModelError(
+        f"The model's rates keep changing with time, so it has no steady state. Solve over time instead.{cause}"
+    )
 
 
 def values_for(segments: Sequence[Segment], times: np.ndarray | None) -> dict[str, np.ndarray]:

@@ -1,8 +1,9 @@
 """Parameters that follow rate rules, over one stretch of time."""
 
+import math
 import os
 import threading
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -13,6 +14,7 @@ from ...formulas.expression import TIME, Expr, define, evaluate_all
 from ...runtime.errors import ModelError, listed
 
 MAX_EVALUATIONS = 500_000
+OVERSHOOT = 1e-3  # of the time so far, by which it goes on past a switch, so that rounding cannot hide that
 DEGREE = 12  # LSODA's highest order
 
 _LSODA = threading.Lock()  # older SciPy has one LSODA for all threads
@@ -30,7 +32,9 @@ class Drift:
         held: Mapping[str, Any],
         start: float,
         end: float,
+        watched: Sequence[Expr] = (),
     ) -> None:
+        """It stops soon after a `watched` switch changes: a volume that is about to halve need not grow on for ever."""
         from scipy.integrate import solve_ivp
 
         self._rates, self._rules, self._held, self._evaluations = rates, rules, held, 0
@@ -42,9 +46,8 @@ class Drift:
         # The cap on the step keeps a rule that is at rest from being stepped past the moment it wakes.
         method, cap = ("LSODA", self._span / 50) if self._span > max(1e-10 * end, 1e-100) else ("RK23", np.inf)
         with _LSODA:
-            solution = solve_ivp(
-                self._slope, (start, end), initial, method, dense_output=True, rtol=1e-10, atol=atol, max_step=cap
-            )
+            options = {"rtol": 1e-10, "atol": atol, "max_step": cap, "events": self._stop(watched) if watched else None}
+            solution = solve_ivp(self._slope, (start, end), initial, method, dense_output=True, **options)
         if not solution.success:
             raise self._failure(solution.t[-1])
         self._solution, self.steps = solution.sol, solution.sol.ts
@@ -63,9 +66,25 @@ class Drift:
         values = self._solution(times.ravel()).reshape(-1, *times.shape)
         return knots, values @ np.linalg.inv(chebyshev.chebvander(nodes, DEGREE)).T
 
+    def _stop(self, watched: Sequence[Expr]) -> Callable[[float, np.ndarray], float]:
+        """The time that is left, as a terminal event for SciPy."""
+        before, limit = evaluate_all(watched, self._held), math.inf
+
+        def left(time: float, moving: np.ndarray) -> float:
+            nonlocal limit
+            now = evaluate_all(watched, self._values(time, moving))
+            if limit == math.inf and not np.array_equal(now, before, equal_nan=True):
+                limit = time + max(OVERSHOOT * (time - self._start), 1e-9 * time)
+            return min(limit - time, self._span)
+
+        vars(left)["terminal"] = True
+        return left
+
+    def _values(self, time: float, moving: np.ndarray) -> dict[str, Any]:
+        return define(self._rules, {**self._held, TIME.name: time, **dict(zip(self._rates, moving, strict=True))})
+
     def _slope(self, time: float, moving: np.ndarray) -> np.ndarray:
-        values = {**self._held, TIME.name: time, **dict(zip(self._rates, moving, strict=True))}
-        slope = np.array(evaluate_all(self._rates.values(), define(self._rules, values)), dtype=float)
+        slope = np.array(evaluate_all(self._rates.values(), self._values(time, moving)), dtype=float)
         self._evaluations += 1
         if self._evaluations > MAX_EVALUATIONS or not np.all(np.isfinite(slope) & np.isfinite(moving)):
             raise self._failure(time)

@@ -240,9 +240,9 @@ class _Clock:
         driven = [s for s in self.switches if not self.model.ancestors(s.symbols).isdisjoint(self.rates)]
         segment = _until_switch(segment, [s for s in self.switches if s not in driven])
         if self.rates and segment.last > time:
-            segment = replace(
-                segment, moving=tuple(self.rates), trajectory=Drift(self.rates, self.rules, values, time, segment.last)
-            )
+            drift = Drift(self.rates, self.rules, values, time, segment.last, driven)
+            end = segment.end if drift.steps[-1] >= segment.last else float(drift.steps[-1])
+            segment = replace(segment, end=end, moving=tuple(self.rates), trajectory=drift)
         return _until_switch(segment, driven)
 
 

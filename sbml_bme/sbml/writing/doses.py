@@ -89,7 +89,7 @@ def write_events(source: SourceSymbols, layout: Layout, copies: Copies, conditio
     tallies = {i: Tally(source, model.species[i]) for i in sorted(model.dosed - model.only_thinned)}
     divided = sorted({i for event in model.events for i, dose in event.doses.items() if dose.share})
     divisions = {i: DivisionTally(source, model.species[i], tallies.get(i)) for i in divided}
-    if divisions:
+    if len(model.events) > 1 and not divisions.keys().isdisjoint(tallies):
         _refuse_doses_between_divisions(source)
     for event in model.events:
         effects = {id: f for i, d in event.doses.items() for id, f in (divisions.get(i) or tallies[i]).after(d).items()}

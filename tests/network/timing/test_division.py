@@ -76,6 +76,15 @@ def test_the_example_has_its_closed_form():
     assert_allclose(result.variance["Protein"], result.mean["Protein"], rtol=1e-6)
 
 
+def test_its_share_of_the_examples_noise():
+    """Without the noise of sharing, as when the counts are so large that rounding their halves adds none."""
+    times, made = [20 * 1.3 + 1e-6, 21 * 1.3 - 1e-6], [("-> X", "k")]
+    halved = sbml(made, {"X": 0}, VALUES | {"k": 100}, events=[("time >= next", {"X": "floor(X/2)"} | CLOCK)])
+    exactly = bme.master_equation(bme.read_sbml(halved), times).variance["X"]
+    shared = bme.solve(bme.example("dividing_cell", {"k_make": 100}), times).variance["Protein"]
+    assert_allclose(1 - exactly / shared, [2 / 3, 1 / 3], atol=2e-3)
+
+
 @pytest.mark.parametrize("count", [1, 37, 3e6, 4e12])
 @pytest.mark.parametrize("share", [1e-6, 0.3, 0.999])
 def test_a_count_of_any_size_is_drawn_binomially(count, share):

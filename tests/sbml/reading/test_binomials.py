@@ -81,6 +81,15 @@ def test_a_volume_that_grows_and_halves(rule, method):
     )
 
 
+def test_a_volume_can_halve_more_often_than_it_could_double_unchecked():
+    network = bme.read_sbml(growing("rate"), parameters={"period": 0.001})
+    text = sbml(
+        [("-> X", "k")], {"X": 0}, VALUES | {"V": 1}, rate_rules={"V": "V"}, events=[("V > 1e60", {"V": "1"} | HALVING)]
+    )
+    assert bme.solve(bme.read_sbml(text), [0, 2_000]).trusted
+    assert bme.solve(network, [0, 0.0205]).mean["X"][1] == pytest.approx(0.004 / np.log(2) * (2 / 3 + 2**0.5 - 1), 1e-3)
+
+
 def test_a_concentration_for_the_new_size_is_read_with_a_warning():
     with pytest.warns(bme.ModelWarning, match="in the new size of 'cell'"):
         network = bme.read_sbml(growing("rate", "binomial(X*cell, q)/(cell/2)"))
