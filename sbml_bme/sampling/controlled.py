@@ -62,11 +62,11 @@ class ControlledEnsemble(KeptRuns):
 
     @cached_property
     def estimates(self) -> Estimates:
-        (powers, products, cells), size, species = self._sums, self.runs / GROUPS, self._species
+        (powers, products, cells, divided), size, species = self._sums, self.runs / GROUPS, self._species
         weights = self._controls.weights
         with np.errstate(all="ignore"):
             (x, xx), (y, yy) = powers.transpose(2, 3, 1, 0, 5, 4).reshape(2, 2, len(weights), 2, GROUPS // 2, -1) / size
-            v = self._controls.variances(cells)
+            v = self._controls.variances(cells, divided)
             own_v = np.concatenate([np.einsum("thgii->thgi", v), _of_totals(v, weights[..., species:])], axis=3)
             # V tells the variance of Y. What the runs lack of it lies in firings too rare for them to have met.
             surplus = yy - own_v / size

@@ -2,7 +2,8 @@
 
 Time is cut into cells. In each, the change of the counts less the integral of their drift is a surprise with mean 0,
 whatever the laws. Y is a fixed linear sum of the surprises. So E[Y] = 0, and E[Y Y'] = E[V], where V is linear in the
-integrals of the propensities. A poor guess makes Y useless, but never biased. See docs/method.md.
+integrals of the propensities. What a division leaves beyond its share is a surprise too, whose variance is linear in
+the count. A poor guess makes Y useless, but never biased. See docs/method.md.
 """
 
 import itertools
@@ -122,8 +123,16 @@ class Controls:
         # Runs take the responses in single precision, and V has to be of the very same numbers.
         self.responses = np.where(np.abs(responses) > LARGEST**-2, responses, 0).astype(np.float32)
 
-    def variances(self, cells: np.ndarray) -> np.ndarray:
-        """V by time, half, group and two species, from the `Sums` of the cells."""
+        # The same by dose, for a molecule more that a division leaves. One at the very start is not guessed at.
+        ended = np.repeat(np.arange(-1, len(keeps)), np.diff(schedule.dose_start))
+        self._divisions = divisions = np.flatnonzero(divisions_in(schedule) & (ended >= 0))
+        self.partitions = np.zeros((len(ended), self.weights.shape[2]), dtype=np.float32)
+        left = _bounded(later[ended[divisions], schedule.dosed[divisions]])
+        self.partitions[divisions] = np.where(np.abs(left) > LARGEST**-2, left, 0)
+        self._division_outputs, self._shares = self._outputs[ended[divisions]], schedule.kept[divisions]
+
+    def variances(self, cells: np.ndarray, divided: np.ndarray) -> np.ndarray:
+        """V by time, half, group and two species, from the `Sums` of the cells and of the divisions."""
         from .variances import add_variances
 
         (channels, size), groups = self._changes.shape, cells.shape[-1]
@@ -132,13 +141,16 @@ class Controls:
         for sums, own in zip(cells, found, strict=True):
             room = np.zeros((3 * size + channels, groups))
             add_variances(sums, self._propagators, self._slopes, effects, self._outputs, room, own)
+        for dose, output, share in zip(self._divisions, self._division_outputs, self._shares, strict=True):
+            effect = self.partitions[dose, :size].astype(float)
+            found[:, output] += share * (1 - share) * np.outer(effect, effect)[..., None] * divided[:, dose, None, None]
         for k, carry in enumerate(self.carries[1:, :, :size].transpose(0, 2, 1).copy()):
             found[:, k + 1] += (carry @ (carry @ found[:, k]).reshape(len(cells), size, -1)).reshape(found[:, k].shape)
         return found.transpose(1, 0, 4, 2, 3)
 
 
 def _kept_after(schedule: Schedule, species: int) -> np.ndarray:
-    """The share of each species that outlasts the divisions at each cell's end. Their own noise is not guessed at."""
+    """The share of each species that outlasts the divisions at each cell's end."""
     kept, drawn = np.ones((len(schedule.start), 1, species)), divisions_in(schedule)
     cells = np.repeat(np.arange(len(kept)), np.diff(schedule.dose_start))
     np.multiply.at(kept, (cells[drawn], 0, schedule.dosed[drawn]), schedule.kept[drawn])

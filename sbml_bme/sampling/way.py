@@ -13,6 +13,7 @@ class Sums(NamedTuple):
     powers: np.ndarray  # by half of the runs, time, X or Y, first or second power, quantity, and group in that half
     products: np.ndarray  # by half, time, X or Y, and two species
     cells: np.ndarray  # by half, cell of the schedule, row and group: the integrals, and then the surprises
+    divided: np.ndarray  # by half, dose of the schedule and group: the count before it, if it is a division
 
 
 class Powers(NamedTuple):

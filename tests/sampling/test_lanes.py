@@ -4,6 +4,7 @@ from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 import pytest
+from dividing_cells import DIVISIONS
 from numpy.testing import assert_allclose, assert_array_equal
 from sbml_text import sbml
 from truth import any_law, table
@@ -185,6 +186,15 @@ def test_controls_follow_a_trace_species_to_its_sd():
     mean, result = 0.1 * (1 - np.exp(-2 * TIMES)), controlled(network, TIMES).grown(6_400)
     assert_by_chance(result, mean, np.sqrt(mean))
     assert result.sd_se["X"].max() < bme.gillespie(network, TIMES, 6_400).sd_se["X"].max() / 4
+
+
+@pytest.mark.parametrize("name", ["on a clock", "at an output", "between doses", "twice"])
+def test_controls_follow_divisions_without_bias(name):
+    network, times = bme.read_sbml(DIVISIONS[name].text), np.arange(6.0)
+    result, exact = controlled(network, times).grown(32_000), bme.solve(network, times)
+    for species in "XY":
+        assert_by_chance(result, exact.mean[species], exact.sd[species], species)
+    assert np.all(result.mean_se["Y"] <= exact.sd["Y"] / np.sqrt(4 * 32_000) + 1e-9)
 
 
 def test_a_useless_guide_gives_no_bias():

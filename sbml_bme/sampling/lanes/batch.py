@@ -77,10 +77,12 @@ class Batch(Struct, Code, Moves):
     powers: Doubles
     products: Doubles
     by_group: Doubles
+    divided: Doubles
 
     # Of the `Controls`, if there are two halves.
     leeways: Doubles
     responses: Singles
+    partitions: Singles
     carries: Doubles
     weights: Doubles
 

@@ -12,7 +12,7 @@ from ...runtime.vectors import LANES, greater, lanes_of, lesser, like, load, sto
 from .batch import BAD_RATE, DEPTH, STOPPED, TOO_LARGE, Batch, batch_at
 from .firing import advance
 from .functions import Pointer, next_uniform
-from .summing import add_controlled, add_plain, add_surprise
+from .summing import add_controlled, add_partition, add_plain, add_surprise
 
 
 @part
@@ -37,15 +37,26 @@ def _sort(batch: Batch, depth: int) -> None:
         store(order, LANES * block, key)
 
 
+@routine
+def _divide(batch: Batch, z: Pointer, dose: int, counts: Pointer) -> None:
+    before = onward(z, batch.entered)  # it is free between two cells
+    store(before, 0, load(counts, 0))
+    for lane in range(LANES):
+        batch.luck[0], luck = next_uniform(batch.luck[0])
+        counts[lane] = number_from(batch.binomial, np.float64(counts[lane]), batch.kept[dose], luck)
+    if batch.halves > 1:
+        add_partition(batch, z, dose, before, counts)
+
+
 @part
 def _dose(batch: Batch, z: Pointer) -> None:
     for j in range(batch.dose_start[batch.cell], batch.dose_start[batch.cell + 1]):
         row = LANES * (1 + np.int64(batch.dosed[j]))
-        is_drawn = 0 < batch.kept[j] < 1
-        for lane in range(LANES * is_drawn):
-            batch.luck[0], luck = next_uniform(batch.luck[0])
-            z[row + lane] = number_from(batch.binomial, np.float64(z[row + lane]), batch.kept[j], luck)
-        store(z, row, load(z, row) * (1.0 if is_drawn else batch.kept[j]) + batch.dose[j])
+        if 0 < batch.kept[j] < 1:
+            _divide(batch, z, np.int64(j), onward(z, row))
+        else:
+            store(z, row, load(z, row) * batch.kept[j])
+        store(z, row, load(z, row) + batch.dose[j])
 
 
 @routine

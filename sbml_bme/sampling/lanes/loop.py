@@ -164,7 +164,7 @@ class Lanes:
             )
         products = sums["products"] + np.tril(sums["products"], -1).swapaxes(-1, -2)
         if controls:
-            found: Sums | Powers = Sums(sums["powers"], products, sums["by_group"])
+            found: Sums | Powers = Sums(sums["powers"], products, sums["by_group"], sums["divided"])
         else:
             found = Powers(sums["origin"], sums["powers"], products)
         return Runs(samples.transpose(1, 0, 2), highest.max(axis=1), firings, found)
@@ -181,6 +181,7 @@ class Lanes:
             "powers": rows(8 * reports * controls.weights.shape[2]).reshape(2, reports, 2, 2, -1, LANES),
             "products": np.zeros((2, reports, 2, species, species)),
             "by_group": rows(2 * cells * (self._code.channels + species)).reshape(2, cells, -1, LANES),
+            "divided": rows(2 * len(self._schedule.dose)).reshape(2, len(self._schedule.dose), LANES),
         }
 
     def _fault(self, z: np.ndarray, time: float) -> ModelError:

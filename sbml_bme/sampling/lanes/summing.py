@@ -1,5 +1,7 @@
 """The sums over runs that the vector loop keeps, with control variates and without."""
 
+import numpy as np
+
 from ...runtime.compiling import part, routine
 from ...runtime.structs import onward
 from ...runtime.vectors import LANES, greater, load, select, store, summed
@@ -39,6 +41,15 @@ def add_surprise(batch: Batch, z: Pointer) -> None:
     for k in range(channels + species):  # the surprises lie after the integrals
         _add(sums, k, load(integrals, LANES * k))
         store(integrals, LANES * k, 0.0)
+
+
+@routine
+def add_partition(batch: Batch, z: Pointer, dose: int, before: Pointer, after: Pointer) -> None:
+    """A division's surprise is what it leaves beyond its share."""
+    surprise, quantities = load(after, 0) - load(before, 0) * batch.kept[dose], batch.quantities
+    for j in range(quantities):
+        _add(onward(z, batch.response), j, surprise * batch.partitions[dose * quantities + j])
+    _add(batch.divided, batch.tile % 2 * np.int64(batch.dose_start[batch.cells]) + dose, load(before, 0))
 
 
 @routine

@@ -60,9 +60,11 @@ class UsualCourse:
 
     @cached_property
     def turns(self) -> np.ndarray:
-        """Times at which an input switches or turns."""
+        """Times at which an input switches or turns. Divisions make the deepest troughs, so they have a quota."""
         found = [time for s in self.task.segments if s.start >= 0 for time in (s.start, *s.turning_points.tolist())]
-        return some(np.unique(found), MOST_TURNS)
+        shares = [(d.share.value, s.start) for s in self.task.segments for d in s.last_doses.values() if d.share]
+        divisions = [*some(np.unique([time for _, time in shares]), MOST_TURNS), min(shares)[1]] if shares else []
+        return np.union1d(some(np.unique(found), MOST_TURNS), divisions)
 
     @cached_property
     def times(self) -> np.ndarray:

@@ -191,6 +191,15 @@ def test_a_cell_on_a_clock_has_no_steady_state_but_one_that_stops_dividing_has()
     assert bme.steady_state(bme.read_sbml(thrice)).mean["X"] == pytest.approx(10)
 
 
+def test_a_closure_is_doubted_where_a_division_can_leave_a_cell_with_none():
+    """One cell in 20,000 loses all of 1,000 molecules. Many other switches must not hide that moment."""
+    logistic = [("X -> 2 X", "40*X"), ("2 X -> X", "0.04*X*(X - 1)"), ("-> Y", "k")]
+    events = [("time >= 4.23", HALVING), ("time >= next", {"k": "3 - k", "next": "next + 0.07"})]
+    network = bme.read_sbml(sbml(logistic, {"X": 1000, "Y": 0}, VALUES | {"q": 0.01}, events=events))
+    with pytest.warns(bme.ModelWarning, match="'X' can die out|near time 4.23"):
+        assert not bme.solve(network, TIMES, closure="cumulant").trusted
+
+
 def test_distributions_follow_it():
     result = bme.solve(bme.read_sbml(DIVISIONS["on a clock"].text), TIMES)
     expected = probabilities(DIVISIONS["on a clock"].jumps)[4]
