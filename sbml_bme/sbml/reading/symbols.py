@@ -283,6 +283,15 @@ class Symbols:
                 dependent[name] = formula
         return dependent
 
+    def _rate(self, name: str, rate: Expr) -> Expr:
+        if name in self.latent and self.species_in(rate) == [name]:
+            raise ModelError(
+                "an event that depends on the counts also sets it. Let that event keep its time in a parameter, and "
+                "write this as an assignment rule of the time since, such as V0*exp(g*(time - birth))."
+            )
+        remedy = "Write it as reactions, or let them be guessed with infer_reactions=True (--infer-reactions)."
+        return self.species_free(rate, remedy)
+
     def _with_rules_inlined(self) -> dict[str, Parameter]:
         parameters = {}
         for name, old in self._parameters.items():
@@ -290,11 +299,7 @@ class Symbols:
                 rate = None
                 if old.rate is not None:
                     with self.reading(f"The rate rule for '{name.strip('[]')}' ({old.rate})"):
-                        rate = self.species_free(
-                            self.undrawn(substitute(old.rate, self.dependent)),
-                            "Write it as reactions, or let them be guessed with infer_reactions=True "
-                            "(--infer-reactions).",
-                        )
+                        rate = self._rate(name, self.undrawn(substitute(old.rate, self.dependent)))
                 value = number(1)
                 with self.reading(f"The initial assignment for '{name}'"):
                     value = self.undrawn(substitute(old.value, self.dependent))

@@ -233,3 +233,21 @@ def test_views_and_equality_show_it():
     assert bme.read_sbml(DIVISIONS["after a dose"].text) != bme.read_sbml(DIVISIONS["before a dose"].text)
     counted = bme.read_sbml(cell(("X >= 9", HALVING)))
     assert counted != counted.with_parameters({"q": 0.41})
+
+
+@pytest.mark.parametrize("trigger", ["time >= next", "Y >= 3"])
+def test_growth_still_stops_at_its_capacity(trigger):
+    events = [(trigger, HALVING | (CLOCK if "next" in trigger else {"Y": "0"}))]
+    text = sbml([("X -> 2 X", "2*X*(1 - X/20)"), ("-> Y", "1")], START, VALUES, events=events)
+    with pytest.warns(bme.ModelWarning, match="stops at a capacity"):
+        network = bme.read_sbml(text)
+    assert len(np.trim_zeros(bme.master_equation(network, [0, 6]).distribution("X", 6).probabilities, "b")) == 21
+
+
+def test_a_cap_and_a_sweep_of_the_share():
+    network, shares = bme.read_sbml(DIVISIONS["after a dose"].text), [0.2, 0.4]
+    assert_allclose(found(bme.master_equation(network, TIMES, {"X": 40})), truth("after a dose"), atol=2e-4)
+    for method in ("moments", "master"):
+        swept = bme.sweep(network, {"q": shares}, times=[3], method=method)
+        expected = [statistics(probabilities([(2.5, add(7)), (2.5, thin(q))]))[0, 3, 0] for q in shares]
+        assert_allclose([row["mean"] for row in swept if row["species"] == "X"], expected, rtol=1e-4)

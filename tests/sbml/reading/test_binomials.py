@@ -126,3 +126,21 @@ def test_a_new_share_is_checked_too(trigger, method):
     network = bme.read_sbml(cell((trigger, HALVING | (CLOCK if "next" in trigger else {}))))
     with pytest.raises(bme.ModelError, match=r"'E1'.*0 to 1"):
         bme.solve(network, TIMES, method=method, parameters={"q": 1.2})
+
+
+def test_a_volume_that_a_count_halves_has_to_grow_by_an_assignment_rule():
+    made, values = [("-> X", "5*V")], VALUES | {"V": 1, "birth": 0}
+    with pytest.raises(bme.ModelError, match="assignment rule of the time since"):
+        bme.read_sbml(sbml(made, {"X": 0}, values, rate_rules={"V": "V"}, events=[("X >= 1", HALVING | {"V": "V/2"})]))
+    events = [("X >= 12", HALVING | {"birth": "time"})]
+    network = bme.read_sbml(sbml(made, {"X": 0}, values, rules={"V": "exp(time - birth)"}, events=events))
+    rng, counts = np.random.default_rng(1), []
+    for _ in range(5_000):  # each wait inverts the integral of the rate
+        time = birth = count = 0
+        while (time := birth + np.log(np.exp(time - birth) + rng.exponential() / 5)) < 3:
+            count += 1
+            if count == 12:
+                birth, count = time, rng.binomial(12, 0.4)
+        counts.append(count)
+    result = bme.gillespie(network, [0, 3], 5_000, 1)
+    assert (result.mean["X"][1], result.sd["X"][1]) == pytest.approx((np.mean(counts), np.std(counts)), abs=0.2)
