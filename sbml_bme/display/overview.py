@@ -1,6 +1,7 @@
 """The picture of a whole result, for `--plot` and for notebooks."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 from ..solvers.bare_result import BareResult
@@ -49,10 +50,19 @@ def thumbnail(solution: BareResult) -> bytes | None:
     """The picture of a time course as a PNG, if there is one to draw and Matplotlib is installed."""
     if solution.times is None or solution.times[0] == solution.times[-1]:
         return None
+    return _png(lambda figure: draw(solution, figure))
+
+
+def picture(plot: Callable[[Any], object]) -> bytes | None:
+    """The same for whatever `plot` draws on one pair of axes."""
+    return _png(lambda figure: plot(figure.subplots()))
+
+
+def _png(fill: Callable[[Any], object]) -> bytes | None:
     try:
         figure = plots.blank_figure("view.png")
     except ImportError:
         return None
     figure.set_size_inches(6, 3.6)
-    draw(solution, figure)
+    fill(figure)
     return plots.image(figure, "view.png", THUMBNAIL_DPI)

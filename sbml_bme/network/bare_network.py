@@ -122,7 +122,7 @@ class BareNetwork:
             return names.setdefault(constant, symbol(f"constant:{len(names) + 1}"))
 
         state = {*self.state, *self.count_events.drawn}
-        shapes = {formula: shape(formula, state, named) for formula in formulas}
+        shapes = {formula: shape(formula, state, named) for formula in dict.fromkeys(formulas)}
         return shapes, {name.name: constant for constant, name in names.items()}
 
     @cached_property

@@ -59,5 +59,6 @@ class Origin:
     name: str = ""
     description: str = ""
     group_names: Mapping[Combination, str] = field(default_factory=dict)
+    reaction_names: Mapping[str, str] = field(default_factory=dict)  # by id, where the source has one
     source: str = ""  # the SBML that was read
     path: Path | None = None  # its file, which is never written to

@@ -29,7 +29,8 @@ class KeptRuns:
         self._kept = [*self._kept, batch.states] if self.runs * batch.states[0].size <= self._most else []
 
     @property
-    def _states(self) -> np.ndarray:
+    def states(self) -> np.ndarray:
+        """By run, time, and species and then latent parameter."""
         if not self._kept:
             raise ModelError(
                 f"An ensemble of over {self._most:,} counts keeps only means and covariances. Use fewer runs or times."
@@ -40,13 +41,13 @@ class KeptRuns:
     @property
     def samples(self) -> np.ndarray:
         """By run, time and species."""
-        return self._states[..., : len(self.highest)]
+        return self.states[..., : len(self.highest)]
 
     def binomial(self, molecules: Combination) -> np.ndarray:
         return combinations(self.samples, {i: i for i in molecules}, molecules).mean(axis=0)
 
     def average(self, model: BareNetwork, formula: Expr, needs: Mapping[int, int], values: Values) -> np.ndarray:
-        return in_states(model, formula, needs, values, self._states).mean(axis=0)
+        return in_states(model, formula, needs, values, self.states).mean(axis=0)
 
     def mixture(self, species: int, step: int) -> tuple[np.ndarray, np.ndarray]:
         counts, runs = np.unique(self.samples[:, step, species], return_counts=True)

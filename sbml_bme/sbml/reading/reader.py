@@ -162,8 +162,13 @@ def _network(symbols: Symbols, choices: Choices, rate_rules: Mapping[str, Any] |
         *_remarks(symbols, model, overrides, held),
         *(f"Warning: {text}" for text in doubts),
     ]
-    origin = replace(model.origin, group_names=group_names)
+    origin = replace(model.origin, group_names=group_names, reaction_names=_names(symbols))
     return without_drawn_outputs(model.described(dict.fromkeys(notes), origin))
+
+
+def _names(symbols: Symbols) -> dict[str, str]:
+    names = {id: name for id, reaction in symbols.reactions.items() if (name := reaction.getName().strip())}
+    return {f"{id}_reverse": f"{name}, reverse" for id, name in names.items()} | names
 
 
 def _changed_by_reactions(symbols: Symbols) -> set[str]:

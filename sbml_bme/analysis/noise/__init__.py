@@ -1,0 +1,1 @@
+"""Where a variance comes from. `sources.py` leads; see docs/noise.md."""

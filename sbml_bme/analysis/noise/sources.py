@@ -1,0 +1,173 @@
+"""Split the variances of an answer by where they come from, and say how well the parts add up."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...master.probabilities import Probabilities
+from ...master.solution import MAX_LOSS, master
+from ...network.structure.conservation import integer_laws
+from ...network.timing.timeline import Segment
+from ...runtime.budget import Budget
+from ...runtime.errors import ModelError
+from ...runtime.threads import one_thread
+from ...sampling.ensembles import Sample
+from ...sampling.plain import KEPT_VALUES, KeptRuns
+from ...solvers.bare_result import BareResult
+from ...solvers.course import Controls
+from ...solvers.moments import segments_for, solve
+from .carrying import COUNTED, START, at_rest, carried
+from .flows import Flows, flows
+
+# Of a variance, what one step may miss. Linear networks are solved exactly, and the others to the verdict's 1%.
+LINEAR_DEFECT, DEFECT = 1e-6, 1e-3
+GAP, SAMPLED_GAP = 0.03, 0.1  # of the variance; parts that add up worse than this are not trusted
+STEPS, SAMPLED_STEPS = 48, 256  # at first; runs cannot tell where more are needed
+ROUNDS, MOST_PIECES, MOST_STEPS = 6, 12, 4_000  # of refining; each round is one more solve
+RUNS = 20_000  # they give each part to about 2% of the variance
+SETTLED = 3  # settling times, after which a course stands for the steady state
+
+
+@dataclass(frozen=True, eq=False)
+class Split:
+    """By time, source and quantity. The quantities are those of `BareResult.linear`."""
+
+    sources: list[str]  # reactions, the start, and events
+    parts: np.ndarray
+    gaps: np.ndarray  # by quantity: the share of the peak variance by which the parts missed it, before scaling
+    is_sampled: bool
+
+    @property
+    def tolerance(self) -> float:
+        return SAMPLED_GAP if self.is_sampled else GAP
+
+
+def split(solution: BareResult) -> Split:
+    """The intrinsic variance; what differs between cells is not in it."""
+    model = solution.model
+    if solution.equations and not solution.equations.layout.has_variances:
+        raise ModelError("Order 1 knows means alone, so there is no variance to split. Use order 2 or higher.")
+    if model.draws and (model.count_events or not solution.cells):
+        raise ModelError(
+            "Runs do not keep each cell's own values, so their noise cannot be split by reaction. Solve with "
+            "method='moments' or 'master', or give the drawn values fixed ones. `intrinsic` and `extrinsic` still hold."
+        )
+    weights = np.zeros((len(solution.statistics.mean), len(solution.linear), len(model.species)))
+    for k, (_, species, shares) in enumerate(solution.linear.values()):
+        weights[:, k, species] = shares
+    with one_thread():
+        found = [(share, _of_one_kind(kind, weights)) for share, kind in solution.cells or [(1.0, solution)]]
+    sources = list(dict.fromkeys(name for _, (names, _) in found for name in names))
+    parts = np.zeros((len(weights), len(sources), weights.shape[1]))
+    for share, (names, own) in found:
+        parts[:, [*map(sources.index, names)]] += share * own
+    variances = np.array([np.atleast_1d(solution.intrinsic[name]) for name in solution.linear]).T
+    peaks = np.abs(variances).max(axis=0) + solution.variance_noise[[*map(solution.names.index, solution.linear)]]
+    parts = np.nan_to_num(np.maximum(parts, 0), posinf=0)
+    total = parts.sum(axis=1)
+    gaps = np.abs(total - variances).max(axis=0) / (peaks + 1e-300)
+    # Where no source has reached a quantity, its variance is rounding.
+    parts[:, sources.index(START)] += np.where(total > 0, 0, variances)
+    parts *= np.divide(variances, total, out=np.ones_like(total), where=total > 0)[:, None, :]
+    names = [
+        (model.count_events.ids[0] if len(model.count_events.ids) == 1 else x) if x == COUNTED else x for x in sources
+    ]
+    return Split(names, parts, gaps, _is_sampled(solution))
+
+
+def _is_sampled(solution: BareResult) -> bool:
+    return isinstance(solution.statistics, KeptRuns) or bool(solution.model.count_events)
+
+
+def _of_one_kind(solution: BareResult, weights: np.ndarray) -> tuple[list[str], np.ndarray]:
+    if solution.times is not None:
+        return _over_time(solution, solution.times, weights)
+    if (parts := _at_rest(solution, weights[0])) is not None:
+        return [*(r.id for r in solution.model.reactions), START], np.pad(parts, ((0, 1), (0, 0)))[None]
+    # Noise that never fades has to be followed from where it arose.
+    return _over_time(solution, np.array([_late(solution)]), weights)
+
+
+def _late(solution: BareResult) -> float:
+    last = max(segments_for(solution.model, None)[-1].start, 0)
+    return last + (1 if solution.mean_se else SETTLED) * (solution.settling_time or 1)
+
+
+def _at_rest(solution: BareResult, weights: np.ndarray) -> np.ndarray | None:
+    model = solution.model
+    if model.count_events:
+        return None
+    if _is_sampled(solution) or solution.outputs:
+        solution = _again(solution, np.array([_late(solution)]) if _is_sampled(solution) else None)
+    covariance, noise = solution.statistics.covariance[0], solution.statistics.noise
+    for law in integer_laws(model.steps, range(len(model.species))).values():
+        species, total = list(law), np.array(list(law.values()))
+        if total @ covariance[np.ix_(species, species)] @ total > (np.abs(total) @ np.sqrt(noise[species])) ** 2:
+            return None
+    if (parts := at_rest(flows(solution), len(model.reactions), weights)) is None:
+        return None
+    variances = ((weights @ covariance) * weights).sum(axis=1)
+    allowed = SAMPLED_GAP if _is_sampled(solution) else 10 * LINEAR_DEFECT if model.is_first_order else GAP
+    floor = (np.abs(weights) @ np.sqrt(noise)) ** 2 + solution.residue
+    return parts if np.all(np.abs(parts.sum(axis=0) - variances) <= allowed * variances + floor) else None
+
+
+def _over_time(solution: BareResult, times: np.ndarray, weights: np.ndarray) -> tuple[list[str], np.ndarray]:
+    """The same method is asked again, at more times wherever a step from one to the next misses the variance."""
+    model, is_sampled = solution.model, _is_sampled(solution)
+    segments = [segment for segment in segments_for(model, times) if segment.start >= 0]
+    grid = _first_grid(times, segments, SAMPLED_STEPS if is_sampled else STEPS)
+    for _ in range(ROUNDS):
+        fine = _again(solution, grid)
+        along, wanted = flows(fine), grid.searchsorted(times)
+        found = carried(fine, along, segments, wanted, weights)
+        finer = _refined(grid, wanted, along, found.defects, LINEAR_DEFECT if model.is_first_order else DEFECT)
+        if is_sampled or not len(grid) < len(finer) <= MOST_STEPS + len(times):
+            break
+        grid = finer
+    return found.sources, found.parts
+
+
+def _refined(grid: np.ndarray, wanted: np.ndarray, along: Flows, defects: np.ndarray, tolerance: float) -> np.ndarray:
+    """A step is judged by the variance at its end, or at the next wanted time if that is larger."""
+    variances = np.abs(along.covariance.diagonal(0, 1, 2))
+    following = wanted[np.minimum(wanted.searchsorted(np.arange(1, len(grid))), len(wanted) - 1)]
+    sizes = np.maximum(np.maximum(variances[1:], variances[following]), 1e-3 * variances[wanted].max(axis=0))
+    misses = np.abs(defects) / (tolerance * sizes + 0.1 * along.floor.diagonal())
+    misses = np.nan_to_num(misses, nan=np.inf).max(axis=1, initial=0)
+    pieces = np.minimum(np.ceil(1.3 * misses ** (1 / 3)), MOST_PIECES).astype(int)  # a defect goes as the step cubed
+    more = (np.linspace(grid[k], grid[k + 1], pieces[k] + 1) for k in np.flatnonzero(misses > 3))
+    return np.unique(np.concatenate([grid, *more]))
+
+
+def _first_grid(times: np.ndarray, segments: Sequence[Segment], steps: int) -> np.ndarray:
+    """Even steps, and short ones after each switch, where variances rise fastest."""
+    edges = [edge for segment in segments for edge in (segment.start, min(segment.last, times[-1]))]
+    fixed, early = np.unique([*times, *edges]), np.geomspace(1e-4, 1, max(steps // 3 // len(segments), 3))
+    starts, ends = np.array(edges[::2]), np.array(edges[1::2])
+    spans = np.minimum(ends - starts, 4 * times[-1] / steps)
+    more = np.concatenate([np.linspace(0, times[-1], steps + 1), (starts + np.outer(early, spans)).ravel()])
+    # Two times that nearly coincide would give the interpolation a slope of rounding.
+    more = np.unique(np.round(more / (1e-7 * times[-1] or 1)) * (1e-7 * times[-1]))
+    nearest = np.abs(more - fixed[np.clip(fixed.searchsorted(more) + np.array([[-1], [0]]), 0, len(fixed) - 1)]).min(
+        axis=0
+    )
+    return np.union1d(fixed, more[(nearest > 3e-7 * times[-1]) & (more < times[-1])])
+
+
+def _again(solution: BareResult, times: np.ndarray | None) -> BareResult:
+    """By the same method, for all species. Only runs can tell what a count event does to a fluctuation."""
+    model, statistics = solution.model, solution.statistics
+    segments = segments_for(model, times)
+    if _is_sampled(solution):
+        assert times is not None
+        runs = min(RUNS, KEPT_VALUES // (len(times) * len(model.state)))
+        runs = min(runs, max(statistics.runs, RUNS // 10)) if isinstance(statistics, KeptRuns) else runs
+        return Sample(model, times, segments, 0, Budget()).grown(max(runs, 2))
+    if solution.equations:
+        return solve(solution.equations, times, segments, Controls())
+    assert isinstance(statistics, Probabilities)
+    highest = dict(zip(model.species, statistics.states.counts.max(axis=0).tolist(), strict=True))
+    was_capped = np.max(solution.lost_probability) > 10 * MAX_LOSS
+    return master(model, times, segments, Controls(), highest if was_capped else None)
