@@ -20,8 +20,8 @@ from ...solvers.moments import segments_for, solve
 from .carrying import COUNTED, START, at_rest, carried
 from .flows import Flows, flows
 
-# Of a variance, what one step may miss. Linear networks are solved exactly, and the others to the verdict's 1%.
-LINEAR_DEFECT, DEFECT = 1e-6, 1e-3
+# Of a variance, what one step may miss: in a linear network, by the master equation, and by a closure.
+LINEAR_DEFECT, EXACT_DEFECT, CLOSED_DEFECT = 1e-6, 1e-4, 1e-3
 GAP, SAMPLED_GAP = 0.03, 0.1  # of the variance; parts that add up worse than this are not trusted
 STEPS, SAMPLED_STEPS = 48, 256  # at first; runs cannot tell where more are needed
 ROUNDS, MOST_PIECES, MOST_STEPS = 6, 12, 4_000  # of refining; each round is one more solve
@@ -118,11 +118,12 @@ def _over_time(solution: BareResult, times: np.ndarray, weights: np.ndarray) -> 
     model, is_sampled = solution.model, _is_sampled(solution)
     segments = [segment for segment in segments_for(model, times) if segment.start >= 0]
     grid = _first_grid(times, segments, SAMPLED_STEPS if is_sampled else STEPS)
+    tolerance = LINEAR_DEFECT if model.is_first_order else CLOSED_DEFECT if solution.equations else EXACT_DEFECT
     for _ in range(ROUNDS):
         fine = _again(solution, grid)
         along, wanted = flows(fine), grid.searchsorted(times)
         found = carried(fine, along, segments, wanted, weights)
-        finer = _refined(grid, wanted, along, found.defects, LINEAR_DEFECT if model.is_first_order else DEFECT)
+        finer = _refined(grid, wanted, along, found.defects, tolerance)
         if is_sampled or not len(grid) < len(finer) <= MOST_STEPS + len(times):
             break
         grid = finer
