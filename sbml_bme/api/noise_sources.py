@@ -46,7 +46,7 @@ class NoiseSources(ByName):
             )
         self.trusted = False if self.problems else result.trusted
         self._origin = result.model.origin
-        self._method = result.method + " (split by a sample, to about 2% of the variance)" * found.is_sampled
+        self._method = result.method + " (split by a sample)" * found.is_sampled
         if self.problems:
             warn(" ".join([self._title, *self.problems]))
 

@@ -216,6 +216,16 @@ def test_a_count_event_has_what_the_reactions_do_not_explain():
     assert np.array([parts["make"], parts["halve"]]) == pytest.approx(np.array([[10, 15], [0, 5]]), abs=0.5)
 
 
+def test_runs_in_which_a_species_never_moves_are_split():
+    reactions = [("meet: S + I -> 2 I", 85.0), ("rare: I + H -> I", 1e-9)]
+    network, times = bme.Network.from_reactions(reactions, {"S": 10, "I": 1, "H": 7}), [0.002, 0.005]
+    result = bme.gillespie(network, times, runs=1000)
+    parts = result.noise_sources("I")
+    assert not result.noise_sources("H").problems
+    assert parts.error < 0.05
+    assert parts["meet"] == pytest.approx(parts.variance)
+
+
 def test_a_narrow_pulse_and_a_total_are_followed():
     reactions = [("-> A", "200*exp(-((time - 4)/0.02)^2)"), ("-> A", "1"), ("A -> B", "A")]
     network = bme.read_sbml(sbml(reactions, {"A": 0, "B": 0}, {"total": 0}, rules={"total": "A + B"}))

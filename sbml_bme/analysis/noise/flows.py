@@ -39,7 +39,11 @@ class Flows:
 def flows(solution: BareResult) -> Flows:
     model, statistics = solution.model, solution.statistics
     covariance, (length, species) = statistics.covariance, statistics.mean.shape
-    floor = np.diag(statistics.noise + 1e-10 * np.abs(variances_of(statistics)).max(axis=0) + 1e-30)
+    peaks = np.abs(variances_of(statistics)).max(axis=0)
+    # A direction in which only a run or two have moved tells nothing of the drift.
+    floor = np.diag(
+        statistics.noise + 1e-10 * peaks + (1 / statistics.runs if isinstance(statistics, KeptRuns) else 1e-30)
+    )
     jacobian, bends = np.zeros((2, length, species, species))
     kicks, strengths, owners = [], [], []
     for k, reaction in enumerate(model.reactions):
@@ -48,7 +52,7 @@ def flows(solution: BareResult) -> Flows:
             rate, covariances = _together(solution, reaction)
             is_wide = variances_of(statistics) > (NARROW * statistics.mean) ** 2
             is_wide = is_wide[:, model.reads(reaction)].any(axis=1, keepdims=True)
-            bend = np.where(is_wide, covariances - np.einsum("ti,tij->tj", slopes, covariance), 0)
+            bend = np.where(is_wide & (peaks > 0), covariances - np.einsum("ti,tij->tj", slopes, covariance), 0)
         else:
             counts = dict(zip(model.species, statistics.mean.T, strict=True))
             rate += evaluate(model.propensity(reaction), {**solution.values, **counts})
@@ -60,7 +64,7 @@ def flows(solution: BareResult) -> Flows:
                 jacobian += kick[:, :, None] * slopes[:, None, :]
                 bends += kick[:, :, None] * bend[:, None, :]
     # A = S Cov(a, X) / V. In directions without variance that is 0/0, and the slopes stand in.
-    units = np.sqrt(np.abs(variances_of(statistics)).max(axis=0) + floor.diagonal())
+    units = np.sqrt(peaks + floor.diagonal())
     covariance, floor, bends = (x / np.outer(units, units) for x in (covariance, floor, bends))
     drift = jacobian * units / units[:, None] + divided(bends, covariance, floor)
     directions = np.reshape(kicks, (-1, length, species)).transpose(1, 2, 0) / units[:, None]

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,6 +27,8 @@ GAP, SAMPLED_GAP = 0.03, 0.1  # of the variance; parts that add up worse than th
 STEPS, SAMPLED_STEPS = 48, 256  # at first; runs cannot tell where more are needed
 ROUNDS, MOST_PIECES, MOST_STEPS = 6, 12, 4_000  # of refining; each round is one more solve
 RUNS = 20_000  # they give each part to about 2% of the variance
+MORE_RUNS = 10  # times those of an answer, at most: who took few may not be able to afford many
+UNSEEN = 0.01  # molecules squared; runs tell a smaller variance from a handful of firings
 SETTLED = 3  # settling times, after which a course stands for the steady state
 
 
@@ -43,6 +46,14 @@ class Split:
         return SAMPLED_GAP if self.is_sampled else GAP
 
 
+class Parts(NamedTuple):
+    """Those of one kind of cell, and the variances that they should add up to."""
+
+    sources: list[str]
+    parts: np.ndarray
+    wholes: np.ndarray
+
+
 def split(solution: BareResult) -> Split:
     """The intrinsic variance; what differs between cells is not in it."""
     model = solution.model
@@ -56,17 +67,17 @@ def split(solution: BareResult) -> Split:
     weights = np.zeros((len(solution.statistics.mean), len(solution.linear), len(model.species)))
     for k, (_, species, shares) in enumerate(solution.linear.values()):
         weights[:, k, species] = shares
-    with one_thread():
+    with one_thread(), np.errstate(all="ignore"):  # a closure that fails shows in the gaps
         found = [(share, _of_one_kind(kind, weights)) for share, kind in solution.cells or [(1.0, solution)]]
-    sources = list(dict.fromkeys(name for _, (names, _) in found for name in names))
+    sources = list(dict.fromkeys(name for _, own in found for name in own.sources))
     parts = np.zeros((len(weights), len(sources), weights.shape[1]))
-    for share, (names, own) in found:
-        parts[:, [*map(sources.index, names)]] += share * own
+    for share, own in found:
+        parts[:, [*map(sources.index, own.sources)]] += share * own.parts
+    parts, wholes = np.nan_to_num(np.maximum(parts, 0), posinf=0), np.sum([x * own.wholes for x, own in found], axis=0)
+    total, noise = parts.sum(axis=1), solution.variance_noise[[*map(solution.names.index, solution.linear)]]
+    noise = noise + _is_sampled(solution) * UNSEEN * np.square(weights).max(axis=(0, 2))
+    gaps = np.abs(total - wholes).max(axis=0) / (np.abs(wholes).max(axis=0) + noise + 1e-300)
     variances = np.array([np.atleast_1d(solution.intrinsic[name]) for name in solution.linear]).T
-    peaks = np.abs(variances).max(axis=0) + solution.variance_noise[[*map(solution.names.index, solution.linear)]]
-    parts = np.nan_to_num(np.maximum(parts, 0), posinf=0)
-    total = parts.sum(axis=1)
-    gaps = np.abs(total - variances).max(axis=0) / (peaks + 1e-300)
     # Where no source has reached a quantity, its variance is rounding.
     parts[:, sources.index(START)] += np.where(total > 0, 0, variances)
     parts *= np.divide(variances, total, out=np.ones_like(total), where=total > 0)[:, None, :]
@@ -80,13 +91,11 @@ def _is_sampled(solution: BareResult) -> bool:
     return isinstance(solution.statistics, KeptRuns) or bool(solution.model.count_events)
 
 
-def _of_one_kind(solution: BareResult, weights: np.ndarray) -> tuple[list[str], np.ndarray]:
+def _of_one_kind(solution: BareResult, weights: np.ndarray) -> Parts:
     if solution.times is not None:
         return _over_time(solution, solution.times, weights)
-    if (parts := _at_rest(solution, weights[0])) is not None:
-        return [*(r.id for r in solution.model.reactions), START], np.pad(parts, ((0, 1), (0, 0)))[None]
     # Noise that never fades has to be followed from where it arose.
-    return _over_time(solution, np.array([_late(solution)]), weights)
+    return _at_rest(solution, weights[0]) or _over_time(solution, np.array([_late(solution)]), weights)
 
 
 def _late(solution: BareResult) -> float:
@@ -94,7 +103,7 @@ def _late(solution: BareResult) -> float:
     return last + (1 if solution.mean_se else SETTLED) * (solution.settling_time or 1)
 
 
-def _at_rest(solution: BareResult, weights: np.ndarray) -> np.ndarray | None:
+def _at_rest(solution: BareResult, weights: np.ndarray) -> Parts | None:
     model = solution.model
     if model.count_events:
         return None
@@ -110,10 +119,12 @@ def _at_rest(solution: BareResult, weights: np.ndarray) -> np.ndarray | None:
     variances = ((weights @ covariance) * weights).sum(axis=1)
     allowed = SAMPLED_GAP if _is_sampled(solution) else 10 * LINEAR_DEFECT if model.is_first_order else GAP
     floor = (np.abs(weights) @ np.sqrt(noise)) ** 2 + solution.residue
-    return parts if np.all(np.abs(parts.sum(axis=0) - variances) <= allowed * variances + floor) else None
+    if not np.all(np.abs(parts.sum(axis=0) - variances) <= allowed * variances + floor):
+        return None
+    return Parts([*(r.id for r in model.reactions), START], np.pad(parts, ((0, 1), (0, 0)))[None], variances[None])
 
 
-def _over_time(solution: BareResult, times: np.ndarray, weights: np.ndarray) -> tuple[list[str], np.ndarray]:
+def _over_time(solution: BareResult, times: np.ndarray, weights: np.ndarray) -> Parts:
     """The same method is asked again, at more times wherever a step from one to the next misses the variance."""
     model, is_sampled = solution.model, _is_sampled(solution)
     segments = [segment for segment in segments_for(model, times) if segment.start >= 0]
@@ -127,7 +138,7 @@ def _over_time(solution: BareResult, times: np.ndarray, weights: np.ndarray) -> 
         if is_sampled or not len(grid) < len(finer) <= MOST_STEPS + len(times):
             break
         grid = finer
-    return found.sources, found.parts
+    return Parts(found.sources, found.parts, ((weights @ fine.statistics.covariance[wanted]) * weights).sum(axis=2))
 
 
 def _refined(grid: np.ndarray, wanted: np.ndarray, along: Flows, defects: np.ndarray, tolerance: float) -> np.ndarray:
@@ -164,7 +175,7 @@ def _again(solution: BareResult, times: np.ndarray | None) -> BareResult:
     if _is_sampled(solution):
         assert times is not None
         runs = min(RUNS, KEPT_VALUES // (len(times) * len(model.state)))
-        runs = min(runs, max(statistics.runs, RUNS // 10)) if isinstance(statistics, KeptRuns) else runs
+        runs = min(runs, MORE_RUNS * statistics.runs) if isinstance(statistics, KeptRuns) else runs
         return Sample(model, times, segments, 0, Budget()).grown(max(runs, 2))
     if solution.equations:
         return solve(solution.equations, times, segments, Controls())

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from ...formulas.expression import ONE, ZERO, Expr, apply, number, rounded, substitute, symbol
-from ...formulas.factors import shape
+from ...formulas.factors import factors, product, shape
 from ...network.parameters import is_stepwise
 from ...network.timing.events import Binomial, Event
 from ...runtime.errors import ModelError
@@ -17,6 +17,8 @@ def at_a_random_time(
     event: Event, divisions: Mapping[str, Division], symbols: Symbols, scales: Mapping[str, float]
 ) -> Event:
     constants: dict[Expr, Expr] = {}
+    if not all(is_stepwise(symbol(name), symbols.parameters, symbols.varying) for name in event.trigger.symbols):
+        event = replace(event, trigger=_cancelled(event.trigger))
     shape(event.trigger, {*symbols.species, *symbols.latent}, lambda part: constants.setdefault(part, part))
     if gliding := [part for part in constants if not is_stepwise(part, symbols.parameters, symbols.varying)]:
         raise ModelError(
@@ -31,6 +33,16 @@ def at_a_random_time(
         delay=in_counts(event.delay, symbols, scales),
         priority=event.priority and in_counts(event.priority, symbols, scales),
     )
+
+
+def _cancelled(formula: Expr) -> Expr:
+    """A concentration times its volume is a count, however the volume moves."""
+    if (
+        formula.op in ("times", "divide")
+        and (plain := product(*factors(formula, formula.symbols))).symbols < formula.symbols
+    ):
+        return plain
+    return apply(formula.op, *map(_cancelled, formula.args)) if formula.args else formula
 
 
 def at_a_known_time(

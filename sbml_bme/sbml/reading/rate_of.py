@@ -5,6 +5,7 @@ from typing import Any
 
 import libsbml
 
+from .additions import add_parameter, free_id
 from .formulas import own
 
 
@@ -20,17 +21,13 @@ def write_out_rates(model: Any) -> None:
             if rule is not None and rule.isSetMath():
                 call.removeChild(0)
                 call.setType(libsbml.AST_NAME)
-                call.setName(rates.setdefault(name, _unused(model, f"rate_of_{name}")))
+                call.setName(rates.setdefault(name, free_id(model, f"rate_of_{name}")))
             elif name in local or _is_still(model, name):
                 call.removeChild(0)
                 call.setValue(0)
     # A parameter of its own keeps the rule's ids apart from the local ones of a law.
     for name, id in rates.items():
-        parameter, rule = model.createParameter(), model.createAssignmentRule()
-        parameter.setId(id)
-        parameter.setConstant(False)
-        rule.setVariable(id)
-        rule.setMath(model.getRateRule(name).getMath())
+        add_parameter(model, id, rule=model.getRateRule(name).getMath())
 
 
 def _formulas(model: Any) -> Iterator[tuple[Any, Set[str]]]:
@@ -64,9 +61,3 @@ def _is_still(model: Any, name: str) -> bool:
         return model.getParameter(name) is not None or model.getCompartment(name) is not None
     is_diluted = not species.getHasOnlySubstanceUnits() and model.getRuleByVariable(species.getCompartment())
     return bool(species.getBoundaryCondition() or species.getConstant()) and not is_diluted
-
-
-def _unused(model: Any, wanted: str) -> str:
-    while model.getElementBySId(wanted) is not None:
-        wanted += "_"
-    return wanted

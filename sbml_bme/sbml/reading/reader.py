@@ -21,6 +21,7 @@ from .distrib_drafts import with_released_distrib
 from .document import flat_document
 from .events import read_events
 from .formulas import written
+from .growth import solve_growth
 from .inference.variables import NoCountError, assume_sizes, changed_species, take_rate_rules
 from .omissions import fill_omissions
 from .outputs import read_outputs
@@ -78,7 +79,7 @@ def _guessed(document: Any, choices: Choices, inputs: Set[str]) -> BareNetwork:
 
 
 def _completed(document: Any, choices: Choices, rate_rules: Mapping[str, Any] | None) -> BareNetwork:
-    notes = fill_omissions(document.getModel(), choices.overrides.keys())
+    notes = [*fill_omissions(document.getModel(), choices.overrides.keys()), *solve_growth(document.getModel())]
     model = _read(document.getModel(), choices, rate_rules, set())
     return model.described((*notes, *model.notes))
 

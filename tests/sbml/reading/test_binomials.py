@@ -128,12 +128,23 @@ def test_a_new_share_is_checked_too(trigger, method):
         bme.solve(network, TIMES, method=method, parameters={"q": 1.2})
 
 
-def test_a_volume_that_a_count_halves_has_to_grow_by_an_assignment_rule():
+@pytest.mark.parametrize("growth", ["a rule", "a rate rule", "a concentration"])
+def test_a_count_may_reset_a_volume_that_grows(growth):
     made, values = [("-> X", "5*V")], VALUES | {"V": 1, "birth": 0}
     with pytest.raises(bme.ModelError, match="assignment rule of the time since"):
-        bme.read_sbml(sbml(made, {"X": 0}, values, rate_rules={"V": "V"}, events=[("X >= 1", HALVING | {"V": "V/2"})]))
+        bme.read_sbml(
+            sbml(made, {"X": 0}, values, rate_rules={"V": "V^2"}, events=[("X >= 1", HALVING | {"V": "V/2"})])
+        )
     events = [("X >= 12", HALVING | {"birth": "time"})]
-    network = bme.read_sbml(sbml(made, {"X": 0}, values, rules={"V": "exp(time - birth)"}, events=events))
+    text = sbml(made, {"X": 0}, values, rules={"V": "exp(time - birth)"}, events=events)
+    if growth == "a rate rule":
+        text = sbml(made, {"X": 0}, values, rate_rules={"V": "V"}, events=[("X >= 12", HALVING | {"V": "1"})])
+    elif growth == "a concentration":
+        events = [("X*cell >= 12", {"X": "binomial(X*cell, q)/cell", "cell": "1"})]
+        text = sbml(
+            [("-> X", "5*cell")], {"X": 0}, VALUES, concentrations=True, rate_rules={"cell": "cell"}, events=events
+        )
+    network = bme.read_sbml(text)
     rng, counts = np.random.default_rng(1), []
     for _ in range(5_000):  # each wait inverts the integral of the rate
         time = birth = count = 0
@@ -144,3 +155,11 @@ def test_a_volume_that_a_count_halves_has_to_grow_by_an_assignment_rule():
         counts.append(count)
     result = bme.gillespie(network, [0, 3], 5_000, 1)
     assert (result.mean["X"][1], result.sd["X"][1]) == pytest.approx((np.mean(counts), np.std(counts)), abs=0.2)
+
+
+def test_a_volume_that_grows_steadily_is_halved_by_a_count():
+    # The first molecule comes at an exponential time s, after which V is (1 + 2 s)/2 + 2 (t - s).
+    events = [("X >= 1", {"V": "V/2"})]
+    text = sbml([("-> X", "1")], {"X": 0}, {"V": 1}, rate_rules={"V": "2"}, events=events)
+    result = bme.solve(bme.read_sbml(text), [30], outputs=["V"], method="ssa")
+    assert (result.mean["V"][0], result.sd["V"][0]) == pytest.approx((59.5, 1), abs=0.05)

@@ -8,6 +8,7 @@ import libsbml
 
 from ....formulas.expression import symbol
 from ....runtime.errors import ModelError, listed
+from ..additions import free_id
 from ..formulas import Formulas
 
 # A mass or a volume may measure cells, so those are not here.
@@ -149,7 +150,7 @@ def _as_species(model: Any, name: str, has_species: bool) -> Any:
         species.setInitialAmount(parameter.getValue())
     if species.setHasOnlySubstanceUnits(True) or not model.getNumCompartments():  # Level 1 has no such attribute
         compartment = model.createCompartment()
-        compartment.setId(_free_id(model, "compartment"))
+        compartment.setId(free_id(model, "compartment"))
         compartment.setSize(1)
         compartment.setConstant(True)
     species.setCompartment(model.getCompartment(model.getNumCompartments() - 1).getId())
@@ -157,9 +158,3 @@ def _as_species(model: Any, name: str, has_species: bool) -> Any:
     # A bare number is no moles, whatever the level's default.
     species.setSubstanceUnits(parameter.getUnits() or ("" if has_unit else "dimensionless"))
     return species
-
-
-def _free_id(model: Any, wanted: str) -> str:
-    while model.getElementBySId(wanted):
-        wanted += "_"
-    return wanted
