@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, overload
 from numpy.typing import ArrayLike
 
 from ..analysis import distributions, sensitivities
+from ..analysis.correlations.search import RTOL, TIME_BUDGET
 from ..display import overview, plots
 from ..display.latex import as_latex
 from ..display.summaries import as_html, as_text, result_sections, verdict
@@ -29,6 +30,7 @@ from ..verdict.evidence import difference
 from ..verdict.methods import Request, answer, unless_empty
 from ..verdict.solve_task import RATE_EQUATIONS
 from . import simulators
+from .curves import Curve, Names, curve_of
 from .joint import JointDistribution
 from .network import Network, network_of
 
@@ -159,6 +161,42 @@ class Result(BareResult):
         species = list(species) if isinstance(species, Iterable) and not isinstance(species, str) else str(species)
         found = distributions.distribution(self, species, time, Budget.of(time_budget))
         return found if isinstance(species, str) else JointDistribution(species, found)
+
+    def autocorrelation(
+        self,
+        species: Names,
+        lags: ArrayLike | None = None,
+        *,
+        other: str | None = None,
+        rtol: float = RTOL,
+        method: str = "auto",
+        time_budget: float = TIME_BUDGET,
+        seed: int = 0,
+    ) -> Curve:
+        """At the steady state, the correlation of a count now with itself, or with an `other`, each lag later.
+
+        It is within `rtol` if it is `trusted`; otherwise a warning says why. It comes from moment equations, the
+        master equation or runs, whichever is cheapest. Without `lags`, they reach to where the memory has faded.
+        """
+        return curve_of(self, species, other, lags, False, rtol, method, time_budget, seed)
+
+    def spectrum(
+        self,
+        species: Names,
+        frequencies: ArrayLike | None = None,
+        *,
+        other: str | None = None,
+        rtol: float = RTOL,
+        method: str = "auto",
+        time_budget: float = TIME_BUDGET,
+        seed: int = 0,
+    ) -> Curve:
+        """At the steady state, the integral over all lags of Cov(species now, other a lag later) exp(-i omega lag).
+
+        So it is two-sided, by angular frequency omega, and its own integral is 2 pi times the variance. Between two
+        species it is complex. The options are those of `autocorrelation`, with `rtol` as a share of each value.
+        """
+        return curve_of(self, species, other, frequencies, True, rtol, method, time_budget, seed)
 
     def to_dataframe(self) -> Any:
         """A pandas table with the columns `time`, `X-mean` and `X-sd`."""

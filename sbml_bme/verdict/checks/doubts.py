@@ -8,8 +8,10 @@ from ...formulas.expression import RELATIONS, Expr, extreme, nodes
 from ...formulas.intervals import enclose
 from ...network.bare_network import BareNetwork
 from ...runtime.errors import listed
+from ...solvers.bare_result import BareResult
 from ...solvers.statistics import variances_of
 from ..evidence import Evidence, Objection
+from ..inquiry import Inquiry
 from ..rare.outcomes import runs_to_see
 
 SOME_RUNS, FINE = 4_000, 0.011  # plain runs, and their standard error: they show an error of 5% in an SD
@@ -36,19 +38,23 @@ def _doubts(evidence: Evidence) -> Iterator[tuple[float, str]]:
             max(some, runs_to_see(outcome), _runs_to_measure(evidence, [*unmoved, *model.formula_outputs])),
             outcome.text,
         )
-    usual = rare.usual
+    for is_gate, text in blind_spots(evidence.inquiry, solution):
+        yield max(MANY_RUNS, _runs_to_measure(evidence)) if is_gate else some, text
+
+
+def blind_spots(inquiry: Inquiry, solution: BareResult) -> Iterator[tuple[bool, str]]:
+    """Broad counts and thresholds, where orders can agree and be wrong. Each comes with whether it is a threshold."""
+    assert solution.equations
+    model, usual = solution.model, inquiry.rare.usual
     is_broad = _is_broad(solution.statistics.mean, variances_of(solution.statistics))
-    if evidence.equations.truncation.order == 2:  # no other order vouches for the spread between the outputs
+    if solution.equations.truncation.order == 2:  # no other order vouches for the spread between the outputs
         is_broad |= _is_broad(usual.counts, usual.variances)
     if names := [x for i in model.colliding if is_broad[i] and (x := model.species[i]) not in solution.exact_species]:
-        yield some, f"the count of {listed(names)} spreads so widely that orders can agree and be wrong"
+        yield False, f"the count of {listed(names)} spreads so widely that orders can agree and be wrong"
     if gates := _gates(model, solution.exact_species):
         bounds = usual.spans(GATE_REACH)
         if met := [name for name, gate in gates if np.any(np.not_equal(*enclose(gate, bounds)))]:
-            yield (
-                max(MANY_RUNS, _runs_to_measure(evidence)),
-                f"the counts meet a threshold in the law of {listed(dict.fromkeys(met))}",
-            )
+            yield True, f"the counts meet a threshold in the law of {listed(dict.fromkeys(met))}"
 
 
 def _runs_to_measure(evidence: Evidence, apart_from: Sequence[str] = ()) -> float:

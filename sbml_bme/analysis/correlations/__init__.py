@@ -1,0 +1,1 @@
+"""How long a steady state remembers a fluctuation: autocorrelations and spectra. See docs/memory.md."""

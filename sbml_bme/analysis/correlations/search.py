@@ -1,0 +1,116 @@
+"""The cheapest way to a curve that can be trusted."""
+
+import math
+import numbers
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Protocol
+
+import numpy as np
+
+from ...runtime.budget import Budget
+from ...runtime.errors import BudgetError, ModelError, unknown
+from ...runtime.progress import progress
+from ...runtime.threads import one_thread
+from ...solvers.bare_result import BareResult
+from ...verdict.by_closures import CHEAP
+from ...verdict.methods import METHODS, SECONDS
+from .by_closures import Closures
+from .by_master import Master
+from .by_runs import Runs
+from .question import ConstantError, Curve, Question, weights_of
+from .study import Study
+
+RTOL, TIME_BUDGET = 0.02, 30.0  # by default
+AGREEMENT = 3  # times their errors, by which the SDs of the curve and of a trusted steady state may differ
+REMEDY = "Raise time_budget (--time-budget) or rtol (--rtol), or follow the network over time with bme.solve."
+
+
+class Search(Protocol):
+    """As in `verdict.methods`, but for a curve."""
+
+    answer: Curve | None
+    failure: ModelError | None
+
+    @property
+    def cost(self) -> float: ...
+
+    def advance(self, work: float) -> None: ...
+
+
+SEARCHES: dict[str, Callable[[Study], Search]] = {"moments": Closures, "master": Master, "ssa": Runs}
+
+
+def question_of(
+    steady: BareResult, names: tuple[str, ...], is_spectrum: bool, points: np.ndarray | None, rtol: float
+) -> Question:
+    if steady.times is not None:
+        raise ModelError(
+            "Autocorrelations and spectra are those of a steady state, and this result is a time course. Use "
+            "bme.steady_state(network)."
+        )
+    if not isinstance(rtol, numbers.Real) or not 1e-6 <= rtol < 1:
+        raise ModelError(f"rtol is the error allowed, from 1e-6 to below 1, not {rtol!r}.")
+    return Question(names, np.array([weights_of(steady, name) for name in names]), is_spectrum, points, rtol)
+
+
+def curve(steady: BareResult, question: Question, method: str, seconds: float, seed: int) -> Curve:
+    """If none is trusted, the nearest, whose last problem is a remedy."""
+    if method not in SECONDS:
+        raise ModelError(f"{unknown('method', method, SECONDS)} Choose from {', '.join(SECONDS)}.")
+    if not isinstance(seed, numbers.Integral) or seed < 0:
+        raise ModelError(f"The seed is a whole number from 0 up, not {seed!r}.")
+    budget = Budget.of(seconds)
+    study = Study(question, steady, budget.allowing(0.9 * budget.seconds), seed)
+    able = [one for one in METHODS if one.follows_count_events or not steady.model.count_events]
+    if not (names := [one.name for one in able if method in ("auto", one.name)]):
+        raise ModelError("Moment equations cannot follow an event on counts. Leave out method= (--method).")
+    searches = [SEARCHES[name](study) for name in names]
+    with one_thread():
+        causes = _advance(searches, study.budget)
+    # Of those with no error to go by, the master equation is exact where it reaches, and a sample is unbiased.
+    found = [one.answer for one in (*searches[1:], searches[0]) if one.answer]
+    if not found:
+        failures = [*(one.failure for one in searches if one.failure), *causes] or [
+            BudgetError("None fits the budget.")
+        ]
+        text = " ".join(dict.fromkeys(map(str, failures)))
+        raise type(failures[0])(f"No method gives the {question.subject}. {text} {REMEDY}")
+    best = _against(study.steady, question, min(found, key=lambda one: (bool(one.problems), one.error)))
+    return replace(best, problems=(*best.problems, REMEDY)) if best.problems else best
+
+
+def _advance(searches: list[Search], budget: Budget) -> list[ModelError]:
+    """Go on with the one that foresees the least work. Foreseeing has its price, so a cheap step is taken at once."""
+    with progress("Correlating") as report:
+        try:
+            while not any(one.answer and not one.answer.problems for one in searches):
+                chosen, work = next((one for one in searches if one.cost < CHEAP), None), budget.work_left
+                if chosen is None:
+                    least, *rivals = sorted(searches, key=lambda one: one.cost)
+                    if least.cost == math.inf or least.cost > budget.work_left:
+                        break
+                    chosen, work = least, min([work, *(one.cost for one in rivals)])
+                try:
+                    chosen.advance(work)
+                except ConstantError:
+                    raise
+                except ModelError as error:
+                    budget.check()
+                    chosen.failure = error
+                report(min(budget.fraction_spent, 1))
+        except BudgetError as error:
+            return [error]
+    return []
+
+
+def _against(steady: BareResult, question: Question, found: Curve) -> Curve:
+    """A trusted steady state may know of cells that the curve's method has missed."""
+    if found.problems or not steady.trusted or steady.outputs:
+        return found
+    sds = np.sqrt(np.abs(np.einsum("qi,ij,qj->q", question.weights, steady.statistics.covariance[0], question.weights)))
+    for name, sd, own in zip(question.names, sds, found.sds, strict=True):
+        if abs(own - sd) > AGREEMENT * (question.rtol + max(steady.error.get(name, 0), 0.01)) * sd:
+            problem = f"It has an SD of {own:.4g} for '{name}', where the steady state has {sd:.4g}."
+            return replace(found, error=math.inf, problems=(problem,))
+    return found
