@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from ..analysis import distributions, sensitivities
 from ..analysis.correlations.search import RTOL, TIME_BUDGET
+from ..analysis.noise import sources as noise_split
 from ..display import overview, plots
 from ..display.latex import as_latex
 from ..display.summaries import as_html, as_text, result_sections, verdict
@@ -33,6 +34,7 @@ from . import simulators
 from .curves import Curve, Names, curve_of
 from .joint import JointDistribution
 from .network import Network, network_of
+from .noise_sources import NoiseSources
 
 if TYPE_CHECKING:
     from ..sbml.writing.moment_writer import Export
@@ -161,6 +163,14 @@ class Result(BareResult):
         species = list(species) if isinstance(species, Iterable) and not isinstance(species, str) else str(species)
         found = distributions.distribution(self, species, time, Budget.of(time_budget))
         return found if isinstance(species, str) else JointDistribution(species, found)
+
+    @cached_property
+    def _noise_split(self) -> noise_split.Split:
+        return noise_split.split(self)
+
+    def noise_sources(self, species: str) -> NoiseSources:
+        """The variance of a species or total, split by reaction and event, with the parts "initial" and "extrinsic"."""
+        return NoiseSources(self, species, lambda: self._noise_split)
 
     def autocorrelation(
         self,
