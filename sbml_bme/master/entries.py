@@ -80,7 +80,8 @@ class Entries:
         if not self.model.count_events:
             return None
         (before, after), choices = np.zeros((2, 1, len(self.model.state))), np.zeros((1, CHOICES), dtype=np.int64)
-        return self._program, self._rates[regime], before, after, self._z, self._most, choices, np.zeros(2)
+        rates, watched = self._rates[regime], np.array(self.watched, dtype=np.int64)
+        return watched, self._program, rates, before, after, self._z, self._most, choices, np.zeros(2)
 
     def fault(self, event: int) -> ModelError:
         if event != TOO_MANY_OUTCOMES:
@@ -102,10 +103,11 @@ class Entries:
 
     def marked(self, k: int, rows: np.ndarray) -> np.ndarray:
         """The states, each with what triggers read of it once more at its end. Divisions leave that as it was."""
-        return np.hstack([rows, rows[:, self._watched]]) if k and self._segments[k].divides else rows
+        return np.hstack([rows, rows[:, self.watched]]) if k and self._segments[k].divides else rows
 
     @cached_property
-    def _watched(self) -> list[int]:
+    def watched(self) -> list[int]:
+        """The columns of a state that triggers read."""
         read = {name for event in self.model.count_events.events for name in event.trigger.symbols}
         return [i for i, name in enumerate(self.model.state) if name in read]
 
@@ -128,7 +130,7 @@ class Entries:
         earlier, rates = self._rates[self.regimes[max(k - 1, 0)]], self._rates[self.regimes[k]]
         before, choices = rows[:, : width * (k > 0)].copy(), np.zeros((len(rows), CHOICES), dtype=np.int64)
         if rows.shape[1] > width:
-            before[:, self._watched] = rows[:, width:]
+            before[:, self.watched] = rows[:, width:]
         branches, ways = list[tuple[np.ndarray, ...]](), 0
         while len(left):
             if len(branches) == self._most or (

@@ -32,10 +32,10 @@ Draw = tuple[int, int, int, int]  # a row of DRAWS
 class Moves:
     """Only their `entries` hold values, so they can serve a model that differs from theirs in those."""
 
-    def __init__(self, model: BareNetwork, segments: Sequence[Segment], caps: np.ndarray) -> None:
+    def __init__(self, model: BareNetwork, segments: Sequence[Segment], caps: np.ndarray, depth: float = DEPTH) -> None:
         if any(arg.symbols & {*model.state} for r in model.reactions for one in r.yields.values() for arg in one.args):
             raise NoChainError("The master equation cannot follow a yield that a count event sets. Use method='ssa'.")
-        self.model, self.caps, self.entries = model, caps, Entries(model, segments)
+        self.model, self.caps, self.depth, self.entries = model, caps, depth, Entries(model, segments)
         self.reactions = reactions = [reaction for reaction in model.reactions if reaction.change]
         self._rates, self.space = Rates(), Space()
         self._largest: dict[Yield, float] = {}  # the size up to which each has its moves
@@ -71,13 +71,18 @@ class Moves:
             }
         )
 
+    @functools.cached_property
+    def watched(self) -> int:
+        """How many of them change what a trigger reads."""
+        return int(self.space[s.STEP][:, self.entries.watched].any(axis=1).sum())
+
     def serves(self, model: BareNetwork, segments: Sequence[Segment], caps: np.ndarray) -> bool:
         """Whether a model has these moves, and no yields that outgrow them."""
         parts = ((own.state, own.reactions, own.count_events, own.shapes) for own in (self.model, model))
         return (
             operator.eq(*parts)
             and np.array_equal(caps, self.caps)
-            and all(_largest(x, segment) <= most for x, most in self._largest.items() for segment in segments)
+            and all(_largest(x, one, self.depth) <= most for x, most in self._largest.items() for one in segments)
         )
 
     def with_values(self, model: BareNetwork, segments: Sequence[Segment]) -> "Moves":
@@ -146,7 +151,7 @@ class Moves:
                 n: [p for size, p in zip(random.sizes, random.args, strict=True) if size == n] for n in random.sizes
             }
             return [(s.LISTED, size, self._rates(add(p)), 0) for size, p in listed.items() if add(p) != ZERO]
-        most = min(max(_largest(random, segment) for segment in segments), room)
+        most = min(max(_largest(random, segment, self.depth) for segment in segments), room)
         if most < room:
             self._largest[random] = most
         if most > MOST_MOVES:
@@ -155,13 +160,13 @@ class Moves:
         return [(YIELDS.index(random.kind), size, first, last) for size in range(int(most) + 1)]
 
 
-def _largest(random: Yield, segment: Segment) -> float:
+def _largest(random: Yield, segment: Segment, depth: float) -> float:
     """A size that a yield all but never passes, by Bernstein's bound."""
     values = segment.at(segment.profile[0]) if segment.changing_rates else segment.held
     first, last = (np.asarray(x, dtype=float) for x in evaluate_all((random.args[0], random.args[-1]), values))
     mean = first * last if random.kind == "binomial" else first
     scale = mean if random.kind == "geometric" else mean / last if random.kind == "negative_binomial" else 0.0
-    largest = mean + np.sqrt(2 * DEPTH * mean * (1 + scale)) + DEPTH * (scale + 1 / 3)
+    largest = mean + np.sqrt(2 * depth * mean * (1 + scale)) + depth * (scale + 1 / 3)
     return float(np.max(np.minimum(largest, first + 0.5) if random.kind == "binomial" else largest))
 
 

@@ -17,7 +17,7 @@ from .moves import Moves
 from .space import Space, compiled
 
 MOVE_WORK = 8e-8  # seconds to take one move in one state, with its share of sorting and weighing
-OUTCOME_WORK = 4e-7  # and each further outcome of its events
+OUTCOME_WORK = 4e-7  # and to test the triggers after it, or for each further outcome of its events
 BATCH = 2_000_000  # moves between two looks at the budget
 
 
@@ -74,7 +74,7 @@ def walked(moves: Moves, space: Space, first: int, last: int, events: Any, budge
     done, outcomes = int(compiled("walking").walk(space.address, first, last, events)), 0.0
     if events:
         outcomes, events[-1][1] = events[-1][1] * bool(moves.model.count_events.drawn), 0.0
-    budget.check(MOVE_WORK * (done - first) * moves.count + OUTCOME_WORK * outcomes)
+    budget.check((done - first) * (MOVE_WORK * moves.count + OUTCOME_WORK * moves.watched) + OUTCOME_WORK * outcomes)
     return done
 
 

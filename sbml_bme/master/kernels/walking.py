@@ -132,7 +132,7 @@ def walk(address: int, first: int, last: int, events: Any) -> int:
                 for i in range(width):
                     row[i] = here[i] + doubles(space[s.STEP])[move * width + i]
                 share, fault, has_more = 1.0, -1, False
-                if events is not None:
+                if events is not None and _differs(events[0], row, here):
                     share, fault, has_more = _settled(space, events, here, taken)
                 if fault >= 0 and not is_linking and levels[state] > numbers[s.LEAST_LEVEL]:
                     space[s.FAULT] = fault
@@ -153,12 +153,20 @@ def walk(address: int, first: int, last: int, events: Any) -> int:
 
 
 @part
+def _differs(columns: np.ndarray, row: Pointer, here: Pointer) -> bool:
+    differs = False
+    for i in columns:
+        differs |= row[i] != here[i]
+    return differs
+
+
+@part
 def _settled(space: Pointer, events: Any, here: Pointer, taken: int) -> tuple[float, int, bool]:
     """Fire what the step to the next state triggers, to the next outcome after those `taken`.
 
     Gives its chance, an event that failed or -1, and whether there are more.
     """
-    (program, rates, before, after, z, most, choices, chance), row = events, doubles(space[s.NEXT])
+    (_, program, rates, before, after, z, most, choices, chance), row = events, doubles(space[s.NEXT])
     if taken == most:
         return 1.0, TOO_MANY_OUTCOMES, False
     choices[0, 0], chance[1] = choices[0, 0] * (taken > 0), chance[1] + (taken > 0)
