@@ -10,6 +10,7 @@ from .api.genes import GeneFits, fit_genes
 from .api.joint import JointDistribution
 from .api.likelihood import log_likelihood
 from .api.network import Network, example, examples, read_sbml
+from .api.passage import FirstPassage, first_passage
 from .api.solving import Sweep, gillespie, master_equation, solve, steady_state, sweep
 from .api.system import Result, System, build
 from .runtime.errors import BudgetError, ModelError, ModelWarning, SolverError
@@ -20,6 +21,7 @@ __version__ = VERSION
 __all__ = [
     "BudgetError",
     "Distribution",
+    "FirstPassage",
     "Fit",
     "GeneFits",
     "Generator",
@@ -36,6 +38,7 @@ __all__ = [
     "compare",
     "example",
     "examples",
+    "first_passage",
     "fit",
     "fit_genes",
     "generator",

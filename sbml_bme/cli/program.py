@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 from ..runtime.errors import ModelError, ModelWarning, SolverError
 from ..runtime.version import VERSION
-from . import examples, export, fit, fit_genes, inspect, solve, steady, sweep
+from . import examples, export, first_passage, fit, fit_genes, inspect, solve, steady, sweep
 from .console import DONE, FAILED_CHECKS, INTERRUPTED, REFUSED, UNFORESEEN, tell
 
 COMMANDS = {
@@ -17,6 +17,7 @@ COMMANDS = {
     "steady": steady,
     "export": export,
     "sweep": sweep,
+    "first-passage": first_passage,
     "fit": fit,
     "fit-genes": fit_genes,
     "examples": examples,

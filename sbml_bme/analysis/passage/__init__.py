@@ -1,0 +1,1 @@
+"""When a cell first meets a condition on its counts. `choice.py` leads."""

@@ -1,0 +1,187 @@
+"""The master equation or samples, whichever is cheaper, and the verdict on what they find."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...master.moves import DEPTH
+from ...network.bare_network import BareNetwork
+from ...network.structure.upstream import upstream_of
+from ...network.timing.steady_start import before
+from ...runtime.budget import Budget
+from ...runtime.errors import BudgetError, ModelError, SolverError, unknown
+from ...runtime.threads import one_thread
+from ...verdict.methods import WARM_UP, Request, answer
+from .by_master import Ledger
+from .by_runs import Runs, default_times
+from .condition import condition_of
+from .courses import curve_of
+from .findings import Curve, Fate, Number
+from .hopeless import why_never
+from .kinds import curve_over_kinds, fate_over_kinds
+from .question import Question
+
+METHODS = ("auto", "master", "ssa")
+SECONDS = 60.0  # the time budget, unless the user gives one
+WORK = 0.7  # of the budget, as counted work; the rest is for a slower machine
+FIRST_TRY = 2.0  # seconds of counted work for the master equation, before samples are thought of: it is exact
+LONG_RUN = 0.4  # of the master equation's work, that may go into the fate before the curve has its turn
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    curve: Curve
+    fate: Fate
+    log: tuple[str, ...] = ()
+
+
+def passage(model: BareNetwork, text: str, times: np.ndarray | None, request: Request, runs: int | None) -> Answer:
+    condition = condition_of(model, text)
+    if why := why_never(model, condition):
+        return _never(times, f"'{text}' can never hold: {why}.")
+    named = [i for i, name in enumerate(model.species) if name in condition.symbols]
+    budget = Budget.of(request.time_budget or SECONDS, request.memory_limit)
+    search = _Search(Question(upstream_of(model, *named), condition), times, request, runs, budget)
+    with one_thread():
+        return search.answer()
+
+
+def check_method(method: str) -> None:
+    if method not in METHODS:
+        raise ModelError(f"{unknown('method', method, METHODS)} For a first passage, choose from {', '.join(METHODS)}.")
+
+
+def _never(times: np.ndarray | None, why: str) -> Answer:
+    times, method = default_times(1.0) if times is None else times, "the reactions alone"
+    nothing = Number(reason=why)
+    return Answer(Curve(times, np.zeros(len(times)), 0.0, method), Fate(Number(0.0, 0.0), nothing, nothing, method))
+
+
+class _Search:
+    def __init__(
+        self, question: Question, times: np.ndarray | None, request: Request, runs: int | None, budget: Budget
+    ) -> None:
+        self._question, self._times, self._request, self._runs = question, times, request, runs
+        self._budget, self._log = budget.allowing(WORK * budget.seconds), list[str]()
+        self._curve: Curve | None = None
+        self._fate: Fate | None = None
+        self._failure: ModelError | None = None
+        self._depth = float(DEPTH)
+
+    def answer(self) -> Answer:
+        method, budget = self._request.method, self._budget
+        if method != "ssa":
+            self._by_master(min(FIRST_TRY, budget.work_left / 2) if method == "auto" else budget.work_left)
+        if method == "ssa" or (method == "auto" and not self._is_done):
+            self._by_cheapest()
+        if not self._curve:
+            assert self._failure
+            if isinstance(self._failure, BudgetError) and method == "master":
+                raise BudgetError(
+                    f"The master equation is too large here; use method='ssa' (--method ssa). {self._failure}"
+                )
+            raise self._failure
+        fate = self._fate or Fate.unknown(
+            f"The master equation could not follow the cells to the end. {self._failure}", ""
+        )
+        return Answer(self._curve, fate, tuple(self._log))
+
+    @property
+    def _has_curve(self) -> bool:
+        return bool(self._curve and not self._curve.problems)
+
+    @property
+    def _has_fate(self) -> bool:
+        """Whether it is as well known as it can be."""
+        return bool(self._fate and (self._fate.known == 3 or not self._fate.is_cut_short))
+
+    @property
+    def _is_done(self) -> bool:
+        return self._has_curve and self._has_fate
+
+    def _by_cheapest(self) -> None:
+        request, budget = self._request, self._budget
+        times = self._curve.times if self._curve else self._times
+        try:
+            question, doubts = self._settled("auto")
+            runs = Runs(question, times, request.rtol, self._runs, request.seed, budget)
+            if request.method == "auto" and isinstance(self._failure, BudgetError | None):
+                is_of_use = runs.sees_the_end or not self._has_curve
+                work = min(runs.cost if is_of_use else math.inf, budget.work_left / 3)
+                if work > 2 * FIRST_TRY or not runs.sees_the_end:
+                    self._by_master(max(work, min(3 * FIRST_TRY, budget.work_left / 3)))
+            if self._has_curve and (self._has_fate or not runs.sees_the_end):
+                return
+            curve, fate = runs.found()
+        except ModelError as error:
+            if not (self._curve and isinstance(error, BudgetError | SolverError)):
+                raise
+            self._log.append(f"Samples: {error}")
+            return
+        if not self._has_curve and (not curve.problems or not self._curve or curve.error < self._curve.error):
+            self._curve = replace(curve, problems=(*doubts, *curve.problems))
+        if not self._fate or (not self._has_fate and fate.known > self._fate.known and not _denies(self._fate, fate)):
+            self._fate = fate
+
+    def _by_master(self, work: float) -> None:
+        budget, rtol = self._budget.allowing(work), self._request.rtol
+        if not self._has_fate:
+            try:
+                own = budget.allowing(work if self._has_curve else LONG_RUN * work)
+                self._fate = self._over_kinds(own) if self._question.model.draws else self._ledger(self._question, own)
+            except ModelError as error:
+                self._note(error)
+        times = self._times
+        if times is None and self._fate and (self._fate.span or not self._fate.is_cut_short):
+            times = default_times(self._fate.span)
+        elif times is None and self._request.method == "master":
+            times = default_times(10 * self._question.first_wait)
+        if self._has_curve or times is None:
+            return
+
+        def solve(question: Question) -> Curve:
+            return curve_of(question, times, rtol, budget, self._depth)
+
+        try:
+            curve = (
+                curve_over_kinds(self._question, solve, rtol) if self._question.model.draws else solve(self._question)
+            )
+            self._curve = replace(curve, problems=(*self._settled("master")[1], *curve.problems))
+        except ModelError as error:
+            self._note(error)
+
+    def _note(self, error: ModelError) -> None:
+        self._failure = error
+        if (text := f"Master equation: {error}") not in self._log:
+            self._log.append(text)
+
+    def _over_kinds(self, budget: Budget) -> Fate:
+        return fate_over_kinds(self._question, lambda kind: self._ledger(kind, budget), self._request.rtol)
+
+    def _ledger(self, question: Question, budget: Budget) -> Fate:
+        ledger = Ledger(question, self._request.rtol, budget)
+        fate = ledger.fate()
+        self._depth = max(self._depth, ledger.depth)
+        return fate
+
+    def _settled(self, method: str) -> tuple[Question, list[str]]:
+        """A steady start gets the checks of a steady state, and tells the sampler how long cells take to reach it."""
+        model = self._question.model
+        if model.steady_start is None:
+            return self._question, []
+        left = max(self._budget.seconds * (1 - self._budget.fraction_spent), 1.0)
+        try:
+            start = answer(before(model), None, replace(self._request, method=method, time_budget=left / 2))
+        except SolverError as error:
+            raise SolverError(f"Before time 0, for the steady start: {error}") from None
+        model = model.with_start(warm_up=(start.settling_time or 1.0) * (1 if start.mean_se else WARM_UP))
+        return Question(model, self._question.condition), [f"For the steady start: {text}" for text in start.problems]
+
+
+def _denies(exact: Fate, sampled: Fate) -> bool:
+    """Whether the cells that the master equation followed already take more time than the sample has found in all."""
+    seen, whole = exact.seen, sampled.seen
+    mean, sd = (number.value + 2 * number.error for number in (sampled.mean, sampled.sd))
+    share = seen.chance / (whole.chance + 2 * sampled.ever.error)
+    return share * seen.mean > mean or share * (seen.variance + seen.mean**2) > sd**2 + mean**2
