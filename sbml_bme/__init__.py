@@ -3,6 +3,7 @@
 from .analysis.distributions import Distribution
 from .analysis.sensitivities import Sensitivities
 from .api.comparing import compare
+from .api.curves import Curve
 from .api.exporting import to_sbml, write_sbml
 from .api.fitting import Fit, fit
 from .api.generator import Generator, generator
@@ -10,6 +11,7 @@ from .api.genes import GeneFits, fit_genes
 from .api.joint import JointDistribution
 from .api.likelihood import log_likelihood
 from .api.network import Network, example, examples, read_sbml
+from .api.noise_sources import NoiseSources
 from .api.passage import FirstPassage, first_passage
 from .api.solving import Sweep, gillespie, master_equation, solve, steady_state, sweep
 from .api.system import Result, System, build
@@ -20,6 +22,7 @@ __version__ = VERSION
 
 __all__ = [
     "BudgetError",
+    "Curve",
     "Distribution",
     "FirstPassage",
     "Fit",
@@ -29,6 +32,7 @@ __all__ = [
     "ModelError",
     "ModelWarning",
     "Network",
+    "NoiseSources",
     "Result",
     "Sensitivities",
     "SolverError",

@@ -8,7 +8,20 @@ from collections.abc import Sequence
 
 from ..runtime.errors import ModelError, ModelWarning, SolverError
 from ..runtime.version import VERSION
-from . import examples, export, first_passage, fit, fit_genes, inspect, solve, steady, sweep
+from . import (
+    autocorrelation,
+    examples,
+    export,
+    first_passage,
+    fit,
+    fit_genes,
+    inspect,
+    noise_sources,
+    solve,
+    spectrum,
+    steady,
+    sweep,
+)
 from .console import DONE, FAILED_CHECKS, INTERRUPTED, REFUSED, UNFORESEEN, tell
 
 COMMANDS = {
@@ -17,6 +30,9 @@ COMMANDS = {
     "steady": steady,
     "export": export,
     "sweep": sweep,
+    "noise-sources": noise_sources,
+    "autocorrelation": autocorrelation,
+    "spectrum": spectrum,
     "first-passage": first_passage,
     "fit": fit,
     "fit-genes": fit_genes,
