@@ -82,7 +82,7 @@ class FirstPassage:
 
 
 def _shown(value: float, error: float) -> str:
-    return "not known" if math.isnan(value) else f"{value:.6g}" + f" +- {error:.1g}" * (error > 1e-6 * value)
+    return "not known" if math.isnan(value) else f"{value:.6g}" + f" +- {error:.1g}" * bool(error > 1e-6 * value)
 
 
 def _reasons(unknown: Mapping[str, str]) -> list[str]:
