@@ -15,6 +15,7 @@ from .grouping import grouped
 from .guess import Guess, Setting
 from .joining import joined
 from .terms import Expander, Term
+from .variables import NoCountError
 
 MOST_MEETING = 3  # molecules of a species that meet; a higher power is a steep response, and stays as it is written
 
@@ -42,10 +43,10 @@ def infer(rules: Mapping[str, Any], symbols: Symbols, scales: Sequence[float], p
     for name, math in rules.items():
         with symbols.reading(f"The rate rule for '{name}'", math):
             i, terms = symbols.numbers[name], expander.terms(symbols.formula(math))
-            if not np.isfinite([term.numeral for term in terms]).all():
-                raise ModelError("a term of it is infinite or undefined. Mend it.")
             equations[i] = _for_the_amount(name, terms, symbols, expander)
             cited[i] = symbols.formulas.convert(math, symbols.meaning).symbols
+    if undefined := [i for i, terms in equations.items() if not np.isfinite([x.numeral for x in terms]).all()]:
+        raise NoCountError({symbols.species[i]: "a term of that rule is infinite or undefined" for i in undefined})
     if not equations:
         return Inference((), {}, {})
     slopes = {symbols.species[i]: add(term.formula for term in terms) for i, terms in equations.items()}
