@@ -28,7 +28,9 @@ def draw(
     shown, rest = (order, []) if len(order) <= MOST_SOURCES else (order[: MOST_SOURCES - 1], order[MOST_SOURCES - 1 :])
     values = [parts[name] for name in shown] + [sum(parts[name] for name in rest)] * bool(rest)
     names = [_plain(labels[name]) for name in shown] + [f"{len(rest)} others"] * bool(rest)
-    colours, axis = [f"C{k}" for k in range(len(names))], f"variance of {species} (molecules²)"
+    # In the model's order, so that a source has the same colour in a course and at its steady state.
+    colours = [f"C{[x for x in parts if x in shown].index(name)}" for name in shown] + ["0.7"] * bool(rest)
+    axis = f"variance of {species} (molecules²)"
     if times is None or times[0] == times[-1]:
         heights = np.array([np.atleast_1d(value)[-1] for value in values])
         bars = ax.barh(range(len(names)), heights, color=colours, alpha=0.8, tick_label=names)
