@@ -3,8 +3,10 @@
 from argparse import ArgumentParser, Namespace
 
 from ..analysis.passage.choice import METHODS, SECONDS
+from ..analysis.passage.findings import POINTS
 from ..api.passage import first_passage
 from ..display import plots
+from ..runtime.errors import ModelError
 from ..runtime.files import write_file
 from .answers import RTOL, times_of
 from .console import DONE, FAILED_CHECKS, tell
@@ -42,6 +44,8 @@ def add_arguments(sub: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> int:
+    if arguments.points != POINTS and not arguments.t_end:
+        raise ModelError("--points needs --t-end. Give both, or neither.")
     figure = plots.blank_figure(arguments.plot) if arguments.plot else None
     network = read_with_notes(arguments)
     result = first_passage(

@@ -89,7 +89,8 @@ class Sampler:
             self._run, self.grain = partial(way.run, controls=self.controls), GROUPS
         streams = np.random.default_rng(seed).spawn(5)
         self._draws, (self._seeds, self._starts) = streams[2], streams[3:] if is_twin else streams[:2]
-        self.runs = self.firings = 0
+        self.runs = self.firings = self._begun = 0
+        self.starts: np.ndarray | None = None  # states of `model` to start from in turn, in place of its own start
         self._values, self._usual_firings = len(times) * len(model.state), 0.0
         if guide:
             self._usual_firings = way.steps * guide.firings + IDLE * len(schedule.start) * bool(self.controls)
@@ -107,6 +108,9 @@ class Sampler:
         return work.run + work.step * max(steps - IDLE * self._cuts, steps / 4)
 
     def _initial_states(self, size: int) -> np.ndarray:
+        if self.starts is not None:
+            self._begun += size
+            return self.starts.take(range(self._begun - size, self._begun), axis=0, mode="wrap")
         model, values = self.population, self.population.values
         if model.draws:
             values = values_at_scores(model, self._draws.standard_normal((size, len(model.draws))).T)

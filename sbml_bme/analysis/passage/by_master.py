@@ -20,6 +20,8 @@ from .watching import caps_of
 AIM = 1e-6  # the error at which no more states are needed, as a share of each number
 ROUNDING = 1e-10  # the least error that is claimed, as a share
 CRITICAL = 2e-5  # the share of open cells at which to give up on a mean that keeps growing
+TAIL = 100  # how much more the last open cells may add than they have so far, if their times have a heavy tail
+STRAYS = 1e-3  # a share of the cells that a sample may miss
 MOST_OPEN = 1e-6  # of the cells that arrive; if more are followed no further, their times could be anything
 DEEP = 1e-60  # the share of such cells at which to stop looking for rarer paths, however cheap that is
 CHEAP = 0.15  # seconds of counted work, up to which it goes on looking
@@ -66,13 +68,17 @@ class Ledger:
         chain, has_looked_around = Chain(moves, last, self._early.rows, self._early.p, hopeless, budget), False
         for account in map(self._add, chain.accounts()):
             chance = account.arrived.chance
+            is_dear = budget.meter.work - begun > CHEAP
+            if account.is_too_slow and np.isfinite(question.model.bounds).all() and not is_dear:
+                chain.looks_around = True  # all the states may yet show that every cell arrives
+                continue
             if account.is_too_slow or (self._keeps_growing and account.open.chance < CRITICAL * chance):
                 return
             if account.missed > AIM * chance > 0:
                 self.depth, self._accounts = self.depth + math.log(account.missed / chance / AIM) + 10, []
                 self._by_solves()
                 return
-            is_spent = account.open.chance <= DEEP * chance or budget.meter.work - begun > CHEAP
+            is_spent = account.open.chance <= DEEP * chance or is_dear
             if chance and is_spent and max(self._errors(with_losses=False)) <= AIM:
                 if has_looked_around:
                     return
@@ -92,10 +98,8 @@ class Ledger:
                 question.model, question.condition, early.rows[:, : len(question.model.species)], None
             )
             waiting = Cohort(float(early.p[~is_over].sum()), end)
-            if waiting.chance <= FINE_LOSS:  # it is within the integrator's error
-                self._lost, waiting = self._lost + waiting.chance, Cohort()
             self._add(Account(Cohort(), waiting, float(early.p[is_over].sum()), states=len(early.p)))
-            if not waiting.chance or max(self._errors(with_losses=False)) <= AIM:
+            if waiting.chance <= FINE_LOSS or max(self._errors(with_losses=False)) <= AIM:
                 return
 
     def _take(self, early: Early, end: float) -> None:
@@ -117,18 +121,17 @@ class Ledger:
             return (math.inf,) * 3
         lost = (self._lost + last.missed + last.escaped * self._question.returning) * with_losses / arrived.chance
         share = open_.chance / arrived.chance
-        is_falling = share <= DEEP or (
-            len(self._accounts) > 1 and open_.chance <= FALLING * self._accounts[-2].open.chance
-        )
-        if not is_falling or share + lost > MOST_OPEN or last.is_too_slow:
+        is_final = share <= DEEP or (not self._question.last_stretch and open_.chance <= FINE_LOSS)
+        if not (is_final or self._is_falling) or share + lost > MOST_OPEN or last.is_too_slow:
             return share + lost, math.inf, math.inf
         if not arrived.mean:
             return share + lost, *(2 * (math.inf if share else 0.0,))
         # Cells that are open have waited so long already, and will wait about as long as any other.
         wait, variance = open_.mean + arrived.mean, arrived.variance or math.ulp(arrived.mean) ** 2
-        mean_off = share * wait / arrived.mean + lost
-        sd_off = (share * (wait**2 + open_.variance) / variance + lost) / 2
-        if share > DEEP:
+        weight = share * (TAIL if is_final else 1)
+        mean_off = weight * wait / arrived.mean + lost
+        sd_off = (weight * (wait**2 + open_.variance) / variance + lost) / 2
+        if not is_final:
             mean_off += _still_to_come([one.arrived.mean for one in self._accounts]) / arrived.mean
             sd_off += _still_to_come([one.arrived.variance for one in self._accounts]) / variance / 2
         if with_losses:
@@ -157,17 +160,27 @@ class Ledger:
                 f" A share {last.escaped:.4g} of the cells escapes: {' + '.join(self._question.escape.species)} grows "
                 "for ever."
             )
+        has_strays = 0 < last.open.chance < STRAYS * arrived.chance and not self._is_falling
         (ever_, mean, sd), is_cut_short = numbers, failure is not None and not self._keeps_growing
-        return Fate(ever_, mean, sd, method, report.strip(), arrived, most.mean + SPAN * most.sd, is_cut_short)
+        return Fate(
+            ever_, mean, sd, method, report.strip(), arrived, most.mean + SPAN * most.sd, is_cut_short, has_strays
+        )
+
+    @property
+    def _is_falling(self) -> bool:
+        return len(self._accounts) > 1 and self._accounts[-1].open.chance <= FALLING * self._accounts[-2].open.chance
 
     @property
     def _keeps_growing(self) -> bool:
-        """Whether ever fewer cells are open, and yet each doubling of the states adds as much to the mean."""
+        """Whether open cells dwindle only as a power of the states, while each doubling adds as much to the mean."""
         recent = self._accounts[-4:]
         rises, open_ = np.diff([one.arrived.mean for one in recent]), np.array([one.open.chance for one in recent])
-        if len(recent) < 4 or open_[-1] > 1e-2 * recent[-1].arrived.chance or (open_[1:] > FALLING * open_[:-1]).any():
+        if len(recent) < 4 or open_[-1] > 1e-2 * recent[-1].arrived.chance:
             return False
-        return bool(rises.min() > 1e-3 * recent[-1].arrived.mean and rises[-1] > FALLING * rises[0])
+        is_power = (open_[1:] < FALLING * open_[:-1]) & (open_[1:] > (1 - FALLING) * open_[:-1])
+        return bool(
+            is_power.all() and rises[0] > 1e-3 * recent[-1].arrived.mean and (rises[1:] > FALLING * rises[:-1]).all()
+        )
 
     @property
     def _unfollowed(self) -> float:

@@ -1,4 +1,4 @@
-"""First passage from Gillespie runs, each of which stops when it arrives."""
+"""First passage from a sample: how far to follow its runs, how many to take, and what of it to believe."""
 
 import math
 from dataclasses import dataclass, replace
@@ -6,82 +6,25 @@ from functools import cached_property
 
 import numpy as np
 
-from ...network.timing.timeline import timeline
 from ...runtime.budget import Budget
 from ...runtime.errors import BudgetError, ModelError
 from ...runtime.progress import progress
 from ...sampling.ensembles import FEWEST_RUNS
-from ...sampling.gillespie import Sampler
-from .findings import Cohort, Curve, Fate, Number
-from .hopeless import are_hopeless
+from .findings import Cohort, Curve, Fate, Number, default_times
 from .question import Question
-from .traps import far_states
-from .watching import NEVER, WHEN, timed
+from .sample import Sample
+from .traps import trap_in
 
 PILOT, PILOT_WORK = 200, 0.05  # runs that look for the horizon, and the share of the work that each try may take
-LONGER, HORIZONS = 4, 30  # by what factor, and how often, the horizon moves on
+# By what factor, and how often, the horizon moves on. Much further out, a rate that changes early is not resolved.
+LONGER, HORIZONS = 4, 12
+IN_VAIN = 0.15  # of the work, that goes into a sample which cannot reach the tolerance
+GROWTH = 8  # of the sample between two looks at its errors
 RESTARTS = 3  # of the whole sample, after a run outlasted the horizon
 FEWEST_ARRIVALS = 100  # before standard errors are believed
 MOST_RUNS = 10_000_000  # their times are kept
-TAIL = 30  # the longest times, from which the power of the tail is judged
 LEAST_POWERS = 2.0, 3.0  # of the tail, for a mean and an SD; each is one more than they need in order to exist
 _MORE = "Raise time_budget (--time-budget)"
-
-
-class Sample:
-    """Runs up to a horizon. Those that are `open` there may still arrive."""
-
-    def __init__(self, question: Question, horizon: float, seed: int, budget: Budget) -> None:
-        model = timed(question.model, question.condition, question.escape)
-        self.question, self.horizon, self._when = question, horizon, model.state.index(WHEN)
-        self.sampler = Sampler(model, timeline(model, horizon), np.array([horizon]), seed, budget)
-        self.arrivals, self.runs, self.open = np.empty(0), 0, 0
-        self.highest = np.zeros(len(question.model.species))
-
-    def grow(self, runs: int, work: float) -> bool:
-        """To this many runs in all. Gives whether the work sufficed."""
-        found = [self.arrivals]
-        try:
-            for batch in self.sampler.batches(runs - self.runs, work):
-                arrivals, open_ = self.outcomes(batch.states[:, 0])
-                found.append(arrivals)
-                self.runs, self.open = self.runs + len(batch.states), self.open + open_
-                self.highest = np.maximum(self.highest, batch.highest[: len(self.highest)])
-        except BudgetError:
-            pass
-        self.arrivals = np.sort(np.concatenate(found))
-        return self.runs >= runs
-
-    def outcomes(self, states: np.ndarray) -> tuple[np.ndarray, int]:
-        """The times of arrival, and how many runs are open."""
-        question, when, last = self.question, states[:, self._when], self.question.last_stretch
-        counts = states[(when < 0) & (when != NEVER), : len(question.model.species)]
-        last = last if last and last.start <= self.horizon else None
-        return when[when >= 0], int((~are_hopeless(question.model, question.condition, counts, last)).sum())
-
-    def chance_error(self, count: int) -> float:
-        """Two standard errors. Where there was no run of a kind, that kind may have a chance of 3 in n."""
-        return max(2 * math.sqrt(count * (self.runs - count) / self.runs), 3) / self.runs
-
-    def curve_error(self, times: np.ndarray) -> float:
-        counts = self.arrivals.searchsorted(times, "right")
-        return self.chance_error(int(counts[np.abs(counts - self.runs / 2).argmin()]))
-
-    def time_errors(self) -> tuple[float, float]:
-        """Two standard errors of the mean and the SD."""
-        deviations, count = self.arrivals - self.arrivals.mean(), len(self.arrivals)
-        if self.arrivals[0] == self.arrivals[-1]:
-            return 0.0, 0.0
-        sd = float(deviations.std())
-        return 2 * sd / math.sqrt(count), sd * float(((deviations / sd) ** 2).std()) / math.sqrt(count)
-
-    @property
-    def tail_power(self) -> float:
-        """Hill's estimate of the a in P(time > t) ~ t^-a. It is high if the tail is no power at all."""
-        longest = self.arrivals[-min(TAIL, len(self.arrivals) // 10) - 1 :]
-        if longest[-1] == longest[0]:
-            return math.inf
-        return 1 / float(np.log(longest[1:] / longest[0]).mean()) if longest[0] > 0 else 0.0
 
 
 @dataclass(eq=False)
@@ -100,14 +43,14 @@ class Runs:
         first = best = self._sample(least or self.question.first_wait, 1)
         if not first.grow(PILOT, 4 * work):
             return first
+        last = self.question.last_stretch
         for _ in range(HORIZONS):
             if not best.open or best.sampler.work_for(PILOT) > work / LONGER:
                 break
-            try:
-                later = self._sample(LONGER * best.horizon, 1)
-            except ModelError:  # such as too many switches
-                break
-            if not later.grow(PILOT, work):
+            # While nothing fires, as before a late dose, time costs nothing.
+            skips = last.start if last and not best.sampler.firings else 0.0
+            later = self._further(max(LONGER * best.horizon, skips), 1)
+            if not (later and later.grow(PILOT, work)):
                 break
             best = later
         if best.open and self.times is None and len(best.arrivals):
@@ -116,7 +59,21 @@ class Runs:
         return first if best.open and (self.times is not None or len(best.arrivals)) else best
 
     def _sample(self, horizon: float, stream: int) -> Sample:
+        horizon = float(default_times(horizon)[-1]) if self.times is None else horizon
         return Sample(self.question, horizon, 2 * self.seed + stream, self.budget)
+
+    def _further(self, horizon: float, stream: int) -> Sample | None:
+        """None if the model cannot be followed so far, as when it switches too often."""
+        try:
+            return self._sample(horizon, stream)
+        except ModelError:
+            return None
+
+    @property
+    def states(self) -> float:
+        """A rough count of those that its runs pass through."""
+        spans = np.sort(self._pilot.highest + 1)[len(self.question.model.conservation_laws) :]
+        return math.exp(min(float(np.log(spans).sum()), 100))
 
     @property
     def cost(self) -> float:
@@ -152,26 +109,31 @@ class Runs:
             raise BudgetError(
                 f"Not one run reaches time {pilot.horizon:g} within the time budget. {_MORE}, or ask for earlier times."
             )
-        horizon = max(pilot.horizon, 2 * LONGER * pilot.arrivals.max(initial=0) * self.sees_the_end)
+        # Runs that have arrived cost nothing more, so the horizon can be generous, unless the times have a heavy tail.
+        is_generous = self.sees_the_end and pilot.tail_power > LEAST_POWERS[0]
+        horizon = max(pilot.horizon, 2 * LONGER * pilot.arrivals.max(initial=0)) if is_generous else pilot.horizon
+        if self.times is not None and self._is_too_dear:
+            horizon, is_generous = float(self.times[-1]), False
+        sample, restarts = self._further(horizon, 0) or self._sample(pilot.horizon, 0), RESTARTS * is_generous
+        spare = budget.meter.work + IN_VAIN * budget.work_left
         with progress("Sampling") as report:
-            sample = self._sample(horizon, 0)
-            for restart in range(RESTARTS + 1):
-                while sample.runs < (needed := self._needed(sample if sample.runs else pilot, not sample.open)):
-                    runs = self.runs or min(max(math.ceil(1.1 * needed), 0), 8 * max(sample.runs, FEWEST_RUNS // 8))
-                    if not sample.grow(runs, 0.9 * budget.work_left):
-                        break
-                    report(sample.runs / needed)
-                    if sample.open and self.sees_the_end and self._can_restart(sample, restart):
-                        break
-                if not (sample.open and self.sees_the_end and self._can_restart(sample, restart)):
+            while sample.runs < (needed := self._needed(sample if sample.runs else pilot, not sample.open)):
+                runs = self.runs or min(math.ceil(1.1 * needed), max(GROWTH * sample.runs, FEWEST_RUNS))
+                is_in_vain = needed == MOST_RUNS or sample.sampler.work_for(needed) > LONGER * budget.work_left
+                if not sample.grow(runs, spare - budget.meter.work if is_in_vain else 0.9 * budget.work_left):
                     break
-                sample = self._sample(LONGER**2 * sample.horizon, 0)
+                report(min(sample.runs / needed, 1))
+                if sample.open and restarts and LONGER * sample.sampler.work_for(needed) < budget.work_left:
+                    sample, restarts = self._further(LONGER**2 * sample.horizon, 0) or sample, restarts - 1
         sample = sample if sample.runs > pilot.runs or sample.runs == self.runs else pilot
         return self._curve(sample), self._fate(sample)
 
-    def _can_restart(self, sample: Sample, restarts: int) -> bool:
-        work = sample.sampler.work_for(max(sample.runs, self._needed(sample, False)))
-        return restarts < RESTARTS and LONGER * work < self.budget.work_left
+    @property
+    def _is_too_dear(self) -> bool:
+        """Whether following the runs to their end would leave too few of them even for the curve."""
+        pilot = self._pilot
+        needed = self._needed(pilot, False) * (1 if pilot.tail_power > LEAST_POWERS[0] else LONGER**2)
+        return pilot.sampler.work_for(needed) > self.budget.work_left
 
     def _curve(self, sample: Sample) -> Curve:
         times, runs = self._times(sample), sample.runs
@@ -186,7 +148,7 @@ class Runs:
                 f"None of {runs:,} runs arrived by time {times[-1]:g}, which shows only a chance under "
                 f"{3 / runs:.1g}. {remedy}"
             )
-        elif counts[-1] < min(FEWEST_ARRIVALS, runs):
+        elif counts[-1] < FEWEST_ARRIVALS:
             problem = f"Only {counts[-1]} of {runs:,} runs arrived by time {times[-1]:g}, too few to rely on. {remedy}"
         elif self.runs and runs < self.runs:
             problem = f"Only {runs:,} of {self.runs:,} runs were done. {_MORE}."
@@ -214,8 +176,9 @@ class Runs:
             if is_sure
             else Number(reason=beyond if sample.open else unsure)
         )
-        doubt = beyond if sample.open else self._trap(sample)
         heavy = "A few runs take far longer than all others, so a sample cannot give it. It may be infinite."
+        doubt = beyond if sample.open else heavy if sample.tail_power < LEAST_POWERS[0] else ""
+        doubt = doubt or trap_in(sample, self.seed, self.budget)
         mean, sd = (
             Number(reason=doubt or heavy)
             if doubt or sample.tail_power < least
@@ -225,42 +188,3 @@ class Runs:
             for value, off, least in zip((seen.mean, seen.sd), sample.time_errors(), LEAST_POWERS, strict=True)
         )
         return Fate(ever, mean, sd, method, "", seen)
-
-    def _trap(self, sample: Sample) -> str:
-        """A cell too rare to be sampled can still carry the mean, if it waits long enough. So start some from afar."""
-        horizon = LONGER * float(sample.arrivals[-1])
-        last = self.question.last_stretch
-        probe = self._sample(max(horizon, last.start if last else 0.0) or self.question.first_wait, 0)
-        states = far_states(self.question, probe.sampler.model, sample.highest, self.seed)
-        work = max(self.budget.work_left, PILOT_WORK * self.budget.seconds)
-        way, seeds = (
-            probe.sampler.way,
-            np.random.default_rng(self.seed).integers(2**64, size=len(states), dtype=np.uint64),
-        )
-        try:
-            runs = way.run(
-                seeds,
-                states,
-                len(probe.sampler.population.state),
-                int(work / way.work(False).step),
-                np.zeros(1, np.uint8),
-            )
-        except ModelError as error:
-            return f"Runs from rare states could not be followed: {error}"
-        if runs.firings < 0:
-            return (
-                f"Runs from rare states did not end within the time budget, so rare cells may wait far longer. {_MORE}."
-            )
-        if not probe.outcomes(runs.states[:, 0])[1]:
-            return ""
-        return (
-            f"Cells can get into rare states from which they take over {probe.horizon:.3g} to arrive, and a sample "
-            "cannot tell how much those weigh. Use the master equation, if it fits."
-        )
-
-
-def default_times(span: float, most: float = math.inf) -> np.ndarray:
-    """From 0 to a round time that holds the span."""
-    power = 10.0 ** math.floor(math.log10(span or 1.0))
-    end = next(x * power for x in (1, 1.5, 2, 3, 4, 5, 6, 8, 10) if x * power >= span * (1 - 1e-12))
-    return np.linspace(0, min(end, most), 101)

@@ -60,7 +60,7 @@ class Chain:
     ) -> None:
         self._moves, self._last, self._are_hopeless, self._budget = moves, last, are_hopeless, budget
         self._rates, self._regime = moves.rates(last).values, moves.entries.regimes[-1]
-        self._rows, self._p, self._levels, self._leak = rows, p, p, 0.0
+        self._rows, self._p, self._levels, self._leak, self._has_exit = rows, p, p, 0.0, False
         self._limit = min(int(budget.memory / (400 + 40 * rows.shape[1] + 70 * moves.count)), MOST_STATES)
         self._boost = FIRST_BOOST
         self.looks_around = False  # whether the next states are the nearest, however unlikely
@@ -68,7 +68,7 @@ class Chain:
     def accounts(self) -> Iterator[Account]:
         """They end when no move leads to a further state."""
         yield self._account()
-        while self._leak > 0 and self._grown():
+        while self._has_exit and self._grown():
             yield self._account()
 
     def _grown(self) -> bool:
@@ -109,6 +109,7 @@ class Chain:
         has_exit, can_arrive, can_escape = (
             bool((is_live & (generator.target == generator.size + k)).any()) for k in (count - generator.size, -2, -1)
         )
+        self._has_exit = has_exit
         waiting = float(left[can_end].sum())
         is_too_slow = waiting > 1e-9 * arrived.chance + UNRESOLVED and waiting > 1e-30
         if has_exit or (can_arrive and arrived.chance < UNRESOLVED / SOUND):

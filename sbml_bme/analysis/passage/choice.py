@@ -14,10 +14,10 @@ from ...runtime.errors import BudgetError, ModelError, SolverError, unknown
 from ...runtime.threads import one_thread
 from ...verdict.methods import WARM_UP, Request, answer
 from .by_master import Ledger
-from .by_runs import Runs, default_times
+from .by_runs import Runs
 from .condition import condition_of
 from .courses import curve_of
-from .findings import Curve, Fate, Number
+from .findings import Curve, Fate, Number, default_times
 from .hopeless import why_never
 from .kinds import curve_over_kinds, fate_over_kinds
 from .question import Question
@@ -26,6 +26,8 @@ METHODS = ("auto", "master", "ssa")
 SECONDS = 60.0  # the time budget, unless the user gives one
 WORK = 0.7  # of the budget, as counted work; the rest is for a slower machine
 FIRST_TRY = 2.0  # seconds of counted work for the master equation, before samples are thought of: it is exact
+HOPELESS = 1e7  # states that samples pass through, from which the master equation is not tried again
+ZOOMS, MOST = 8, 0.995  # how often to shorten the times that are chosen, to those in which this share arrives
 LONG_RUN = 0.4  # of the master equation's work, that may go into the fate before the curve has its turn
 
 
@@ -85,7 +87,8 @@ class _Search:
         fate = self._fate or Fate.unknown(
             f"The master equation could not follow the cells to the end. {self._failure}", ""
         )
-        return Answer(self._curve, fate, tuple(self._log))
+        most = 1.0 if fate.ever.reason else fate.ever.value
+        return Answer(replace(self._curve, probability=self._curve.probability.clip(0, most)), fate, tuple(self._log))
 
     @property
     def _has_curve(self) -> bool:
@@ -109,9 +112,10 @@ class _Search:
             if request.method == "auto" and isinstance(self._failure, BudgetError | None):
                 is_of_use = runs.sees_the_end or not self._has_curve
                 work = min(runs.cost if is_of_use else math.inf, budget.work_left / 3)
-                if work > 2 * FIRST_TRY or not runs.sees_the_end:
+                if (work > 2 * FIRST_TRY or not runs.sees_the_end) and runs.states < HOPELESS:
                     self._by_master(max(work, min(3 * FIRST_TRY, budget.work_left / 3)))
-            if self._has_curve and (self._has_fate or not runs.sees_the_end):
+            has_strays = bool(self._fate and self._fate.has_strays)
+            if self._has_curve and (self._has_fate or has_strays or not runs.sees_the_end):
                 return
             curve, fate = runs.found()
         except ModelError as error:
@@ -125,11 +129,11 @@ class _Search:
             self._fate = fate
 
     def _by_master(self, work: float) -> None:
-        budget, rtol = self._budget.allowing(work), self._request.rtol
+        budget = self._budget.allowing(work)
         if not self._has_fate:
             try:
                 own = budget.allowing(work if self._has_curve else LONG_RUN * work)
-                self._fate = self._over_kinds(own) if self._question.model.draws else self._ledger(self._question, own)
+                self._fate = self._over_kinds(own) if self._question.is_varied else self._ledger(self._question, own)
             except ModelError as error:
                 self._note(error)
         times = self._times
@@ -140,16 +144,23 @@ class _Search:
         if self._has_curve or times is None:
             return
 
-        def solve(question: Question) -> Curve:
-            return curve_of(question, times, rtol, budget, self._depth)
-
         try:
-            curve = (
-                curve_over_kinds(self._question, solve, rtol) if self._question.model.draws else solve(self._question)
-            )
+            curve = self._curve_at(times, budget)
+            # A few slow cells can make the SD far longer than the time that nearly all others take.
+            for _ in range(ZOOMS if self._times is None and self._fate and self._fate.span else 0):
+                if not 0 < (most := int(curve.probability.searchsorted(MOST * curve.probability[-1]))) < len(times) / 5:
+                    break
+                curve = self._curve_at(default_times(curve.times[most]), budget)
             self._curve = replace(curve, problems=(*self._settled("master")[1], *curve.problems))
         except ModelError as error:
             self._note(error)
+
+    def _curve_at(self, times: np.ndarray, budget: Budget) -> Curve:
+        def solve(question: Question) -> Curve:
+            return curve_of(question, times, self._request.rtol, budget, self._depth)
+
+        question = self._question
+        return curve_over_kinds(question, solve, self._request.rtol) if question.is_varied else solve(question)
 
     def _note(self, error: ModelError) -> None:
         self._failure = error
@@ -180,8 +191,8 @@ class _Search:
 
 
 def _denies(exact: Fate, sampled: Fate) -> bool:
-    """Whether the cells that the master equation followed already take more time than the sample has found in all."""
+    """Whether the master equation has met cells that the sample cannot have seen, or more time than that found."""
     seen, whole = exact.seen, sampled.seen
     mean, sd = (number.value + 2 * number.error for number in (sampled.mean, sampled.sd))
     share = seen.chance / (whole.chance + 2 * sampled.ever.error)
-    return share * seen.mean > mean or share * (seen.variance + seen.mean**2) > sd**2 + mean**2
+    return exact.has_strays or share * seen.mean > mean or share * (seen.variance + seen.mean**2) > sd**2 + mean**2

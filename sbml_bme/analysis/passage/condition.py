@@ -15,7 +15,7 @@ _FORM = 'Compare counts by <, <=, ==, !=, >= or >, and join comparisons by and, 
 def condition_of(model: BareNetwork, text: str) -> Expr:
     """With totals and rules written out, so that a species' id stands for its count."""
     if not isinstance(text, str):
-        raise ModelError(f'Give the condition as text, such as "X >= 20", not as a {type(text).__name__}.')
+        raise ModelError(f'Give the condition as text, such as "X >= 20", not {text!r}.')
     meanings = _meanings(model)
     names = [*model.species, *meanings, *(name for name in model.parameters if re.fullmatch(ID, name))]
     for name in re.findall(rf"(?<![\w.])({ID})\b(?!\s*\()", text):

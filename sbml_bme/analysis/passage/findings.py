@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+POINTS = 101  # of a curve whose times were left out
 LEAST_CHANCE = 1e-12  # a curve is not resolved below this: it is within the integrator's tolerance
 
 
@@ -57,6 +58,7 @@ class Fate:
     seen: Cohort = Cohort()  # the cells that were followed until they arrived
     span: float = 0.0  # a time by which most of those had
     is_cut_short: bool = False  # whether what is unknown may be so only because there were too many states
+    has_strays: bool = False  # whether cells too few for a sample to see were carried outward, and not followed
 
     @staticmethod
     def unknown(reason: str, method: str) -> "Fate":
@@ -83,3 +85,10 @@ class Curve:
 
     def is_within(self, rtol: float) -> bool:
         return self.error <= max(rtol * float(self.probability[-1]), LEAST_CHANCE)
+
+
+def default_times(span: float, most: float = math.inf) -> np.ndarray:
+    """From 0 to a round time that holds the span."""
+    power = 10.0 ** math.floor(math.log10(span or 1.0))
+    end = next(x * power for x in (1, 1.5, 2, 3, 4, 5, 6, 8, 10) if x * power >= span * (1 - 1e-12))
+    return np.linspace(0, min(end, most), POINTS)

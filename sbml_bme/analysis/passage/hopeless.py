@@ -31,7 +31,7 @@ def are_hopeless(model: BareNetwork, condition: Expr, counts: np.ndarray, last: 
     assigned = {name for event in model.count_events.events for name in event.assignments}
     falls = np.array([x in assigned or (not last and i in model.dosed) for i, x in enumerate(model.species)])
     rises = falls & [i not in model.only_thinned for i in range(len(falls))]
-    paths = [(r, n) for r in model.reactions for n in r.terms if r.rate_id(n) in unsure or values[r.rate_id(n)] > 0]
+    paths = [(r, n) for r in model.reactions for n in r.terms if r.rate_id(n) in unsure or values[r.rate_id(n)] != 0]
     low, high = np.where(falls, 0.0, counts).T.copy(), np.where(rises, VAST, counts).T.copy()
     pending = True
     while pending:
@@ -56,13 +56,14 @@ def why_never(model: BareNetwork, condition: Expr) -> str | None:
     """The reason for which no cell can ever meet the condition, if one can be told without solving."""
     named = [i for i, name in enumerate(model.species) if name in condition.symbols]
     absent = [model.species[i] for i in named if i not in model.producible]
-    if not model.uncertain.any() and are_hopeless(model, condition, model.counts[None], None)[0]:
-        if absent:
-            return f"nothing makes {listed(absent)}"
-        return _ranges(model, named) or "no reaction that can fire moves the counts towards it"
+    is_hopeless = not model.uncertain.any() and are_hopeless(model, condition, model.counts[None], None)[0]
+    if is_hopeless and (plain := f"nothing makes {listed(absent)}" if absent else _ranges(model, named)):
+        return plain
     cases = list(itertools.islice(_cases(condition, True), MOST_CASES + 1))
     reasons = [_why_not(model, case) for case in cases] if len(cases) <= MOST_CASES else [None]
-    return "; ".join(dict.fromkeys(filter(None, reasons))) if all(reasons) else None
+    if all(reasons):
+        return "; ".join(dict.fromkeys(filter(None, reasons)))
+    return "no reaction that can fire moves the counts towards it" if is_hopeless else None
 
 
 def _ranges(model: BareNetwork, species: list[int]) -> str:

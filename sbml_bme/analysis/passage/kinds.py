@@ -78,7 +78,7 @@ def _pooled(parts: Sequence[tuple[float, Fate]]) -> tuple[np.ndarray, np.ndarray
 
 def _levels(question: Question, solve: Callable[[Question], Found]) -> Iterator[list[tuple[float, Found]]]:
     """The weight and the answer of each kind, for as many levels as the budget allows."""
-    if drawn := sorted(question.condition.symbols & question.model.drawn - {*question.model.species}):
+    if drawn := question.drawn_in_condition:
         raise ModelError(
             f"The master equation cannot follow a threshold that differs between cells: {listed(drawn)}. {_REMEDY}"
         )

@@ -1,4 +1,4 @@
-"""States that cells can reach before they meet the condition, however rarely."""
+"""Cells too rare to be sampled can still carry the mean, if they wait long enough. So some runs start from afar."""
 
 import numpy as np
 
@@ -7,16 +7,40 @@ from ...formulas.expression import evaluate, evaluate_in_counts
 from ...network.bare_network import BareNetwork
 from ...network.parameters import count_id
 from ...network.randomness.population import values_at_scores
+from ...runtime.budget import Budget
+from ...runtime.errors import ModelError
 from .question import Question
+from .sample import Sample
 
 WALKERS = 300  # more find rarer corners, and each is a further run
 STEPS = 120  # of a walk; a step is several firings of one reaction where counts are high
 REACH = 4  # times the highest counts that the runs met
 BIAS = 0.3  # of the gamma distribution of a walker's liking for each reaction; less makes walks straighter
+PATIENCE = 4  # times the longest run of the sample, within which they have to arrive
+SPARE = 0.1  # of the time budget, that they may take beyond what the sample has left
 EXTREME = 5.0  # the normal score of the rarest draws
 
 
-def far_states(question: Question, sampled: BareNetwork, highest: np.ndarray, seed: int) -> np.ndarray:
+def trap_in(sample: Sample, seed: int, budget: Budget) -> str:
+    """The reason to doubt the sample's mean time, if there is one."""
+    question, last = sample.question, sample.question.last_stretch
+    horizon = max(PATIENCE * float(sample.arrivals[-1]), last.start if last else 0.0) or question.first_wait
+    spare = Budget(SPARE * budget.seconds + max(budget.work_left, 0), budget.memory)
+    try:
+        probe = Sample(question, horizon, seed, spare)
+        probe.sampler.starts = _far_states(question, probe.sampler.model, sample.highest, seed)
+        is_done = probe.grow(WALKERS, spare.seconds / 2)
+    except ModelError as error:
+        return f"Runs from rare states could not be followed: {error}"
+    if probe.open:
+        return (
+            f"Cells can get into rare states from which they take over {horizon:.3g} to arrive, and a sample cannot "
+            "tell how much those weigh. Use the master equation, if it fits."
+        )
+    return "" if is_done else "Runs from rare states did not end in time. Raise time_budget (--time-budget)."
+
+
+def _far_states(question: Question, sampled: BareNetwork, highest: np.ndarray, seed: int) -> np.ndarray:
     """The ends of walks that heed which reactions are possible, but not their rates. As states of `sampled`."""
     model, random = question.model, np.random.default_rng(seed)
     scores = np.clip(2 * random.standard_normal((len(model.draws), WALKERS)), -EXTREME, EXTREME)
