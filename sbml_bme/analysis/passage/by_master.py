@@ -10,7 +10,7 @@ from ...master.moves import DEPTH, Moves
 from ...network.timing.timeline import timeline
 from ...runtime.budget import Budget
 from ...runtime.errors import BudgetError, ModelError
-from .chain import LONGEST, Account, Chain
+from .chain import LONGEST, UNRESOLVED, Account, Chain
 from .courses import FINE_LOSS, Early, until
 from .findings import Cohort, Fate, Number
 from .hopeless import are_hopeless
@@ -24,6 +24,7 @@ TAIL = 100  # how much more the last open cells may add than they have so far, i
 STRAYS = 1e-3  # a share of the cells that a sample may miss
 MOST_OPEN = 1e-6  # of the cells that arrive; if more are followed no further, their times could be anything
 DEEP = 1e-60  # the share of such cells at which to stop looking for rarer paths, however cheap that is
+DEEPEST = 400  # minus the logarithm of the chance of the rarest burst that is ever given a move
 CHEAP = 0.15  # seconds of counted work, up to which it goes on looking
 FALLING = 0.9  # a share that falls by less as the states double is of cells that the drift carries outward
 SLOWEST = 0.8  # changes that shrink by less from one account to the next may add up to anything
@@ -74,8 +75,9 @@ class Ledger:
                 continue
             if account.is_too_slow or (self._keeps_growing and account.open.chance < CRITICAL * chance):
                 return
-            if account.missed > AIM * chance > 0:
-                self.depth, self._accounts = self.depth + math.log(account.missed / chance / AIM) + 10, []
+            shortfall = account.missed / max(AIM * (chance + account.open.chance), UNRESOLVED)
+            if shortfall > 1 and self.depth < DEEPEST:
+                self.depth, self._accounts = min(self.depth + math.log(shortfall) + 10, DEEPEST), []
                 self._by_solves()
                 return
             is_spent = account.open.chance <= DEEP * chance or is_dear
@@ -142,7 +144,7 @@ class Ledger:
     def _fate(self, failure: BudgetError | None) -> Fate:
         last, errors = self._accounts[-1], self._errors()
         arrived, method = last.arrived, f"master equation, {max(last.states, 1):,} states"
-        if not (arrived.chance or last.open.chance or last.missed or last.is_too_slow):
+        if not (arrived.chance or last.open.chance or last.missed > UNRESOLVED or last.is_too_slow):
             return self._without_arrivals(last, method)
         reason = self._reason(failure)
         ever = arrived.chance / (arrived.chance + last.never) if arrived.chance else 0.0

@@ -22,9 +22,11 @@ from ...network.timing.timeline import Segment
 from ...runtime.budget import Budget
 from ...runtime.errors import BudgetError
 from .findings import Cohort
+from .watching import ARRIVALS, ESCAPES, EXITS
 
 # The solves are one implicit step of this many of the fastest firings. A longer one would overflow.
 LONGEST = 1e150
+UNFINISHED = 1e-9  # of the cells' time, that may lie beyond that step
 UNRESOLVED = 1e-90  # elimination drops chances that are not far below this
 FIRST_BOOST, LEAST_BOOST, MOST_BOOST = 1e12, 1e2, 1e40  # how far below the largest flow out of the set to follow others
 MOST_AT_ONCE = 4.0  # seconds for one elimination, which nothing can interrupt
@@ -95,35 +97,42 @@ class Chain:
         generator.flow[self._are_hopeless(self._rows)[generator.source]] = 0.0
         is_reached, can_end = _paths(generator, self._p)
         solve = self._solver(generator)
-        # The cells that will leave the states in the end: what is left of them, their time in each, and their tallies.
         left, times, ends = solve(self._p)
-        never, self._levels = float(left[~can_end].sum()), np.where(can_end, times, 0.0)
         if len(improper) and (met := np.where(can_end, times * generator.outflow, left)[improper]).max() > SOUND:
             raise unsound(self._moves.model, self._rows[improper[met.argmax()]], self._last.held)
-        is_exit = generator.target == count
-        self._leak = float((generator.flow * self._levels[generator.source])[is_exit].max(initial=0))
-        _, later, first = solve(self._levels)
-        second = 2 * solve(np.where(can_end, later, 0.0))[2]
-        arrived, open_ = (Cohort.of(ends[k], first[k], second[k], self._last.start) for k in (-2, 0))
-        is_live = (generator.flow > 0) & is_reached[generator.source]
-        has_exit, can_arrive, can_escape = (
-            bool((is_live & (generator.target == generator.size + k)).any()) for k in (count - generator.size, -2, -1)
+        self._levels = np.where(can_end, times, 0.0)
+        time_left, later, first = solve(self._levels)
+        is_too_slow = bool(time_left[can_end].sum() > UNFINISHED * self._levels.sum())
+        second = 0 * first if is_too_slow else 2 * solve(np.where(can_end, later, 0.0))[2]
+        arrived, open_ = (Cohort.of(ends[k], first[k], second[k], self._last.start) for k in (ARRIVALS, EXITS))
+
+        # By edge: how often a cell takes it, and whether it can at all.
+        firings, is_live = generator.flow * times[generator.source], (generator.flow > 0) & is_reached[generator.source]
+        to_exit, to_arrival, to_escape = (
+            is_live & (generator.target == count + k % len(ends)) for k in (EXITS, ARRIVALS, ESCAPES)
         )
-        self._has_exit = has_exit
-        waiting = float(left[can_end].sum())
-        is_too_slow = waiting > 1e-9 * arrived.chance + UNRESOLVED and waiting > 1e-30
-        if has_exit or (can_arrive and arrived.chance < UNRESOLVED / SOUND):
-            open_ = Cohort.pooled([open_, Cohort(UNRESOLVED, arrived.mean)])
-        is_sure = can_arrive and not (has_exit or can_escape) and bool(can_end[is_reached].all())
-        bursts = np.array([bool(reaction.yields) for reaction in self._moves.reactions], dtype=bool)
-        by_bursts = bursts[self._moves.space[s.REACTION_OF]][generator.move] if bursts.any() else False
-        missed = float((generator.flow * self._levels[generator.source] * by_bursts).sum()) * math.exp(
-            -self._moves.depth
+        self._leak, self._has_exit = float(firings[to_exit].max(initial=0)), bool(to_exit.any())
+        is_unresolved = self._has_exit or (to_arrival.any() and arrived.chance < UNRESOLVED / SOUND)
+        unfinished = float(left[can_end].sum()) * is_too_slow + UNRESOLVED * bool(is_unresolved)
+        return Account(
+            arrived,
+            Cohort.pooled([open_, Cohort(unfinished, arrived.mean)]),
+            float(left[~can_end].sum() + ends[ESCAPES]),
+            float(ends[ESCAPES]),
+            min(float(firings[self._are_bursts[generator.move]].sum()) * math.exp(-self._moves.depth), 1.0),
+            count,
+            is_too_slow,
+            bool(to_arrival.any() and not (to_exit | to_escape).any() and can_end[is_reached].all()),
         )
-        open_ = Cohort.pooled([open_, Cohort(waiting * is_too_slow, arrived.mean)])
-        return Account(arrived, open_, never + ends[-1], ends[-1], missed, count, is_too_slow, is_sure)
+
+    @property
+    def _are_bursts(self) -> np.ndarray:
+        """Which moves are of a yield whose rarest sizes have none."""
+        kinds = [any(not random.sizes for random in reaction.yields.values()) for reaction in self._moves.reactions]
+        return np.asarray(np.array(kinds, dtype=bool)[self._moves.space[s.REACTION_OF]])
 
     def _solver(self, generator: Generator) -> Callable[[np.ndarray], tuple[np.ndarray, np.ndarray, np.ndarray]]:
+        """From amounts in the states to what is left of them at the end, their time in each state, and the tallies."""
         band, budget = generator.band, self._budget
         if PRODUCT * band.products > min(MOST_AT_ONCE, budget.work_left) or 8 * band.size > budget.memory / 2:
             raise BudgetError(f"Its {generator.count:,} states are too many to eliminate.")

@@ -14,7 +14,7 @@ from ...runtime.budget import Budget
 from ...solvers.course import TOLERANCE
 from .findings import LEAST_CHANCE, Cohort, Curve
 from .question import Question
-from .watching import caps_of
+from .watching import ARRIVALS, ESCAPES, EXITS, caps_of
 
 FINE_LOSS = 1e-13  # on the way to a mean, in which a few slow cells can weigh much
 PANELS = 8  # into which a stretch of time is cut, at first and where the curve is not yet resolved
@@ -39,7 +39,7 @@ def curve_of(question: Question, times: np.ndarray, rtol: float, budget: Budget,
     most_loss = min(MAX_LOSS, rtol / 100)
     while True:
         found = followed(question, times, most_loss, budget, depth)
-        lost, arrived, escaped = found.tallies[-1, 0], found.tallies[:, -2], found.tallies[-1, -1]
+        lost, arrived, escaped = found.tallies[-1, EXITS], found.tallies[:, ARRIVALS], found.tallies[-1, ESCAPES]
         probability = np.minimum(np.maximum.accumulate(arrived), 1.0)
         error = lost + escaped * question.returning + 10 * _tolerance(most_loss) * math.sqrt(arrived[-1] + most_loss)
         wanted = max(min(rtol, 1e-4) * float(arrived[-1]), LEAST_CHANCE)
@@ -77,7 +77,7 @@ def until(question: Question, end: float, budget: Budget, depth: float) -> Early
     for _ in range(ROUNDS):
         nodes = np.linspace(edges[:-1], np.nextafter(edges[1:], 0), 5).T
         found = followed(question, np.append(np.maximum.accumulate(nodes.ravel()), end), FINE_LOSS, budget, depth)
-        curve, widths = found.tallies[:, -2], np.diff(edges)
+        curve, widths = found.tallies[:, ARRIVALS], np.diff(edges)
         values = curve[:-1].reshape(-1, 5)
         # Cells arrive at an edge, by an event, or within a panel.
         jumps, rises = curve[::5] - np.append(0.0, values[:, -1]), values[:, -1] - values[:, 0]
@@ -96,7 +96,9 @@ def until(question: Question, end: float, budget: Budget, depth: float) -> Early
             break
         edges = _cut(edges, is_coarse)
     is_held, (lost, *_, escaped) = found.p[-1] > 0, found.tallies[-1]
-    errors = float(first_off.sum()), float(spread_off.sum())
+    # The true curve never falls. Where this one does, it shows the integrator's error, which rises as often.
+    noise, deviations = 4 * np.maximum(-np.diff(curve), 0), np.abs(nodes.ravel() - arrived.mean)
+    errors = float(first_off.sum() + noise @ deviations), float(spread_off.sum() + noise @ deviations**2)
     return Early(arrived, errors, float(lost), float(escaped), found.rows[is_held], found.p[-1, is_held])
 
 

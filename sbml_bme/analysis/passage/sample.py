@@ -66,6 +66,6 @@ class Sample:
     def tail_power(self) -> float:
         """Hill's estimate of the a in P(time > t) ~ t^-a. It is high if the tail is no power at all."""
         longest = self.arrivals[-min(TAIL, len(self.arrivals) // 10) - 1 :]
-        if longest[-1] == longest[0]:
+        if not len(longest) or longest[-1] == longest[0]:
             return math.inf
         return 1 / float(np.log(longest[1:] / longest[0]).mean()) if longest[0] > 0 else 0.0

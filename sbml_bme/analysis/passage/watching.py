@@ -14,6 +14,7 @@ from .escape import Escape
 
 # No id holds a colon.
 ARRIVED, ESCAPED, WAITING, WHEN, WATCHING = (f"passage:{x}" for x in ("arrived", "escaped", "waiting", "when", "on"))
+EXITS, ARRIVALS, ESCAPES = 0, -2, -1  # among the master equation's tallies
 NOT_YET, NEVER = -1.0, -2.0  # in place of the time of arrival
 
 
