@@ -194,8 +194,9 @@ def test_cells_that_differ_have_a_part_of_their_own():
     for result in (bme.steady_state(varied := network.with_variation({"k": (10, 0.3)})), bme.solve(varied, [30])):
         parts = result.noise_sources("X")
         assert [np.max(parts[name]) for name in ("make", "lose", "extrinsic")] == pytest.approx([5, 5, 9], 1e-3)
-    with pytest.raises(bme.ModelError, match="method='moments'"):
-        bme.gillespie(varied, [1], runs=100).noise_sources("X")
+    parts = (sample := bme.gillespie(varied, [30])).noise_sources("X")
+    assert [parts[name][0] for name in ("make", "lose", "extrinsic")] == pytest.approx([5, 5, 9], 0.1)
+    assert sum(parts.values()) == pytest.approx(sample.variance["X"])
 
 
 @pytest.mark.parametrize("method", ["moments", "master"])

@@ -18,6 +18,7 @@ from ...sampling.plain import KEPT_VALUES, KeptRuns
 from ...solvers.bare_result import BareResult
 from ...solvers.course import Controls
 from ...solvers.moments import segments_for, solve
+from ...verdict.methods import Request, answer
 from .carrying import COUNTED, START, at_rest, carried
 from .flows import Flows, flows
 
@@ -59,23 +60,19 @@ def split(solution: BareResult) -> Split:
     model = solution.model
     if solution.equations and not solution.equations.layout.has_variances:
         raise ModelError("Order 1 knows means alone, so there is no variance to split. Use order 2 or higher.")
-    if model.draws and (model.count_events or not solution.cells):
-        raise ModelError(
-            "Runs do not keep each cell's own values, so their noise cannot be split by reaction. Solve with "
-            "method='moments' or 'master', or give the drawn values fixed ones. `intrinsic` and `extrinsic` still hold."
-        )
+    basis = _by_kind_of_cell(solution) if model.draws and not solution.cells else solution
     weights = np.zeros((len(solution.statistics.mean), len(solution.linear), len(model.species)))
     for k, (_, species, shares) in enumerate(solution.linear.values()):
         weights[:, k, species] = shares
     with one_thread(), np.errstate(all="ignore"):  # a closure that fails shows in the gaps
-        found = [(share, _of_one_kind(kind, weights)) for share, kind in solution.cells or [(1.0, solution)]]
+        found = [(share, _of_one_kind(kind, weights)) for share, kind in basis.cells or [(1.0, basis)]]
     sources = list(dict.fromkeys(name for _, own in found for name in own.sources))
     parts = np.zeros((len(weights), len(sources), weights.shape[1]))
     for share, own in found:
         parts[:, [*map(sources.index, own.sources)]] += share * own.parts
     parts, wholes = np.nan_to_num(np.maximum(parts, 0), posinf=0), np.sum([x * own.wholes for x, own in found], axis=0)
     total, noise = parts.sum(axis=1), solution.variance_noise[[*map(solution.names.index, solution.linear)]]
-    noise = noise + _is_sampled(solution) * UNSEEN * np.square(weights).max(axis=(0, 2))
+    noise = noise + _is_sampled(basis) * UNSEEN * np.square(weights).max(axis=(0, 2))
     gaps = np.abs(total - wholes).max(axis=0) / (np.abs(wholes).max(axis=0) + noise + 1e-300)
     variances = np.array([np.atleast_1d(solution.intrinsic[name]) for name in solution.linear]).T
     # Where no source has reached a quantity, its variance is rounding.
@@ -84,7 +81,24 @@ def split(solution: BareResult) -> Split:
     names = [
         (model.count_events.ids[0] if len(model.count_events.ids) == 1 else x) if x == COUNTED else x for x in sources
     ]
-    return Split(names, parts, gaps, _is_sampled(solution))
+    return Split(names, parts, gaps, _is_sampled(basis))
+
+
+def _by_kind_of_cell(sample: BareResult) -> BareResult:
+    """Runs do not keep each cell's own values, so another method has to give the shares."""
+    request = Request(method="master" if sample.model.count_events else "moments", rtol=GAP)
+    try:
+        found = answer(sample.model, sample.times, request)
+    except ModelError as error:
+        reason = str(error)
+    else:
+        if found.trusted:
+            return found
+        reason = found.problems[0]
+    raise ModelError(
+        f"Runs of cells that differ cannot be split by reaction, and no other method could stand in. {reason} Give "
+        "the drawn values fixed ones, or use `intrinsic` and `extrinsic`."
+    )
 
 
 def _is_sampled(solution: BareResult) -> bool:
