@@ -73,7 +73,7 @@ def complete(jacobian: sparse.csr_array, h: float) -> Inverse:
     size = jacobian.shape[0]
     if size <= 100 or (size <= DENSE_UP_TO and jacobian.nnz > 0.02 * size**2):  # it would fill in anyway
         return dense(jacobian.toarray(), h)
-    if size > DENSE_UP_TO and _operations(jacobian) > MOST_OPERATIONS:
+    if size > DENSE_UP_TO and operations(jacobian) > MOST_OPERATIONS:
         return incomplete(jacobian, h)
     try:
         # The pattern is close to symmetric, and the rows' scales differ too much for pivoting by size to help.
@@ -82,7 +82,7 @@ def complete(jacobian: sparse.csr_array, h: float) -> Inverse:
         return diagonal(jacobian, h)
 
 
-def _operations(jacobian: sparse.csr_array) -> float:
+def operations(jacobian: sparse.csr_array) -> float:
     """The work of a factorisation that fills a narrow band. A better ordering then does no worse."""
     from scipy.sparse.csgraph import reverse_cuthill_mckee
 

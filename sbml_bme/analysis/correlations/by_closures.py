@@ -13,7 +13,7 @@ from ...solvers.course import Controls
 from ...solvers.flaws import impossibilities
 from ...solvers.moments import segments_for
 from ...verdict import families
-from ...verdict.by_closures import DOUBTFUL, HOPEFUL, NARROW
+from ...verdict.by_closures import CHEAP, DOUBTFUL, HOPEFUL, NARROW
 from ...verdict.checks.doubts import blind_spots
 from ...verdict.checks.settled import SAFETY
 from ...verdict.inquiry import Inquiry
@@ -23,7 +23,7 @@ from ...verdict.steps import CAPS_MATTER, FAINT, Step
 from .linearised import linearised
 from .question import Curve, sds_of
 from .response import Responses
-from .study import Study
+from .study import AT_ONCE, Study
 
 SHARE = 0.2  # of the time, to find and check a steady state; more leaves the other methods too little
 ROUGHLY = 1e-6  # the integrator's tolerance on the way to a steady state, which is polished anyway
@@ -54,7 +54,11 @@ class Closures:
             return self._odds * self._next.work if self._next else math.inf
         # If a search has ended with another method or with a flag, closures have had their chance.
         is_spurned = steady.trusted is False or (steady.trusted and not steady.equations)
-        return SHARE * self._study.budget.seconds / 2 if is_spurned and not steady.model.is_first_order else 0.0
+        return (
+            min(AT_ONCE + SHARE * self._study.budget.seconds / 2, 1e6)
+            if is_spurned and not steady.model.is_first_order
+            else 0.0
+        )
 
     def advance(self, work: float) -> None:
         step, self._next = self._next, None
@@ -70,7 +74,7 @@ class Closures:
             study.steady = answer(study.inquiry.task.model, None, Request(time_budget=seconds, seed=study.seed))
         solution, question = study.steady, study.question
         if not (solution.equations and solution.equations.layout.has_variances):
-            return
+            raise SolverError("No closure gives its steady state's variances.")
         if solution.trusted:
             question.check_fluctuates(solution)
         task = SolveTask(solution.model, None, segments_for(solution.model, None), study.budget)
@@ -120,15 +124,15 @@ class Closures:
         return float(np.nan_to_num(np.append(np.abs(values - others) / units, lasting), nan=math.inf).max())
 
     def _weigh(self, change: float) -> None:
-        """Changes that shrink slowly add up to more than the last. A first narrow pass may be chance."""
+        """Changes that shrink slowly add up to more than the last. A narrow pass is confirmed if that is cheap."""
         rtol, before = self._study.question.rtol, self._changes[-1] if self._changes else math.inf
         ratio = change / (before + 1e-100) if NARROW * rtol / SAFETY < change and before < math.inf else 0.0
         error = change * min(max(ratio / max(1 - ratio, 1e-9), SAFETY), 3 * SAFETY)
         self._changes.append(change)
-        is_unconfirmed = before == math.inf and 2 * NARROW * rtol < error
-        self._judge(error, is_unconfirmed)
-        if (error > rtol or is_unconfirmed) and ratio < 1:
+        is_narrow = before == math.inf and NARROW * rtol < change
+        if (error > rtol or is_narrow) and ratio < 1:
             self._next, self._odds = self._following(), HOPEFUL if error < 10 * rtol or change == math.inf else DOUBTFUL
+        self._judge(error, is_unconfirmed=bool(is_narrow and self._next and self._next.work < CHEAP))
 
     def _following(self) -> Step | None:
         solution = self._solution
@@ -156,5 +160,7 @@ class Closures:
         solution = self._solution
         if not (solution.equations and solution.equations.closes):
             return []
+        if absence := self._study.long_absence(self._inquiry, solution, self._memory.scales[1]):
+            return [absence]
         outcome = self._study.missed(self._inquiry, solution)
         return [outcome.text] if outcome else [text for _, text in blind_spots(self._inquiry, solution)]

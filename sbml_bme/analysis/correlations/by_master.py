@@ -1,7 +1,6 @@
 """From the master equation, which is linear as it stands."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
@@ -55,6 +54,7 @@ class Master:
             self.failure = self._search.failure if self._search.cost == math.inf else None
             return
         self.answer, leaks = self._curve(known)
+        self._study.is_beyond_runs = not known.trusted and known.lost_probability <= MOST_LOSS
         if leaks and known.trusted:
             finer = verdicts.by_master(self._study.inquiry, self._study.budget, None, verdicts.LEAST_LOSS)
             self.answer = self._curve(finer)[0]
@@ -76,9 +76,7 @@ class Master:
         if frozen > NEGLIGIBLE or memory.rounding > question.rtol / 2:
             problems.append("Its time scales lie too far apart to tell how slowly the memory fades.")
         error = math.inf if problems else leaked + memory.rounding + float(solution.lost_probability)
-        return replace(question.curve(memory, solution.method, error), problems=tuple(problems)), (
-            leaked > question.rtol / 2
-        )
+        return question.curve(memory, solution.method, error, tuple(problems)), leaked > question.rtol / 2
 
 
 def _responses(solution: BareResult, weights: np.ndarray, budget: Budget) -> tuple[Responses, float]:

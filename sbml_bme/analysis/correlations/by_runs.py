@@ -10,7 +10,7 @@ from ...verdict.pilot import GROWTH
 from ...verdict.rare.outcomes import runs_to_see
 from .question import Curve, sds_of
 from .records import GROUPS, WINDOWS, Estimate, Records
-from .study import Study
+from .study import AT_ONCE, Study
 
 FIRST_RUNS, FEWEST_RUNS = 2 * GROUPS, 8 * GROUPS  # to see what it takes, and before standard errors are believed
 FIRST_STEPS, MOST_STEPS = 128, 16_384  # in the window of lags; more take too much memory for a batch of runs
@@ -33,7 +33,7 @@ class Runs:
 
     @property
     def cost(self) -> float:
-        if self.failure or self._is_done:
+        if self.failure or self._is_done or self._study.is_beyond_runs:
             return math.inf
         if self._records:
             work = self._records.work_for(self._wanted)
@@ -43,7 +43,7 @@ class Runs:
             )
             work = self._wanted * (self._each or run + 1e-4)
         # Runs that fall short still give the best answer that there is, so they have the last word.
-        return min(work, 0.9 * self._study.budget.work_left) if work < math.inf else math.inf
+        return min(AT_ONCE + work, 0.9 * self._study.budget.work_left) if work < math.inf else math.inf
 
     def _started(self) -> Records:
         study, task = self._study, self._study.inquiry.task
@@ -117,7 +117,7 @@ class Runs:
             self.answer = question.curve(whole, method, math.inf if doubts else error, doubts)
 
     def _start_anew(self, records: Records, is_short: bool, finer: int) -> None:
-        steps = min(self._steps * finer, MOST_STEPS)
+        steps = min(self._steps * finer * (1 + (is_short and self._steps > FIRST_STEPS)), MOST_STEPS)
         self._is_done = self._doublings >= MOST_DOUBLINGS if is_short else steps == self._steps
         self._each = records.work_for(records.runs + 1) * max(1 + is_short, steps / self._steps)
         self._records, self._doublings, self._steps = None, self._doublings + is_short, steps
@@ -125,7 +125,12 @@ class Runs:
     def _doubts(self, records: Records) -> tuple[str, ...]:
         """What no run has met. Each window of a run is as good as a run to the steady state."""
         study, ends = self._study, records.ends
-        if doubts := study.inquiry.basins.doubts(ends, study.question.rtol):
+        absence = study.long_absence(study.inquiry, ends, records.window)
+        if (
+            doubts := (f"A doubt stands: {absence}.",)
+            if absence
+            else study.inquiry.basins.doubts(ends, study.question.rtol)
+        ):
             self._is_done = True
             return doubts
         if outcome := study.missed(study.inquiry, ends, WINDOWS * records.runs):

@@ -10,13 +10,14 @@ from ...runtime.errors import BudgetError
 from ...solvers import linear
 
 AS_IT_IS = 30  # variables, up to which reducing them saves nothing
-FEW_PRODUCTS, MOST_PRODUCTS = 70, 600  # before factorising is tried, and if the system is too large for that
+FEW_PRODUCTS, MOST_PRODUCTS = 70, 400  # that are tried in any case; and beyond which the small system is too large
+USUAL_SHIFTS = 4  # each of which takes a factorisation
 MOST_SOLVES = 300
 RESIDUAL = 1e-8  # of the start; a slow mode that is missed holds no more than that
 SETTLED = 1e-6  # the change in the responses from one round of solves to the next
 SLOWEST = 1e-13  # of the fastest rate; a slower decay is lost in that rate's rounding
 STRIDE = 30  # from one shift to the next; less takes more factorisations, and more takes more solves
-CALL, PRODUCT, FACTORISING = 4e-5, 1e-9, 1.5e-7  # seconds of counted work; the last for each entry, times a 4th root
+CALL, PRODUCT, OPERATION = 4e-5, 1e-9, 1e-10  # seconds of counted work; the last in a factorisation
 
 Reduced = tuple[np.ndarray, np.ndarray, np.ndarray]  # a matrix, its start and its readouts
 
@@ -26,13 +27,19 @@ def fastest_rate(matrix: sparse.csr_array) -> float:
 
 
 def reduced(matrix: sparse.csr_array, start: np.ndarray, readouts: np.ndarray, budget: Budget) -> Reduced:
-    """Products with the matrix are tried first. A stiff one needs solves with it instead."""
-    if len(start) <= AS_IT_IS:
+    """By products with the matrix. A stiff one needs solves, which take over once products have cost as much."""
+    if (size := len(start)) <= AS_IT_IS:
         return matrix.toarray(), start, readouts
-    found = _by_products(matrix, start, FEW_PRODUCTS, budget) or _by_solves(matrix, start, readouts, budget)
-    found = found or _by_products(matrix, start, min(MOST_PRODUCTS, int(budget.memory / 20 / len(start))), budget)
+    operations = linear.operations(matrix) if size > linear.DENSE_UP_TO else size**3 / 3
+    factorising = OPERATION * operations if operations <= linear.MOST_OPERATIONS else math.inf
+    even = math.sqrt(USUAL_SHIFTS * factorising / PRODUCT / size)
+    found = _by_products(
+        matrix, start, int(min(max(even, FEW_PRODUCTS), MOST_PRODUCTS, budget.memory / 20 / size)), budget
+    )
+    if found is None and USUAL_SHIFTS * factorising < budget.work_left:
+        found = _by_solves(matrix, start, readouts, factorising, budget)
     if found is None:
-        raise BudgetError(f"Its {len(start):,} equations are too many for how far their time scales lie apart.")
+        raise BudgetError(f"Its {size:,} equations are too many for how far their time scales lie apart.")
     basis, small = found
     return small, basis @ start, readouts @ basis.T
 
@@ -72,18 +79,17 @@ def _residual(hessenberg: np.ndarray, rate: float) -> float:
 
 
 def _by_solves(
-    matrix: sparse.csr_array, start: np.ndarray, readouts: np.ndarray, budget: Budget
+    matrix: sparse.csr_array, start: np.ndarray, readouts: np.ndarray, factorising: float, budget: Budget
 ) -> tuple[np.ndarray, np.ndarray] | None:
     """A rational Krylov space, with shifts from the slowest rate that the start stirs up to the fastest."""
     rate, size = fastest_rate(matrix), len(start)
 
     def factorised(shift: float) -> linear.Inverse:
-        budget.check(FACTORISING * matrix.nnz * size**0.25)
+        budget.check(factorising)
         return linear.complete(matrix, 1 / shift)
 
     lowest = 1e3 * SLOWEST * rate
-    if isinstance(deepest := factorised(lowest), linear.Incomplete):
-        return None
+    deepest = factorised(lowest)
     once = deepest(start)
     slowest = min(lowest * float(np.linalg.norm(once) / np.linalg.norm(deepest(once))), rate)
     shifts = np.geomspace(slowest, rate, 2 + int(math.log(rate / slowest, STRIDE)))

@@ -17,7 +17,8 @@ from ...solvers.bare_result import BareResult
 
 WINDOWS = 8  # in a run; more waste less on the way to the steady state, and fewer leave more runs to compare
 GROUPS = 32  # of runs, whose spread gives the standard errors
-POINT = 6e-8  # seconds of counted work to transform one count
+FEW_STEPS = 16  # in a window, which are enough to see a drift
+POINT = 2.5e-8  # seconds of counted work to transform one count
 AT_ONCE = 2_000_000  # lags times frequencies
 
 
@@ -84,6 +85,8 @@ class Records:
         budget: Budget,
     ) -> None:
         self.window, self.steps, self._weights, self._budget = window, steps, weights, budget
+        self._sizes = np.abs(weights).max(axis=1)  # a total in moles would be too small for single precision
+        self._scaled = weights / self._sizes[:, None]
         times = settled + window / steps * np.arange(WINDOWS * steps)
         segments = timeline(model, float(times[-1]))
         self._sampler, self._ends = Sampler(model, segments, times, seed, budget), Ensemble(len(model.species), 1)
@@ -94,7 +97,7 @@ class Records:
         self._taper *= self._taper[::-1]
         self._runs, self._origin = np.zeros(GROUPS), np.zeros(len(model.species))
         self._sums = np.zeros((GROUPS, len(weights)))
-        self._products = np.zeros((GROUPS, len(weights), len(weights), steps + 1))
+        self._powers = np.zeros((GROUPS, len(weights), len(weights), (WINDOWS + 1) * steps // 2 + 1), dtype=complex)
         self._drifts: list[np.ndarray] = []
 
     @property
@@ -104,33 +107,40 @@ class Records:
     def work_for(self, runs: float) -> float:
         """That of growing to this many."""
         more = max(runs - self.runs, 0)
-        return self._sampler.work_for(more) + more * POINT * len(self._taper) * len(self._weights) ** 2
+        return self._sampler.work_for(more) + more * POINT * len(self._taper) * len(self._weights)
 
     def grow(self, runs: float, work: float) -> None:
         share = self._sampler.work_for(1) / self.work_for(self.runs + 1)
         for batch in self._sampler.batches(math.ceil(runs) - self.runs, work * (share if self.runs else 1)):
             self._add(batch)
 
-    def _correlated(self, x: np.ndarray) -> np.ndarray:
+    def _periodograms(self, x: np.ndarray) -> np.ndarray:
+        """Of each pair of records. The padding keeps the window's lags from wrapping around."""
         from scipy import fft
 
-        length = len(self._taper) + self.steps
-        waves = fft.rfft(x * self._taper, length)
-        return np.asarray(fft.irfft(waves[..., None, :].conj() * waves[..., None, :, :], length)[..., : self.steps + 1])
+        padded = np.zeros((*x.shape[:-1], len(self._taper) + self.steps), dtype=np.float32)
+        np.multiply(x, self._taper, out=padded[..., : len(self._taper)], casting="same_kind")
+        waves = fft.rfft(padded, overwrite_x=True)
+        return np.asarray(waves[..., None, :].conj() * waves[..., None, :, :])
 
     def _add(self, batch: Runs) -> None:
-        counts, groups = batch.samples, (self.runs + np.arange(len(batch.states))) % GROUPS
-        if not self.runs:
+        counts, first = batch.samples, self.runs
+        if not first:
             self._origin = counts.mean(axis=(0, 1), dtype=float).round()
-        used = np.flatnonzero(self._weights.any(axis=0))
-        x = np.einsum("qi,rti->rqt", self._weights[:, used], counts[..., used] - self._origin[used])
-        np.add.at(self._products, groups, self._correlated(x))
-        np.add.at(self._sums, groups, x @ self._taper / self._taper.sum())
-        self._runs += np.bincount(groups, minlength=GROUPS)
-        early, late = np.split(np.hstack([x, x * x]), 2, axis=-1)
+        x = np.zeros((len(counts), len(self._weights), len(self._taper)))
+        for k, i in np.argwhere(self._weights):
+            x[:, k] += self._scaled[k, i] * (counts[..., i] - self._origin[i])
+        powers, means = self._periodograms(x), x @ self._taper / self._taper.sum()
+        for k in range(min(len(x), GROUPS)):
+            group, own = (first + k) % GROUPS, slice(k, None, GROUPS)
+            self._powers[group] += powers[own].sum(axis=0)
+            self._sums[group] += means[own].sum(axis=0)
+            self._runs[group] += len(means[own])
+        few = x[..., :: self.steps // FEW_STEPS]
+        early, late = np.split(np.hstack([few, few * few]), 2, axis=-1)
         self._drifts.append((late - early).mean(axis=-1))
         self._ends.add(Runs(batch.states[:, -1:].copy(), batch.highest, batch.firings))
-        self._budget.check(POINT * x.size * len(self._weights))
+        self._budget.check(POINT * x.size)
 
     @property
     def ends(self) -> BareResult:
@@ -145,10 +155,16 @@ class Records:
 
     def estimates(self) -> tuple[Estimate, Estimate]:
         """From all runs; and, along a first axis, from all but each group in turn."""
-        runs, sums, products = (
-            np.concatenate([x.sum(axis=0)[None], x.sum(axis=0) - x]) for x in (self._runs, self._sums, self._products)
+        length = len(self._taper) + self.steps
+        lagged, overlap = (
+            np.fft.irfft(x)[..., : self.steps + 1]
+            for x in (self._powers, np.abs(np.fft.rfft(self._taper, length)) ** 2)
         )
-        means, overlap = sums / runs[:, None], self._correlated(np.ones((1, len(self._taper))))
+        runs, sums, products = (
+            np.concatenate([x.sum(axis=0)[None], x.sum(axis=0) - x]) for x in (self._runs, self._sums, lagged)
+        )
+        means = sums / runs[:, None]
         found = products / overlap / runs[:, None, None, None] - (means[:, :, None] * means[:, None, :])[..., None]
+        found *= np.outer(self._sizes, self._sizes)[..., None]
         step = self.window / self.steps
         return Estimate(found[0], step, self._levels_off), Estimate(found[1:], step, self._levels_off)

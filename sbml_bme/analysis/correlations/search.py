@@ -13,16 +13,16 @@ from ...runtime.errors import BudgetError, ModelError, unknown
 from ...runtime.progress import progress
 from ...runtime.threads import one_thread
 from ...solvers.bare_result import BareResult
-from ...verdict.by_closures import CHEAP
 from ...verdict.methods import METHODS, SECONDS
 from .by_closures import Closures
 from .by_master import Master
 from .by_runs import Runs
 from .question import ConstantError, Curve, Question, weights_of
-from .study import Study
+from .study import AT_ONCE, Study
 
 RTOL, TIME_BUDGET = 0.02, 30.0  # by default
 AGREEMENT = 3  # times their errors, by which the SDs of the curve and of a trusted steady state may differ
+MORE_TIME = "Raise time_budget (--time-budget)."
 REMEDY = "Raise time_budget (--time-budget) or rtol (--rtol), or follow the network over time with bme.solve."
 
 
@@ -70,14 +70,14 @@ def curve(steady: BareResult, question: Question, method: str, seconds: float, s
         causes = _advance(searches, study.budget)
     # Of those with no error to go by, the master equation is exact where it reaches, and a sample is unbiased.
     found = [one.answer for one in (*searches[1:], searches[0]) if one.answer]
+    remedy = REMEDY if method == "auto" else f"Leave out method= (--method), to let the others try. {MORE_TIME}"
     if not found:
-        failures = [*(one.failure for one in searches if one.failure), *causes] or [
-            BudgetError("None fits the budget.")
-        ]
-        text = " ".join(dict.fromkeys(map(str, failures)))
-        raise type(failures[0])(f"No method gives the {question.subject}. {text} {REMEDY}")
+        failures = [*(one.failure for one in searches if one.failure), *causes]
+        text = " ".join(dict.fromkeys(map(str, failures))) or "None fits the time budget."
+        kind = type(failures[-1]) if failures else BudgetError
+        raise kind(f"No method gives the {question.subject}. {text.replace(f' {MORE_TIME}', '')} {remedy}")
     best = _against(study.steady, question, min(found, key=lambda one: (bool(one.problems), one.error)))
-    return replace(best, problems=(*best.problems, REMEDY)) if best.problems else best
+    return replace(best, problems=(*best.problems, remedy)) if best.problems and not study.is_beyond_runs else best
 
 
 def _advance(searches: list[Search], budget: Budget) -> list[ModelError]:
@@ -85,7 +85,7 @@ def _advance(searches: list[Search], budget: Budget) -> list[ModelError]:
     with progress("Correlating") as report:
         try:
             while not any(one.answer and not one.answer.problems for one in searches):
-                chosen, work = next((one for one in searches if one.cost < CHEAP), None), budget.work_left
+                chosen, work = next((one for one in searches if one.cost < AT_ONCE), None), budget.work_left
                 if chosen is None:
                     least, *rivals = sorted(searches, key=lambda one: one.cost)
                     if least.cost == math.inf or least.cost > budget.work_left:

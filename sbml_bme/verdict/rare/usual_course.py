@@ -232,7 +232,8 @@ class UsualCourse:
     def paces(self) -> np.ndarray:
         """By time and species: how often in a unit of time its noise is renewed, and so has another try."""
         noise = self.propensities(self.counts).T @ self.model.changes**2
-        return noise / (2 * np.maximum(self.spreads, 1e-3 * self.counts) + 1e-300)
+        with np.errstate(over="ignore"):  # a vast inflow into a count that starts at 0
+            return noise / (2 * np.maximum(self.spreads, 1e-3 * self.counts) + 1e-300)
 
 
 def _possible(counts: np.ndarray) -> np.ndarray:
