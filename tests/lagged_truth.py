@@ -7,6 +7,7 @@ from scipy import linalg, sparse
 from scipy.sparse.linalg import splu
 
 import sbml_bme as bme
+from sbml_bme.runtime.threads import one_thread
 
 STEPS = 12  # from one lag to the next
 
@@ -22,6 +23,7 @@ def _change(text, names):
 class Chain:
     """Reactions with their propensities as formulas, on the states of a box. Firings out of it are dropped."""
 
+    @one_thread()
     def __init__(self, reactions, start, caps):
         self.network = bme.Network.from_reactions(reactions, start)
         states = np.array(list(itertools.product(*(range(cap + 1) for cap in caps))))
@@ -47,6 +49,7 @@ class Chain:
     def _centred(self, name):
         return self.counts[name] - self.p @ self.counts[name]
 
+    @one_thread()
     def correlation(self, a, b, last, count):
         """At even lags from 0 to `last`, in steps of the (1, 2) Padé approximant, written by its pole."""
         x, y = self._centred(a), self._centred(b)
@@ -56,6 +59,7 @@ class Chain:
             later.append(-2 * (residue / h * solve(later[-1] + 0j)).real)
         return np.array(later[::STEPS]) @ y / np.sqrt((self.p @ x**2) * (self.p @ y**2))
 
+    @one_thread()
     def spectrum(self, name, frequencies):
         x = self._centred(name)
         return np.array([2 * (x @ self._resolvent(1j * w)(self.p * x + 0j)).real for w in frequencies])

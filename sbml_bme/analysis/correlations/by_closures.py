@@ -21,7 +21,7 @@ from ...verdict.methods import Request, answer
 from ...verdict.solve_task import SolveTask
 from ...verdict.steps import CAPS_MATTER, FAINT, Step
 from .linearised import linearised
-from .question import Curve, sds_of
+from .question import Curve, NoCurveError, sds_of
 from .response import Responses
 from .study import AT_ONCE, Study
 
@@ -71,7 +71,10 @@ class Closures:
         study, self._is_started = self._study, True
         if not self._is_grounded:
             seconds = min(SHARE * study.budget.seconds, 1e6)
-            study.steady = answer(study.inquiry.task.model, None, Request(time_budget=seconds, seed=study.seed))
+            try:
+                study.steady = answer(study.inquiry.task.model, None, Request(time_budget=seconds, seed=study.seed))
+            except SolverError as error:  # other networks can have a steady state where their closures have none
+                raise (NoCurveError(str(error)) if study.inquiry.task.model.is_first_order else error) from None
         solution, question = study.steady, study.question
         if not (solution.equations and solution.equations.layout.has_variances):
             raise SolverError("No closure gives its steady state's variances.")

@@ -8,7 +8,7 @@ from ...runtime.errors import BudgetError, ModelError
 from ...verdict.inquiry import SETTLING_TIMES
 from ...verdict.pilot import GROWTH
 from ...verdict.rare.outcomes import runs_to_see
-from .question import Curve, sds_of
+from .question import Curve, Question, sds_of
 from .records import GROUPS, WINDOWS, Estimate, Records
 from .study import AT_ONCE, Study
 
@@ -17,16 +17,16 @@ FIRST_STEPS, MOST_STEPS = 128, 16_384  # in the window of lags; more take too mu
 MOST_DOUBLINGS = 12  # of that window
 ERRORS = 3  # standard errors in the stated error; with fewer, some of a few hundred points would lie outside it
 CHANCE = 4  # standard errors that a drift or a late correlation may be; fewer start anew for nothing
-BEYOND = 2  # times the highest frequency that the steps resolve, up to which a tail is continued
+BEYOND = 2, 0.45  # times the highest frequency that the steps resolve: for one species, whose tail is known, and two
 USUAL_RUNS = 3.0  # over rtol^2, for a spectrum; a tenth of that for a correlation
 
 
 class Runs:
     def __init__(self, study: Study) -> None:
-        self._study = study
-        self._records: Records | None = None
-        self._wanted = max(USUAL_RUNS / study.question.rtol**2 / (1 if study.question.is_spectrum else 10), FEWEST_RUNS)
+        question, self._study = study.question, study
+        self._wanted = max(USUAL_RUNS / question.rtol**2 / (1 if question.is_spectrum else 10), FEWEST_RUNS)
         self._doublings, self._steps, self._is_done = 0, FIRST_STEPS, False
+        self._records: Records | None = None
         self._each: float | None = None  # the work of a run, as the last records foretell it
         self.answer: Curve | None = None
         self.failure: ModelError | None = None
@@ -38,10 +38,8 @@ class Runs:
         if self._records:
             work = self._records.work_for(self._wanted)
         else:
-            run = (1 + WINDOWS / SETTLING_TIMES) * self._study.inquiry.pilot.work_for(
-                self._study.inquiry.pilot.runs + 1
-            )
-            work = self._wanted * (self._each or run + 1e-4)
+            pilot = self._study.inquiry.pilot
+            work = self._wanted * (self._each or (1 + WINDOWS / SETTLING_TIMES) * pilot.work_for(pilot.runs + 1))
         # Runs that fall short still give the best answer that there is, so they have the last word.
         return min(AT_ONCE + work, 0.9 * self._study.budget.work_left) if work < math.inf else math.inf
 
@@ -55,55 +53,30 @@ class Runs:
     def advance(self, work: float) -> None:
         records = self._records = self._records or self._started()
         before = records.runs
+        runs = min(1.1 * self._wanted, GROWTH * before) if before else FIRST_RUNS
         try:
-            records.grow(
-                min(1.1 * self._wanted, GROWTH * before) if before else FIRST_RUNS, self._study.budget.work_left
-            )
-        finally:
-            if records.runs >= max(GROUPS, before + 1):
+            records.grow(runs, 0.9 * self._study.budget.work_left)
+        finally:  # runs that were done when the clock ran out still count
+            if has_grown := records.runs >= max(GROUPS, before + 1):
                 self._judge(records)
-        if records.runs < max(GROUPS, before + 1):
+        if not has_grown:
             self.failure = BudgetError("Its runs take more work than is left.")
 
     def _judge(self, records: Records) -> None:
         question, (whole, parts) = self._study.question, records.estimates()
-        points, rtol, method = (
-            question.points_for(whole),
-            question.rtol,
-            f"Gillespie ensemble, {records.runs:,} long runs",
-        )
+        rtol, method = question.rtol, f"Gillespie ensemble, {records.runs:,} long runs"
         if not whole.covariances[..., 0].diagonal().min() > 0:
-            self.failure = ModelError(f"No count changed in {records.runs:,} long runs, or only too rarely.")
+            self.failure = ModelError(f"A count never changed in {records.runs:,} long runs.")
             return
-        if not question.is_spectrum and np.any((points != 0) & (np.abs(points) < whole.step)):
-            points = np.append(points, whole.step)  # what has faded by then may have done so at once
-        (values, units), each = question.read(whole, points), question.read(parts, points)[0]
-
-        def bias(other: Estimate, others: Estimate) -> np.ndarray:
-            """What chance does not explain of the gap to a rougher estimate."""
-            gap = np.abs(question.read(other, points)[0] - values)
-            return np.maximum(gap - CHANCE * _standard_error(question.read(others, points)[0] - each), 0) / units
-
-        noise, grain = ERRORS * _standard_error(each) / units, bias(whole.coarser, parts.coarser)
-        cut = bias(whole.shorter, parts.shorter) if question.is_spectrum else 0 * grain
-        error = float((noise + grain + cut).max(initial=0))
-        reach = np.abs(points).max(initial=0) * whole.step / math.pi / BEYOND * question.is_spectrum
+        noise, grain, cut = _errors(question, whole, parts)
+        error, room = float((noise + grain + cut).max(initial=0)), rtol - np.minimum(grain + cut, rtol / 2)
+        self._wanted = max(records.runs * float(np.max(noise / room, initial=0)) ** 2, FEWEST_RUNS)
         is_short = cut.max(initial=0) > rtol / 3 or records.drift > CHANCE or _lingers(whole, parts, rtol)
-        is_coarse = grain.max(initial=0) > rtol / 3 or reach > 1
-        self._wanted = max(
-            records.runs * float(np.max(noise / (rtol - np.minimum(grain + cut, rtol / 2)), initial=0)) ** 2,
-            FEWEST_RUNS,
-        )
-        if is_short or is_coarse:
-            problem = (
-                f"The runs still remember their past after a time of {records.window:.3g}."
-                if is_short
-                else (f"The runs were recorded every {whole.step:.3g}, which is too seldom for its fastest changes.")
-            )
-            self.answer = question.curve(whole, method, math.inf, (problem,))
-            self._start_anew(
-                records, is_short, 2 ** math.ceil(math.log2(min(max(reach, 2), MOST_STEPS))) if is_coarse else 1
-            )
+        if (finer := _finer(question, records, whole, grain)) > 1 or is_short:
+            unsettled = f"The runs still drift, or remember their past, after a time of {records.window:.3g}."
+            coarse = f"The runs were recorded every {whole.step:.3g}, which is too seldom for their fastest changes."
+            self.answer = question.curve(whole, method, math.inf, (unsettled if is_short else coarse,))
+            self._start_anew(records, is_short, finer)
         elif error > rtol or records.runs < FEWEST_RUNS:
             self._wanted = max(self._wanted, 1.2 * records.runs)
             problem = (
@@ -112,7 +85,7 @@ class Runs:
             )
             self.answer = question.curve(whole, method, error, (problem,))
         else:
-            self.answer = question.curve(whole, method, math.inf, ("Rare outcomes were not looked for.",))
+            self.answer = question.curve(whole, method, math.inf, ("No time was left to look for rare outcomes.",))
             doubts = self._doubts(records)
             self.answer = question.curve(whole, method, math.inf if doubts else error, doubts)
 
@@ -137,6 +110,31 @@ class Runs:
             self._wanted = max(runs_to_see(outcome) / WINDOWS, 1.2 * records.runs)
             return (f"It takes about {self._wanted:.2g} runs, not {records.runs:,}, because {outcome.text}.",)
         return ()
+
+
+def _errors(question: Question, whole: Estimate, parts: Estimate) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """By point: from chance, from the length of the steps, and from the end of the window."""
+    points = question.points_for(whole)
+    if not question.is_spectrum and np.any((points != 0) & (np.abs(points) < whole.step)):
+        points = np.append(points, whole.step)  # what has faded by then may have done so at once
+    (values, units), each = question.read(whole, points), question.read(parts, points)[0]
+
+    def bias(other: Estimate, others: Estimate) -> np.ndarray:
+        """What chance does not explain of the gap to a rougher estimate."""
+        gap = np.abs(question.read(other, points)[0] - values)
+        return np.maximum(gap - CHANCE * _standard_error(question.read(others, points)[0] - each), 0) / units
+
+    cut = bias(whole.shorter, parts.shorter) if question.is_spectrum else np.zeros(len(points))
+    return ERRORS * _standard_error(each) / units, bias(whole.coarser, parts.coarser), cut
+
+
+def _finer(question: Question, records: Records, whole: Estimate, grain: np.ndarray) -> int:
+    """How many times shorter the steps have to be, as a power of 2."""
+    (aliased, doubt), highest = records.aliased, np.abs(question.points_for(whole)).max(initial=0)
+    is_aliased = np.any(aliased - CHANCE * doubt > question.rtol / 4 * sds_of(whole) ** 2)
+    reach = highest * whole.step / math.pi / BEYOND[len(question.names) - 1] * question.is_spectrum
+    needed = max(reach, 2 if is_aliased or grain.max(initial=0) > question.rtol / 3 else 1)
+    return int(2 ** math.ceil(math.log2(min(needed, MOST_STEPS))))
 
 
 def _standard_error(all_but_one: np.ndarray) -> np.ndarray:

@@ -35,8 +35,8 @@ class Memory(Protocol):
         """Its Fourier transform over lags of both signs."""
 
 
-class ConstantError(ModelError):
-    """A quantity does not fluctuate."""
+class NoCurveError(ModelError):
+    """No method can give one, as when a count does not fluctuate."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,8 +128,8 @@ def _rounded(size: float) -> float:
     return float(f"{math.ceil(size / unit) * unit:.1g}")
 
 
-def _constant(name: str) -> ConstantError:
-    return ConstantError(
+def _constant(name: str) -> NoCurveError:
+    return NoCurveError(
         f"'{name}' does not fluctuate at the steady state, or by less than rounding, so it has no autocorrelation or "
         "spectrum. Choose a species whose SD is above 0."
     )

@@ -15,8 +15,10 @@ from ...sampling.plain import Ensemble
 from ...sampling.way import Runs
 from ...solvers.bare_result import BareResult
 
+PROBES = 100  # further records in a run, between its first steps
 WINDOWS = 8  # in a run; more waste less on the way to the steady state, and fewer leave more runs to compare
 GROUPS = 32  # of runs, whose spread gives the standard errors
+BETWEEN = (3 - math.sqrt(5)) / 2  # of a step; a period that fits the steps fits this worst
 FEW_STEPS = 16  # in a window, which are enough to see a drift
 POINT = 2.5e-8  # seconds of counted work to transform one count
 AT_ONCE = 2_000_000  # lags times frequencies
@@ -88,8 +90,11 @@ class Records:
         self._sizes = np.abs(weights).max(axis=1)  # a total in moles would be too small for single precision
         self._scaled = weights / self._sizes[:, None]
         times = settled + window / steps * np.arange(WINDOWS * steps)
-        segments = timeline(model, float(times[-1]))
-        self._sampler, self._ends = Sampler(model, segments, times, seed, budget), Ensemble(len(model.species), 1)
+        segments, extra = timeline(model, float(times[-1])), times[:PROBES] + BETWEEN * window / steps
+        self._sampler, self._ends = (
+            Sampler(model, segments, np.sort(np.append(extra, times)), seed, budget),
+            Ensemble(len(model.species), 1),
+        )
         self._empty = BareResult(model, None, self._ends, values_at(segments, times[-1:]), "")
         self._levels_off = bool(model.draws or (model.poisson_start and model.conservation_laws))
         # The ends of a record are faded out, or their jumps would add noise to the faint high frequencies.
@@ -99,6 +104,7 @@ class Records:
         self._sums = np.zeros((GROUPS, len(weights)))
         self._powers = np.zeros((GROUPS, len(weights), len(weights), (WINDOWS + 1) * steps // 2 + 1), dtype=complex)
         self._drifts: list[np.ndarray] = []
+        self._aliases: list[np.ndarray] = []
 
     @property
     def runs(self) -> int:
@@ -127,9 +133,14 @@ class Records:
         counts, first = batch.samples, self.runs
         if not first:
             self._origin = counts.mean(axis=(0, 1), dtype=float).round()
-        x = np.zeros((len(counts), len(self._weights), len(self._taper)))
+        x = np.zeros((len(counts), len(self._weights), counts.shape[1]))
         for k, i in np.argwhere(self._weights):
             x[:, k] += self._scaled[k, i] * (counts[..., i] - self._origin[i])
+        between = x[..., 1 : 2 * PROBES : 2].copy()
+        x[..., PROBES : 2 * PROBES] = x[..., : 2 * PROBES : 2].copy()
+        x = x[..., PROBES:]
+        later = between, x[..., 1 : PROBES + 1], x[..., 2 : PROBES + 2]
+        self._aliases.append(np.stack([((y - x[..., :PROBES]) ** 2).mean(axis=-1) / 2 for y in later], axis=1))
         powers, means = self._periodograms(x), x @ self._taper / self._taper.sum()
         for k in range(min(len(x), GROUPS)):
             group, own = (first + k) % GROUPS, slice(k, None, GROUPS)
@@ -152,6 +163,17 @@ class Records:
         """By how many standard errors the means or squares differ between the halves of the runs."""
         drifts = np.vstack(self._drifts)
         return float(np.max(np.abs(drifts.mean(axis=0)) / (drifts.std(axis=0) + 1e-300)) * math.sqrt(len(drifts)))
+
+    @property
+    def aliased(self) -> tuple[np.ndarray, np.ndarray]:
+        """The variance of an oscillation that hides by keeping in step with the records, and its standard error.
+
+        Counts then change more over part of a step than the whole steps suggest, even with what fades at once.
+        """
+        part, one, two = np.vstack(self._aliases).transpose(1, 0, 2) * self._sizes**2
+        at_once = (2 * one - two) * ((2 * one - two).mean(axis=0) > 0)
+        excess = part - BETWEEN * one - (1 - BETWEEN) * at_once
+        return excess.mean(axis=0), excess.std(axis=0) / math.sqrt(len(excess))
 
     def estimates(self) -> tuple[Estimate, Estimate]:
         """From all runs; and, along a first axis, from all but each group in turn."""

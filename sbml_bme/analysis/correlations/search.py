@@ -17,7 +17,7 @@ from ...verdict.methods import METHODS, SECONDS
 from .by_closures import Closures
 from .by_master import Master
 from .by_runs import Runs
-from .question import ConstantError, Curve, Question, weights_of
+from .question import Curve, NoCurveError, Question, weights_of
 from .study import AT_ONCE, Study
 
 RTOL, TIME_BUDGET = 0.02, 30.0  # by default
@@ -76,8 +76,9 @@ def curve(steady: BareResult, question: Question, method: str, seconds: float, s
         text = " ".join(dict.fromkeys(map(str, failures))) or "None fits the time budget."
         kind = type(failures[-1]) if failures else BudgetError
         raise kind(f"No method gives the {question.subject}. {text.replace(f' {MORE_TIME}', '')} {remedy}")
-    best = _against(study.steady, question, min(found, key=lambda one: (bool(one.problems), one.error)))
-    return replace(best, problems=(*best.problems, remedy)) if best.problems and not study.is_beyond_runs else best
+    if not (best := min(found, key=lambda one: (bool(one.problems), one.error))).problems:
+        return _against(study.steady, question, best)
+    return best if study.is_beyond_runs else replace(best, problems=(*best.problems, remedy))
 
 
 def _advance(searches: list[Search], budget: Budget) -> list[ModelError]:
@@ -93,7 +94,7 @@ def _advance(searches: list[Search], budget: Budget) -> list[ModelError]:
                     chosen, work = least, min([work, *(one.cost for one in rivals)])
                 try:
                     chosen.advance(work)
-                except ConstantError:
+                except NoCurveError:
                     raise
                 except ModelError as error:
                     budget.check()
@@ -106,11 +107,14 @@ def _advance(searches: list[Search], budget: Budget) -> list[ModelError]:
 
 def _against(steady: BareResult, question: Question, found: Curve) -> Curve:
     """A trusted steady state may know of cells that the curve's method has missed."""
-    if found.problems or not steady.trusted or steady.outputs:
+    if not steady.trusted or steady.outputs:
         return found
     sds = np.sqrt(np.abs(np.einsum("qi,ij,qj->q", question.weights, steady.statistics.covariance[0], question.weights)))
     for name, sd, own in zip(question.names, sds, found.sds, strict=True):
         if abs(own - sd) > AGREEMENT * (question.rtol + max(steady.error.get(name, 0), 0.01)) * sd:
-            problem = f"It has an SD of {own:.4g} for '{name}', where the steady state has {sd:.4g}."
+            problem = (
+                f"It has an SD of {own:.4g} for '{name}', where the steady state has {sd:.4g}, so one of them misses "
+                "rare cells. Start from bme.master_equation(network) (--method master)."
+            )
             return replace(found, error=math.inf, problems=(problem,))
     return found
