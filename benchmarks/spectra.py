@@ -7,6 +7,7 @@ cheapest that the known answer shows to be unbiased to 1%, and neither its compi
 import argparse
 import itertools
 import time
+from functools import partial
 
 import numpy as np
 from measure import duration, table, times_as
@@ -50,7 +51,7 @@ def row(size, name):
     with one_thread():
         while (wanted := runs_needed(records)) > records.runs:  # in turns, so that a busy spell slows both alike
             before = records.runs
-            sampling += timed(lambda n=min(wanted + 32, 4 * before): records.grow(n, np.inf))[1]
+            sampling += timed(partial(records.grow, min(wanted + 32, 4 * before), np.inf))[1]
             runs += records.runs - before
             ours = min(ours, timed(lambda: steady.spectrum(name, FREQUENCIES))[1])
     sampling *= records.runs / runs

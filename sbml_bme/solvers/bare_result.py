@@ -88,6 +88,7 @@ class BareResult:
     exact_species: tuple[str, ...] = ()
     settling_time: float | None = None
     steps: int = 0  # of the integrator
+    is_clear: bool = False  # whether the checks of a closure's steady state saw nothing that orders can miss alike
     cells: tuple[tuple[float, BareResult], ...] = ()  # if cells differ: the weight and the answer of each kind
     between: Callable[[], np.ndarray] | None = None  # and the covariances of their own means
     equivalent: Callable[[], Equations] | None = None  # builds the system that stands for a master equation

@@ -54,7 +54,8 @@ class Attempt:
     def answer(self) -> BareResult:
         errors = dict(zip(self.solution.names, self.error.tolist(), strict=True))
         problems = tuple(objection.text for objection in self.objections)
-        return replace(self.solution, trusted=not problems, problems=problems, error=errors)
+        is_clear = not problems and doubts.is_clear(self.evidence)
+        return replace(self.solution, trusted=not problems, problems=problems, error=errors, is_clear=is_clear)
 
     @property
     def basis(self) -> str:

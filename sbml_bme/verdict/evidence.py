@@ -11,6 +11,8 @@ from ..solvers.bare_result import BareResult
 from .inquiry import Inquiry
 from .pilot import Measurement
 
+SLIGHT = 1e-3  # of a variance; a steady state is searched for rare outcomes this small, which its spectrum would feel
+
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
@@ -41,6 +43,13 @@ class Evidence:
     @cached_property
     def measured(self) -> Measurement:
         return self.inquiry.pilot.measure(self.solution, self.floor)
+
+    @cached_property
+    def has_no_rare_outcome(self) -> bool:
+        """Known only of a steady state."""
+        return (
+            self.solution.times is None and not self.floor and not self.inquiry.rare.missed(self.solution, SLIGHT, 0, 0)
+        )
 
     def worst_first(self, sizes: np.ndarray, limit: float) -> str:
         """The quantities whose size is over a limit."""

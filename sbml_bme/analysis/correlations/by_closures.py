@@ -16,6 +16,7 @@ from ...verdict import families
 from ...verdict.by_closures import CHEAP, DOUBTFUL, HOPEFUL, NARROW
 from ...verdict.checks.doubts import blind_spots
 from ...verdict.checks.settled import SAFETY
+from ...verdict.evidence import SLIGHT
 from ...verdict.inquiry import Inquiry
 from ...verdict.methods import Request, answer
 from ...verdict.solve_task import SolveTask
@@ -163,7 +164,9 @@ class Closures:
         solution = self._solution
         if not (solution.equations and solution.equations.closes):
             return []
-        if absence := self._study.long_absence(self._inquiry, solution, self._memory.scales[1]):
+        if absence := self._study.long_absence(solution, self._memory.scales[1]):
             return [absence]
+        if self._study.steady.is_clear and self._study.rare_share >= SLIGHT:
+            return []
         outcome = self._study.missed(self._inquiry, solution)
         return [outcome.text] if outcome else [text for _, text in blind_spots(self._inquiry, solution)]

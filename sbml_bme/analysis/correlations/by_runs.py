@@ -98,7 +98,7 @@ class Runs:
     def _doubts(self, records: Records) -> tuple[str, ...]:
         """What no run has met. Each window of a run is as good as a run to the steady state."""
         study, ends = self._study, records.ends
-        absence = study.long_absence(study.inquiry, ends, records.window)
+        absence = study.long_absence(ends, records.window)
         if (
             doubts := (f"A doubt stands: {absence}.",)
             if absence

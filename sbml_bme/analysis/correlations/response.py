@@ -75,9 +75,9 @@ class Response:
 
     @cached_property
     def _triangular(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        from scipy.linalg import rsf2csf
+        from scipy.linalg import schur
 
-        form, vectors = rsf2csf(self.matrix, np.eye(len(self.start)), check_finite=False)
+        form, vectors = schur(self.matrix, "complex")
         return form, vectors.conj().T @ self.start, self.readouts @ vectors
 
     def transform(self, frequencies: np.ndarray, is_high: np.ndarray) -> np.ndarray:

@@ -10,7 +10,7 @@ from ...network.bare_network import BareNetwork
 from ...runtime.errors import listed
 from ...solvers.bare_result import BareResult
 from ...solvers.statistics import variances_of
-from ..evidence import Evidence, Objection
+from ..evidence import SLIGHT, Evidence, Objection
 from ..inquiry import Inquiry
 from ..rare.outcomes import runs_to_see
 
@@ -32,7 +32,8 @@ def _doubts(evidence: Evidence) -> Iterator[tuple[float, str]]:
     model, solution, rare = evidence.solution.model, evidence.solution, evidence.inquiry.rare
     runs, error = evidence.inquiry.pilot.runs, evidence.measured.error.max()
     some = min(max(runs * (error / FINE) ** 2, SOME_RUNS / 8), SOME_RUNS) if runs else SOME_RUNS
-    if outcome := rare.missed(solution, evidence.rtol, evidence.floor, 0):
+    is_needless = evidence.rtol >= SLIGHT and evidence.has_no_rare_outcome
+    if not is_needless and (outcome := rare.missed(solution, evidence.rtol, evidence.floor, 0)):
         unmoved = [name for i, name in enumerate(model.species) if outcome.species not in (i, None)]
         yield (
             max(some, runs_to_see(outcome), _runs_to_measure(evidence, [*unmoved, *model.formula_outputs])),
@@ -40,6 +41,15 @@ def _doubts(evidence: Evidence) -> Iterator[tuple[float, str]]:
         )
     for is_gate, text in blind_spots(evidence.inquiry, solution):
         yield max(MANY_RUNS, _runs_to_measure(evidence)) if is_gate else some, text
+
+
+def is_clear(evidence: Evidence) -> bool:
+    """Of a steady state that has passed: whether there was no doubt to lift, even a slight one."""
+    return (
+        evidence.equations.closes
+        and evidence.has_no_rare_outcome
+        and not any(blind_spots(evidence.inquiry, evidence.solution))
+    )
 
 
 def blind_spots(inquiry: Inquiry, solution: BareResult) -> Iterator[tuple[bool, str]]:

@@ -41,9 +41,9 @@ NETWORKS = {
     "saturation": ([("0 -> X", "40"), ("X -> 0", "60*X/(15 + X)")], {"X": 0}, [250]),
     "scarce pairs": ([("0 -> X", "0.5"), ("X -> 0", "X"), ("2 X -> 0", "2*X*(X-1)")], {"X": 0}, [15]),
     "gene state": (
-        [("0 -> G", "0.02*X*(1-G)"), ("G -> 0", "0.5*G"), ("0 -> X", "30 - 15*G"), ("X -> 0", "X")],
-        {"X": 0, "G": 0},
-        [90, 1],
+        [("F -> G", "0.02*X*F"), ("G -> F", "0.5*G"), ("F -> F + X", "30*F"), ("G -> G + X", "15*G"), ("X -> 0", "X")],
+        {"X": 0, "F": 1, "G": 0},
+        [90, 1, 1],
     ),
     "slow gene": (
         [("0 -> G", "1e-6*X*(1-G)"), ("G -> 0", "1e-4*G"), ("0 -> X", "50 - 20*G"), ("X -> 0", "X")],
@@ -75,9 +75,7 @@ def test_they_are_trusted_and_within_their_error(name):
 )
 def test_each_closure_is_linearised(name, closure):
     truth = Chain(*NETWORKS[name])
-    result = bme.steady_state(
-        truth.network, closure=closure, **({"exact": {"G": 1}} if closure == "conditional" else {})
-    )
+    result = bme.steady_state(truth.network, closure=closure)
     assert assert_right(result, truth, method="moments", rtol=0.002).method.startswith(closure)
 
 
