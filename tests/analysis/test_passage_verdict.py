@@ -137,7 +137,7 @@ def test_runs_that_never_arrive_show_only_a_small_chance():
 
 def test_a_sample_that_the_budget_cuts_short_is_flagged():
     with pytest.warns(bme.ModelWarning, match="known only to .* time_budget"):
-        assert not bme.first_passage(BIRTH_DEATH, "X >= 20", [5], 1e-4, method="ssa", time_budget=0.3).trusted
+        assert not bme.first_passage(BIRTH_DEATH, "X >= 20", [5], 1e-3, method="ssa", time_budget=0.3).trusted
     with pytest.warns(bme.ModelWarning, match="too few"):
         assert not bme.first_passage(BIRTH_DEATH, "X >= 3", [5], method="ssa", runs=5).trusted
 

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...master.moves import DEPTH, Moves
+from ...master.solution import MAX_LOSS
 from ...network.timing.timeline import timeline
 from ...runtime.budget import Budget
 from ...runtime.errors import BudgetError, ModelError
@@ -39,6 +40,7 @@ class Ledger:
     def __init__(self, question: Question, rtol: float, budget: Budget) -> None:
         self._question, self._rtol, self._budget = question, rtol, budget
         self.depth = float(DEPTH)  # of the sizes of bursts
+        self.rows: np.ndarray | None = None  # the first states that hold all but a few of the cells until they arrive
         self._accounts: list[Account] = []
         self._early: Early
         self._lost = 0.0  # on the way to the accounts
@@ -69,6 +71,8 @@ class Ledger:
         chain, has_looked_around = Chain(moves, last, self._early.rows, self._early.p, hopeless, budget), False
         for account in map(self._add, chain.accounts()):
             chance = account.arrived.chance
+            if self.rows is None and account.open.chance < MAX_LOSS / 100 * chance:
+                self.rows = chain.rows
             is_dear = budget.meter.work - begun > CHEAP
             if account.is_too_slow and np.isfinite(question.model.bounds).all() and not is_dear:
                 chain.looks_around = True  # all the states may yet show that every cell arrives

@@ -18,7 +18,7 @@ from .traps import trap_in
 PILOT, PILOT_WORK = 200, 0.05  # runs that look for the horizon, and the share of the work that each try may take
 # By what factor, and how often, the horizon moves on. Much further out, a rate that changes early is not resolved.
 LONGER, HORIZONS = 4, 12
-IN_VAIN = 0.15  # of the work, that goes into a sample which cannot reach the tolerance
+IN_VAIN = 0.3  # of the work, that goes into a sample which cannot reach the tolerance
 GROWTH = 8  # of the sample between two looks at its errors
 RESTARTS = 3  # of the whole sample, after a run outlasted the horizon
 FEWEST_ARRIVALS = 100  # before standard errors are believed
@@ -153,9 +153,11 @@ class Runs:
         elif self.runs and runs < self.runs:
             problem = f"Only {runs:,} of {self.runs:,} runs were done. {_MORE}."
         elif not (self.runs or curve.is_within(self.rtol)):
+            needed = self._needed(sample, False)
+            longer = f", or time_budget (--time-budget) to about {2 * sample.sampler.work_for(needed):,.0f} s"
             problem = (
                 f"After {runs:,} runs the probability is known only to {curve.error / curve.probability[-1]:.2g} of "
-                f"its last value. {_MORE} or rtol (--rtol)."
+                f"its last value. Raise rtol (--rtol) to that{longer * (needed < MOST_RUNS)}."
             )
         else:
             return curve

@@ -62,7 +62,7 @@ class Chain:
     ) -> None:
         self._moves, self._last, self._are_hopeless, self._budget = moves, last, are_hopeless, budget
         self._rates, self._regime = moves.rates(last).values, moves.entries.regimes[-1]
-        self._rows, self._p, self._levels, self._leak, self._has_exit = rows, p, p, 0.0, False
+        self.rows, self._p, self._levels, self._leak, self._has_exit = rows, p, p, 0.0, False
         self._limit = min(int(budget.memory / (400 + 40 * rows.shape[1] + 70 * moves.count)), MOST_STATES)
         self._boost = FIRST_BOOST
         self.looks_around = False  # whether the next states are the nearest, however unlikely
@@ -74,32 +74,38 @@ class Chain:
             yield self._account()
 
     def _grown(self) -> bool:
-        count = len(self._rows)
+        count = len(self.rows)
         if count >= self._limit:
             raise too_many(self._limit)
         room = min(count + max(count, FEWEST_NEW), self._limit)
-        least_flow = -1.0 if self.looks_around else self._leak / self._boost
-        outlook = Outlook(least_flow, SOUND * self._levels.sum(), 1e300, room)
-        rows = explored(self._moves, self._regime, self._rates, self._rows, self._levels, outlook, self._budget)[0]
-        if not self.looks_around and not 1.5 * count <= len(rows) < room:
-            self._boost = (
-                min(self._boost * 1e4, MOST_BOOST) if len(rows) < room else max(self._boost / 1e3, LEAST_BOOST)
-            )
-        self._rows, self._p, self.looks_around = rows, np.append(self._p, np.zeros(len(rows) - count)), False
+        rows = self.rows if self.looks_around else self._explored(self.rows, self._leak / self._boost, room)
+        # The guess at a state's probability can fall far too fast, and then the nearest states serve better.
+        if self.looks_around or (len(rows) < 1.5 * count and self._boost == MOST_BOOST):
+            rows = self._explored(rows, -1.0, room)
+        elif len(rows) == room:
+            self._boost = max(self._boost / 1e3, LEAST_BOOST)
+        elif len(rows) < 1.5 * count:
+            self._boost = min(self._boost * 1e6, MOST_BOOST)
+        self.rows, self._p, self.looks_around = rows, np.append(self._p, np.zeros(len(rows) - count)), False
         return len(rows) > count
 
+    def _explored(self, rows: np.ndarray, least_flow: float, room: int) -> np.ndarray:
+        levels = np.append(self._levels, np.zeros(len(rows) - len(self._levels)))
+        outlook = Outlook(least_flow, SOUND * levels.sum(), 1e300, room)
+        return explored(self._moves, self._regime, self._rates, rows, levels, outlook, self._budget)[0]
+
     def _account(self) -> Account:
-        order = banded_order(self._rows, self._moves)
-        generator = Generator(self._moves, self._regime, self._rows[order], False, self._budget)
-        self._rows, self._p, count = generator.rows, self._p[order], generator.count
+        order = banded_order(self.rows, self._moves)
+        generator = Generator(self._moves, self._regime, self.rows[order], False, self._budget)
+        self.rows, self._p, count = generator.rows, self._p[order], generator.count
         generator.weigh(self._rates)
         improper = generator.unsound()
-        generator.flow[self._are_hopeless(self._rows)[generator.source]] = 0.0
+        generator.flow[self._are_hopeless(self.rows)[generator.source]] = 0.0
         is_reached, can_end = _paths(generator, self._p)
         solve = self._solver(generator)
         left, times, ends = solve(self._p)
         if len(improper) and (met := np.where(can_end, times * generator.outflow, left)[improper]).max() > SOUND:
-            raise unsound(self._moves.model, self._rows[improper[met.argmax()]], self._last.held)
+            raise unsound(self._moves.model, self.rows[improper[met.argmax()]], self._last.held)
         self._levels = np.where(can_end, times, 0.0)
         time_left, later, first = solve(self._levels)
         is_too_slow = bool(time_left[can_end].sum() > UNFINISHED * self._levels.sum())

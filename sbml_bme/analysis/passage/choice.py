@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...master.moves import DEPTH
 from ...network.bare_network import BareNetwork
 from ...network.structure.upstream import upstream_of
 from ...network.timing.steady_start import before
@@ -16,7 +15,7 @@ from ...verdict.methods import WARM_UP, Request, answer
 from .by_master import Ledger
 from .by_runs import Runs
 from .condition import condition_of
-from .courses import curve_of
+from .courses import Reach, curve_of
 from .findings import Curve, Fate, Number, default_times
 from .hopeless import why_never
 from .kinds import curve_over_kinds, fate_over_kinds
@@ -26,7 +25,7 @@ METHODS = ("auto", "master", "ssa")
 SECONDS = 60.0  # the time budget, unless the user gives one
 WORK = 0.7  # of the budget, as counted work; the rest is for a slower machine
 FIRST_TRY = 2.0  # seconds of counted work for the master equation, before samples are thought of: it is exact
-HOPELESS = 1e7  # states that samples pass through, from which the master equation is not tried again
+HOPELESS = 1e6  # states that samples pass through, from which the master equation is not tried again
 ZOOMS, MOST = 8, 0.995  # how often to shorten the times that are chosen, to those in which this share arrives
 LONG_RUN = 0.4  # of the master equation's work, that may go into the fate before the curve has its turn
 
@@ -69,7 +68,7 @@ class _Search:
         self._curve: Curve | None = None
         self._fate: Fate | None = None
         self._failure: ModelError | None = None
-        self._depth = float(DEPTH)
+        self._reach = Reach()
 
     def answer(self) -> Answer:
         method, budget = self._request.method, self._budget
@@ -157,7 +156,7 @@ class _Search:
 
     def _curve_at(self, times: np.ndarray, budget: Budget) -> Curve:
         def solve(question: Question) -> Curve:
-            return curve_of(question, times, self._request.rtol, budget, self._depth)
+            return curve_of(question, times, self._request.rtol, budget, self._reach)
 
         question = self._question
         return curve_over_kinds(question, solve, self._request.rtol) if question.is_varied else solve(question)
@@ -173,7 +172,10 @@ class _Search:
     def _ledger(self, question: Question, budget: Budget) -> Fate:
         ledger = Ledger(question, self._request.rtol, budget)
         fate = ledger.fate()
-        self._depth = max(self._depth, ledger.depth)
+        # Cells that wait for a rare passage, whose time is exponential, spread over all the states and stay there.
+        is_rare = question is self._question and math.isclose(fate.sd.value, fate.mean.value, rel_tol=1e-3)
+        is_long = self._times is None or self._times[-1] > 1e-6 * fate.mean.value
+        self._reach = Reach(max(self._reach.depth, ledger.depth), ledger.rows if is_rare and is_long else None)
         return fate
 
     def _settled(self, method: str) -> tuple[Question, list[str]]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...master.course import Course, course
 from ...master.moves import DEPTH, Moves
+from ...master.pattern import Pattern
 from ...master.projection import Projection
 from ...master.solution import MAX_LOSS, STEP_TOLERANCE
 from ...network.timing.timeline import timeline
@@ -23,22 +24,34 @@ AIM = 1e-6  # for the error of the mean and the variance by quadrature, as a sha
 STEEPEST = 0.1  # of the arrivals in one panel; more could hide between its points
 
 
-def followed(question: Question, times: np.ndarray, most_loss: float, budget: Budget, depth: float = DEPTH) -> Course:
+@dataclass(frozen=True, eq=False)
+class Reach:
+    """What the long run has shown that the curve will need."""
+
+    depth: float = DEPTH  # of the sizes of bursts
+    rows: np.ndarray | None = None  # states to begin with
+
+
+def followed(question: Question, times: np.ndarray, most_loss: float, budget: Budget, reach: Reach) -> Course:
     model = question.counted
     segments = timeline(model, float(times[-1]))
-    moves = Moves(model, segments, caps_of(model), depth)
-    return course(Projection(moves, segments, most_loss, False, budget, len(times)), times, _tolerance(most_loss))
+    moves = Moves(model, segments, caps_of(model), reach.depth)
+    pattern = None
+    if reach.rows is not None:
+        (pattern := Pattern()).keep(reach.rows, len(reach.rows))
+    projection = Projection(moves, segments, most_loss, False, budget, len(times), pattern)
+    return course(projection, times, _tolerance(most_loss))
 
 
 def _tolerance(most_loss: float) -> float:
     return min(STEP_TOLERANCE * TOLERANCE, 3e-3 * math.sqrt(most_loss))
 
 
-def curve_of(question: Question, times: np.ndarray, rtol: float, budget: Budget, depth: float) -> Curve:
+def curve_of(question: Question, times: np.ndarray, rtol: float, budget: Budget, reach: Reach) -> Curve:
     """What may be lost is lowered until it is small beside the curve itself."""
     most_loss = min(MAX_LOSS, rtol / 100)
     while True:
-        found = followed(question, times, most_loss, budget, depth)
+        found = followed(question, times, most_loss, budget, reach)
         lost, arrived, escaped = found.tallies[-1, EXITS], found.tallies[:, ARRIVALS], found.tallies[-1, ESCAPES]
         probability = np.minimum(np.maximum.accumulate(arrived), 1.0)
         error = lost + escaped * question.returning + 10 * _tolerance(most_loss) * math.sqrt(arrived[-1] + most_loss)
@@ -76,7 +89,9 @@ def until(question: Question, end: float, budget: Budget, depth: float) -> Early
     edges = _cut(edges, np.full(len(starts), len(starts) < PANELS**2))
     for _ in range(ROUNDS):
         nodes = np.linspace(edges[:-1], np.nextafter(edges[1:], 0), 5).T
-        found = followed(question, np.append(np.maximum.accumulate(nodes.ravel()), end), FINE_LOSS, budget, depth)
+        found = followed(
+            question, np.append(np.maximum.accumulate(nodes.ravel()), end), FINE_LOSS, budget, Reach(depth)
+        )
         curve, widths = found.tallies[:, ARRIVALS], np.diff(edges)
         values = curve[:-1].reshape(-1, 5)
         # Cells arrive at an edge, by an event, or within a panel.

@@ -22,7 +22,7 @@ def counted(model: BareNetwork, condition: Expr, escape: Escape | None) -> BareN
     """For the master equation. Its last two species have a cap of 0, so the tallies of those count the cells."""
     ends = {ARRIVED: condition} | ({ESCAPED: escape.condition} if escape else {})
     events = [_event(name, _from_time_0(model, trigger), {name: ONE}) for name, trigger in ends.items()]
-    return _extended(model, (ARRIVED, ESCAPED), {}, events)
+    return _extended(model, {ARRIVED: 0.0, ESCAPED: 0.0}, {}, events)
 
 
 def caps_of(model: BareNetwork) -> np.ndarray:
@@ -34,13 +34,15 @@ def timed(model: BareNetwork, condition: Expr, escape: Escape | None) -> BareNet
     """For a sampler. Every reaction needs a molecule that arrival takes away, and `WHEN` keeps the time of that."""
     is_waiting, last = apply("eq", symbol(WHEN), number(NOT_YET)), len(model.species)
     ends = {ARRIVED: (condition, TIME)} | ({ESCAPED: (escape.condition, number(NEVER))} if escape else {})
-    events = [_event(WAITING, ONE, {WAITING: ONE})]  # not an initial amount, which a Poisson start would draw
+    events = [_event(WAITING, ONE, {WAITING: ONE})] * model.poisson_start  # which would draw an initial amount
     events += [
         _event(name, apply("and", _from_time_0(model, trigger), is_waiting), {WAITING: ZERO, WHEN: when})
         for name, (trigger, when) in ends.items()
     ]
     reactions = tuple(replace(r, terms={(*n, last): rate for n, rate in r.terms.items()}) for r in model.reactions)
-    return _extended(replace(model, reactions=reactions), (WAITING,), {WHEN: NOT_YET}, events)
+    return _extended(
+        replace(model, reactions=reactions), {WAITING: float(not model.poisson_start)}, {WHEN: NOT_YET}, events
+    )
 
 
 def _event(name: str, trigger: Expr, assignments: Mapping[str, Expr]) -> Event:
@@ -53,9 +55,9 @@ def _from_time_0(model: BareNetwork, trigger: Expr) -> Expr:
 
 
 def _extended(
-    model: BareNetwork, species: Sequence[str], latent: Mapping[str, float], events: Sequence[Event]
+    model: BareNetwork, species: Mapping[str, float], latent: Mapping[str, float], events: Sequence[Event]
 ) -> BareNetwork:
-    values, own = {**dict.fromkeys(species, 0.0), **latent, WATCHING: 1.0}, model.count_events
+    values, own = {**species, **latent, WATCHING: 1.0}, model.count_events
     if model.steady_start is not None:
         model = model.with_start(steady={**model.steady_start, WATCHING: ZERO})
     return replace(
