@@ -141,7 +141,9 @@ class Chain:
         """From amounts in the states to what is left of them at the end, their time in each state, and the tallies."""
         band, budget = generator.band, self._budget
         if PRODUCT * band.products > min(MOST_AT_ONCE, budget.work_left) or 8 * band.size > budget.memory / 2:
-            raise BudgetError(f"Its {generator.count:,} states are too many to eliminate.")
+            raise BudgetError(
+                f"Its {generator.count:,} states are too many for the budgets. Raise those, or use samples."
+            )
         stepper = Stepper(generator, 1.0, 1.0, budget)
         if not stepper.eliminates:
             stepper.eliminate()

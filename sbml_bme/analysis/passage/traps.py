@@ -76,5 +76,5 @@ def _far_states(question: Question, sampled: BareNetwork, highest: np.ndarray, s
         for event in model.count_events.events:
             goes &= evaluate(event.trigger, at(after)) <= evaluate(event.trigger, here)
         counts[goes] = after[goes]
-    added = np.zeros((WALKERS, len(sampled.species) - len(model.species)))
-    return initial_state(sampled, np.hstack([counts, added]), sampled.values | values)
+    waiting = np.ones(WALKERS)  # the molecule that every reaction of `sampled` needs
+    return initial_state(sampled, np.column_stack([counts, waiting]), sampled.values | values)
