@@ -37,7 +37,8 @@ def draw_spectrum(
     if (k := _peak(y[x >= 0])) is not None:
         at = x[x >= 0][k], y[x >= 0][k]
         ax.plot(*at, "o", color=colour, markersize=4)
-        ax.annotate(f"period {2 * math.pi / at[0]:.3g}", at, (8, 0), textcoords="offset points", color=colour)
+        period = f"period {2 * math.pi / at[0]:.3g}"
+        ax.annotate(period, at, (-10, 2), textcoords="offset points", color=colour, ha="right", va="top")
     ax.set_xlabel("angular frequency (2π / period)")
     ax.set_ylabel(f"{'spectrum' if len(names) == 1 else 'size of the cross-spectrum'} (molecules² · time)")
     return ax

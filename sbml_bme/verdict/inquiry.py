@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ..network.timing.timeline import timeline
 from ..runtime.errors import SolverError
 from ..sampling.controls import Guide
 from ..solvers.bare_result import BareResult
@@ -68,8 +69,20 @@ class Inquiry:
             with contextlib.suppress(SolverError):
                 found.append(task.answer(task.equations(SECOND_ORDER), replace(ROUGH, max_steps=5_000)))
         settled = max([start, *(one.settling_time or 0.0 for one in found)]) - start
-        rates = np.abs([task.segments[-1].held[r.rate_id(n)] for r in model.reactions for n in r.terms])
-        return start + SETTLING_TIMES * (settled or 10 / rates[rates > 0].min(initial=1e300))
+        return start + SETTLING_TIMES * (settled or 10 / self._slowest_rate(is_restless=not found))
+
+    def _slowest_rate(self, is_restless: bool) -> float:
+        """Where the rate equations never settle, a collision's constant is taken times its partners' usual counts."""
+        task, model, last = self.task, self.task.model, self.task.segments[-1]
+        terms = [(n, rate) for r in model.reactions for n in r.terms if (rate := abs(float(last.held[r.rate_id(n)])))]
+        counts, single = np.ones(len(model.species)), [rate for n, rate in terms if len(n) == 1]
+        if is_restless and single and not model.count_events:
+            times = last.start + np.linspace(5, 10, 50) / min(single)
+            course = replace(task, times=times, segments=timeline(model, float(times[-1])), outputs=None)
+            with contextlib.suppress(SolverError):
+                means = course.answer(task.equations(RATE_EQUATIONS), replace(ROUGH, max_steps=20_000)).statistics.mean
+                counts = np.fmax(means.mean(axis=0), 1)
+        return min((rate * float(np.sort(counts[list(n)])[:-1].prod()) for n, rate in terms), default=1e300)
 
     @cached_property
     def rare(self) -> RareOutcomes:

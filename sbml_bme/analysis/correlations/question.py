@@ -11,7 +11,7 @@ from ...formulas.expression import evaluate_all
 from ...runtime.errors import ModelError, unknown
 from ...solvers.bare_result import BareResult, quantities
 
-POINTS = 201  # lags or frequencies, if none are given
+POINTS, MANY_POINTS = 201, 1001  # lags or frequencies, if none are given; many for a memory of many turns
 FADED = 0.01  # of a correlation; the lags that are chosen end where less is left
 NOTHING = 1e-9  # of the spectrum that a variance could have; less is rounding
 MOST_POINTS = 1_000_000
@@ -94,9 +94,10 @@ class Question:
     def usual_points(self, memory: Memory) -> np.ndarray:
         """Lags up to where the memory has faded, or frequencies from well under its corners to well over them."""
         first, last = fading_times(memory)
+        count = POINTS if last < POINTS / 5 * first else MANY_POINTS
         if self.is_spectrum:
-            return np.geomspace(_rounded(0.2 / last), _rounded(min(20 / first, 20 / memory.scales[0])), POINTS)
-        return np.linspace(-(len(self.names) - 1), 1, POINTS) * _rounded(last)
+            return np.geomspace(_rounded(0.2 / last), _rounded(min(20 / first, 20 / memory.scales[0])), count)
+        return np.linspace(-(len(self.names) - 1), 1, count) * _rounded(last)
 
     def points_for(self, memory: Memory) -> np.ndarray:
         return self.usual_points(memory) if self.points is None else self.points

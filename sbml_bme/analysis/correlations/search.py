@@ -23,6 +23,7 @@ from .study import AT_ONCE, Study
 RTOL, TIME_BUDGET = 0.02, 30.0  # by default
 AGREEMENT = 3  # times their errors, by which the SDs of the curve and of a trusted steady state may differ
 MORE_TIME = "Raise time_budget (--time-budget)."
+OTHERS = "Leave out method= (--method) to let the others try, or raise time_budget (--time-budget)."
 REMEDY = "Raise time_budget (--time-budget) or rtol (--rtol), or follow the network over time with bme.solve."
 
 
@@ -70,7 +71,7 @@ def curve(steady: BareResult, question: Question, method: str, seconds: float, s
         causes = _advance(searches, study.budget)
     # Of those with no error to go by, the master equation is exact where it reaches, and a sample is unbiased.
     found = [one.answer for one in (*searches[1:], searches[0]) if one.answer]
-    remedy = REMEDY if method == "auto" else f"Leave out method= (--method), to let the others try. {MORE_TIME}"
+    remedy = REMEDY if method == "auto" else OTHERS
     if not found:
         failures = [*(one.failure for one in searches if one.failure), *causes]
         text = " ".join(dict.fromkeys(map(str, failures))) or "None fits the time budget."

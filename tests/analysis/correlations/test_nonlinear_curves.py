@@ -109,6 +109,15 @@ def test_a_second_resting_state_that_no_run_meets_is_flagged(method):
         assert not result.autocorrelation("X", LAGS, method=method).trusted
 
 
+def test_runs_follow_an_oscillator_whose_rate_equations_never_settle():
+    reactions = [("0 -> X", 40), ("X -> 0", 1), ("X -> Y", 2.6), ("2 X + Y -> 3 X", 2 / 40**2)]
+    result = bme.steady_state(bme.Network.from_reactions(reactions, {"X": 40, "Y": 40}), method="ssa", runs=100)
+    assert result.settling_time < 1_000
+    found = result.autocorrelation("X", np.linspace(0, 10, 41), method="ssa")
+    assert found[10:].max() > 0.2
+    assert 5.5 < found.lags[10 + found[10:].argmax()] < 7.5
+
+
 def test_a_stiff_master_equation():
     pairing = [("2 X -> Y", "1e4*X*(X-1)"), ("Y -> 2 X", "1e5*Y")]
     truth = Chain([("0 -> X", "6"), *pairing, ("X -> 0", "X")], {"X": 0, "Y": 0}, [30, 25])
