@@ -148,6 +148,10 @@ def test_bursts_jump_over_a_threshold_and_past_a_count(method):
 def test_bursts_too_rare_for_a_time_course_count_in_a_rare_passage():
     model = network([("G -> geometric(1) X", 1)], {"G": 1})
     assert passage(model, "X >= 150").ever == pytest.approx(2.0**-150, rel=1e-5, abs=0)
+    # Each burst is gone long before the next, so only a single one of 100 or more gets there.
+    result = passage(network([("0 -> geometric(1) X", 1), ("X -> 0", 1e12)]), "X >= 100", [2.0**100])
+    assert result.mean == pytest.approx(2.0**100, rel=1e-5)
+    assert result.probability == pytest.approx([1 - np.exp(-1)], abs=1e-4)
 
 
 @BOTH

@@ -22,7 +22,7 @@ IN_VAIN = 0.3  # of the work, that goes into a sample which cannot reach the tol
 GROWTH = 8  # of the sample between two looks at its errors
 RESTARTS = 3  # of the whole sample, after a run outlasted the horizon
 FEWEST_ARRIVALS = 100  # before standard errors are believed
-MOST_RUNS = 10_000_000  # their times are kept
+MOST_RUNS = 5_000_000  # their times are kept
 LEAST_POWERS = 2.0, 3.0  # of the tail, for a mean and an SD; each is one more than they need in order to exist
 _MORE = "Raise time_budget (--time-budget)"
 
@@ -41,7 +41,7 @@ class Runs:
         """Runs that have all ended, if some horizon within reach lets them. Otherwise those up to the last time."""
         work, least = PILOT_WORK * self.budget.work_left, 0.0 if self.times is None else float(self.times[-1])
         first = best = self._sample(least or self.question.first_wait, 1)
-        if not first.grow(PILOT, 4 * work):
+        if not first.grow(PILOT, 2 * work):
             return first
         last = self.question.last_stretch
         for _ in range(HORIZONS):
@@ -118,7 +118,7 @@ class Runs:
         spare = budget.meter.work + IN_VAIN * budget.work_left
         with progress("Sampling") as report:
             while sample.runs < (needed := self._needed(sample if sample.runs else pilot, not sample.open)):
-                runs = self.runs or min(math.ceil(1.1 * needed), max(GROWTH * sample.runs, FEWEST_RUNS))
+                runs = self.runs or min(math.ceil(1.1 * needed), max(GROWTH * sample.runs, FEWEST_RUNS), MOST_RUNS)
                 is_in_vain = needed == MOST_RUNS or sample.sampler.work_for(needed) > LONGER * budget.work_left
                 if not sample.grow(runs, spare - budget.meter.work if is_in_vain else 0.9 * budget.work_left):
                     break

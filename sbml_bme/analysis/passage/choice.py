@@ -11,6 +11,7 @@ from ...network.timing.steady_start import before
 from ...runtime.budget import Budget
 from ...runtime.errors import BudgetError, ModelError, SolverError, unknown
 from ...runtime.threads import one_thread
+from ...sampling.ensembles import FEWEST_RUNS
 from ...verdict.methods import WARM_UP, Request, answer
 from .by_master import Ledger
 from .by_runs import Runs
@@ -25,6 +26,7 @@ METHODS = ("auto", "master", "ssa")
 SECONDS = 60.0  # the time budget, unless the user gives one
 WORK = 0.7  # of the budget, as counted work; the rest is for a slower machine
 FIRST_TRY = 2.0  # seconds of counted work for the master equation, before samples are thought of: it is exact
+FIRING = 3e-8  # seconds of counted work for one in a sample, at the least
 HOPELESS = 1e6  # states that samples pass through, from which the master equation is not tried again
 ZOOMS, MOST = 8, 0.995  # how often to shorten the times that are chosen, to those in which this share arrives
 LONG_RUN = 0.4  # of the master equation's work, that may go into the fate before the curve has its turn
@@ -74,6 +76,8 @@ class _Search:
         method, budget = self._request.method, self._budget
         if method != "ssa":
             self._by_master(min(FIRST_TRY, budget.work_left / 2) if method == "auto" else budget.work_left)
+        if method == "auto" and not self._is_done and self._is_too_slow_to_sample:
+            self._by_master(0.8 * budget.work_left)
         if method == "ssa" or (method == "auto" and not self._is_done):
             self._by_cheapest()
         if not self._curve:
@@ -102,9 +106,17 @@ class _Search:
     def _is_done(self) -> bool:
         return self._has_curve and self._has_fate
 
+    @property
+    def _is_too_slow_to_sample(self) -> bool:
+        """Going by the cells that the master equation has followed so far."""
+        firings = self._fate.seen.mean / self._question.first_wait if self._fate else 0.0
+        return FEWEST_RUNS * firings * FIRING > self._budget.work_left
+
     def _by_cheapest(self) -> None:
         request, budget = self._request, self._budget
         times = self._curve.times if self._curve else self._times
+        if self._has_curve and self._is_too_slow_to_sample:
+            return
         try:
             question, doubts = self._settled("auto")
             runs = Runs(question, times, request.rtol, self._runs, request.seed, budget)
@@ -129,18 +141,18 @@ class _Search:
 
     def _by_master(self, work: float) -> None:
         budget = self._budget.allowing(work)
-        if not self._has_fate:
+        if was_open := not self._has_fate:
             try:
                 own = budget.allowing(work if self._has_curve else LONG_RUN * work)
                 self._fate = self._over_kinds(own) if self._question.is_varied else self._ledger(self._question, own)
             except ModelError as error:
                 self._note(error)
-        times = self._times
+        times, is_new = self._times, was_open and self._has_fate
         if times is None and self._fate and (self._fate.span or not self._fate.is_cut_short):
             times = default_times(self._fate.span)
         elif times is None and self._request.method == "master":
             times = default_times(10 * self._question.first_wait)
-        if self._has_curve or times is None:
+        if times is None or (self._has_curve and (self._times is not None or not is_new)):
             return
 
         try:

@@ -1,10 +1,11 @@
 """The master equation over time, with the cells that arrive or escape taken out and counted."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...formulas.expression import evaluate
 from ...master.course import Course, course
 from ...master.moves import DEPTH, Moves
 from ...master.pattern import Pattern
@@ -56,6 +57,9 @@ def curve_of(question: Question, times: np.ndarray, rtol: float, budget: Budget,
         probability = np.minimum(np.maximum.accumulate(arrived), 1.0)
         error = lost + escaped * question.returning + 10 * _tolerance(most_loss) * math.sqrt(arrived[-1] + most_loss)
         wanted = max(min(rtol, 1e-4) * float(arrived[-1]), LEAST_CHANCE)
+        if (missed := _bursts(question, found, float(times[-1])) * math.exp(-reach.depth)) > wanted / 100:
+            reach = replace(reach, depth=reach.depth + math.log(missed / wanted) + 10)
+            continue
         if error <= wanted or most_loss <= LEAST_CHANCE / 10 or lost > 2 * most_loss:
             break
         most_loss = max(min(wanted, most_loss) / 10, LEAST_CHANCE / 10)
@@ -68,6 +72,16 @@ def curve_of(question: Question, times: np.ndarray, rtol: float, budget: Budget,
         "held. Raise memory_limit (--memory-limit) or rtol (--rtol), or use method='ssa' (--method ssa)."
     )
     return Curve(times, probability, curve.error, curve.method, report, (problem,))
+
+
+def _bursts(question: Question, found: Course, time: float) -> float:
+    """Roughly how many a cell has by a time. Over a vast time, even the sizes that have no move come to pass."""
+    model = question.counted
+    values = model.values | dict(zip(model.state, found.rows.T, strict=True))
+    rates = [
+        np.max(np.nan_to_num(evaluate(model.propensity(r), values), posinf=0)) for r in model.reactions if r.yields
+    ]
+    return time * (sum(rates) + 1 / question.first_wait) if rates else 0.0
 
 
 @dataclass(frozen=True, eq=False)
