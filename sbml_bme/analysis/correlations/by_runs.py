@@ -1,6 +1,7 @@
 """From runs: as many, as long and as finely recorded as the tolerance takes."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -88,6 +89,8 @@ class Runs:
             self.answer = question.curve(whole, method, math.inf, ("No time was left to look for rare outcomes.",))
             doubts = self._doubts(records)
             self.answer = question.curve(whole, method, math.inf if doubts else error, doubts)
+        if abs(whole.lasting[0, -1]) <= CHANCE * _standard_error(parts.lasting[:, 0, -1]):
+            self.answer = replace(self.answer, lasting=0.0)  # cells may differ in what does not touch these counts
 
     def _start_anew(self, records: Records, is_short: bool, finer: int) -> None:
         steps = min(self._steps * finer * (1 + (is_short and self._steps > FIRST_STEPS)), MOST_STEPS)

@@ -181,6 +181,11 @@ def test_the_rates_are_those_after_the_last_event(method):
     assert_allclose(found, np.exp(-2 * np.abs(LAGS)), atol=max(found.error, 1e-6))
 
 
+def test_runs_tell_of_no_spike_where_nothing_lasts():
+    result = steady([("0 -> X", 5), ("X -> 0", 1), ("A -> B", 1), ("B -> A", 1)], {"A": 5}, poisson_start=True)
+    assert result.spectrum("X", [0, 1], method="ssa", rtol=0.1).lasting == 0
+
+
 def test_a_product_that_piles_up_downstream_does_not_matter():
     network = bme.Network.from_reactions([("0 -> A", 3), ("A -> B", 1)])
     result = bme.steady_state(network, outputs=["A"])
