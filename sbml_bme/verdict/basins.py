@@ -16,6 +16,7 @@ from ..solvers.moments import segments_for
 from ..solvers.problem import Problem, problem_of
 from ..solvers.statistics import variances_of
 from ..solvers.steady import END, steady_state
+from .rare.founders import long_absence
 from .solve_task import RATE_EQUATIONS, SolveTask
 
 APART = 5  # SDs; nearer ends are within one mode, and further would miss real switches
@@ -76,6 +77,10 @@ class Basins:
                 (replace(self.task, model=p.model, segments=segments_for(p.model, None), built=None), p) for p in kinds
             )
             return next((found for task, part in tasks if (found := Basins(task).doubts(part, rtol))), ())
+        if not self.task.model.is_first_order and (
+            absence := long_absence(solution, solution.settling_time or 1, rtol)
+        ):
+            return (f"{absence}. The answer may hold only until then: solve over time, or use method='master'.",)
         if _has_stopped(solution) or (own := self._own) is None:
             return ()
         model, mean = self.task.model, solution.statistics.mean[-1]

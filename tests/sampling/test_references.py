@@ -61,3 +61,8 @@ def test_a_sampled_steady_state():
 def test_a_mole_of_molecules_is_refused(method):
     with pytest.raises(bme.ModelError, match="moment equations"):
         bme.solve(bme.example("birth_death", {"X": 6e23}), TIMES, method=method)
+
+
+def test_an_early_pulse_counts_however_far_off_the_end_is():
+    result = bme.gillespie(bme.Network.from_reactions([("0 -> X", "10*exp(-time)")]), [1e15], runs=4000)
+    assert abs(result.mean["X"][0] - 10) < 4 * result.mean_se["X"][0]

@@ -161,3 +161,14 @@ def test_a_pilot_that_holds_a_rare_outcome_has_to_confirm_the_closure(no_clock):
     network, times = bme.Network.from_reactions(reactions, {"X": 158}), np.linspace(0, 16.2, 21)
     assert quietly(network, times, closure="cumulant", time_budget=3).trusted is False
     assert bme.solve(network, times).sd["X"][-1] == pytest.approx(16.344, rel=0.01)
+
+
+def test_a_long_wait_for_a_founder_counts_in_a_steady_state():
+    reactions = [("X -> 2 X", "2*X"), ("X -> 0", "X"), ("2 X -> X", "X*(X - 1)/60"), ("0 -> X", 1e-6)]
+    network, counts = bme.Network.from_reactions(reactions, {"X": 60}), np.arange(200)
+    shares = np.cumprod([1, *((2 * counts[:-1] + 1e-6) / (counts[1:] + counts[1:] * counts[:-1] / 60))])
+    result = bme.steady_state(network)
+    assert result.trusted
+    assert result.variance["X"] == pytest.approx(np.cov(counts, aweights=shares, ddof=0), 1e-3)
+    with pytest.warns(bme.ModelWarning, match="long in coming back"):
+        assert bme.steady_state(network, method="ssa", runs=200).trusted is False

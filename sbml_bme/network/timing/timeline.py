@@ -105,15 +105,19 @@ class Segment:
             with np.errstate(invalid="ignore"):
                 bent = np.abs(probed - rates[:, :-1] - 0.47 * np.diff(rates)) > 1e-4 * peak
                 hidden = np.array([bounds[name][1] - bounds[name][0] for name in names]) > 0.05 * peak
-            coarse = (bent | hidden).any(axis=0) & (np.diff(times) > 1e-12 * self.end)
+            coarse = (bent | hidden).any(axis=0) & (np.diff(times) > self._finest(times[1:]))
             if not coarse.any() or len(times) > 200_000:
                 return times, rates
             added = [probes[coarse]]
             if not coarse[1:-1].any():  # what is left lies against a switch, and each round would only halve it
                 ends = [(times[k], times[k + step] - times[k]) for k, step in ((0, 1), (-1, -1)) if coarse[k]]
                 shares = 0.47 ** np.arange(2, 10)
-                added += [end + width * shares[abs(width) * shares > 1e-12 * self.end] for end, width in ends]
+                added += [end + width * shares[abs(width) * shares > self._finest(end)] for end, width in ends]
             times = np.sort(np.concatenate([times, *added]))
+
+    def _finest(self, time: Any) -> Any:
+        """The shortest stretch to tell apart. An early pulse counts however far off the end is."""
+        return 1e-12 * np.maximum(time, min(self.end, 1.0))
 
     @property
     def turning_points(self) -> np.ndarray:
