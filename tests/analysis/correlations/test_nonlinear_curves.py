@@ -90,15 +90,16 @@ def test_an_oscillator_has_a_peak_and_runs_follow_its_phase():
         assert_allclose(found, truth.correlation(a, b, 10, 11), atol=0.02)
 
 
-@pytest.mark.parametrize("method", ["moments", "ssa"])
 @pytest.mark.parametrize(("size", "founders"), [(60, 1e-4), (80, 1e-6)])
-def test_a_rare_state_that_lasts_is_flagged_though_the_variance_is_right(size, founders, method):
+def test_a_rare_state_that_lasts_is_flagged_though_the_variance_is_right(size, founders):
     truth = Chain(*logistic(size, founders))
     result = bme.build(truth.network, 4, "cumulant").steady_state()
     with pytest.warns(bme.ModelWarning, match="NOT TRUSTED.*die out"):
-        spectrum = result.spectrum("X", FREQUENCIES, method=method, rtol=0.05)
+        spectrum = result.spectrum("X", FREQUENCIES, method="ssa", rtol=0.05)
     assert not spectrum.trusted
     assert spectrum.error == np.inf
+    with pytest.raises(bme.SolverError, match="No closure gives"):
+        result.spectrum("X", FREQUENCIES, method="moments", rtol=0.05)
 
 
 @pytest.mark.parametrize("method", ["auto", "ssa"])
