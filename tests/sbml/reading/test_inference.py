@@ -154,6 +154,7 @@ def test_a_term_that_is_a_real_reaction_joins_it(rule):
 
 DOUBTS = {
     "one source for two": ({"A": "k - d*A", "B": "k - d*B"}, "k (in the rule for 'A', 'B')"),
+    "bare sources in a whole ratio": ({"A": "0.3 - d*A", "B": "0.6 - d*B"}, "0.6 (in the rule for 'B')"),
     "a burst": ({"A": "2*k - d*A"}, "2*k"),
     "one constant for two paths": ({"A": "-2*k*A", "B": "k*A", "C": "k*A"}, "2*A*k"),
     "prey and predator": ({"A": "k*A - q*A*B", "B": "f*A*B - d*B"}, "A*B*f"),
@@ -246,6 +247,19 @@ def test_any_polynomial_keeps_its_rate_equations(seed):
     result = bme.build(network, 1, "cumulant").solve([0, 1])
     expected = solve_ivp(slope, (0, 1), [1, 2, 3], rtol=1e-9, atol=1e-12).y[:, -1]
     assert [result.mean[name][-1] / 1e8 for name in names] == pytest.approx(expected, 1e-4)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_any_network_comes_back_from_its_equations_or_is_warned_of(seed):
+    random, names, reactions, rules = np.random.default_rng(seed), "ABC", [], dict.fromkeys("ABC", "0")
+    for constant in "kqd":
+        sides = [np.bincount(random.integers(3, size=random.integers(most)), minlength=3) for most in (3, 4)]
+        law = "*".join([constant, *np.repeat(list(names), sides[0])])
+        texts = (" + ".join(f"{n} {name}" for name, n in zip(names, side, strict=True) if n) for side in sides)
+        reactions += [(" -> ".join(texts), law)] * bool((sides[0] != sides[1]).any())
+        rules = {name: f"{rules[name]} + ({n})*{law}" for name, n in zip(names, sides[1] - sides[0], strict=True)}
+    network, said = inferred(rules, ABC)
+    assert network == written(reactions, ABC) or "the noise is not" in said
 
 
 @pytest.mark.parametrize(

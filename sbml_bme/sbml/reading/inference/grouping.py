@@ -10,11 +10,9 @@ from dataclasses import dataclass
 
 from ....formulas.expression import symbol
 from ..branching import fraction
-from .guess import MOST_MADE, Guess, Setting
+from .guess import BURSTS, MOST_MADE, Guess, Setting
 from .likeness import ROUNDING
 from .terms import Term
-
-BURSTS = range(2, 10)  # a number before a rate constant that is read as molecules; a larger one converts units
 
 
 @dataclass(frozen=True)
@@ -99,7 +97,7 @@ def _reactions(unit: Term, shares: Sequence[Share], setting: Setting) -> Iterato
             if share.species not in apart:
                 setting.hold([share.term], unit)
         _doubt_stoichiometry(unit, firings, together, setting)
-        yield Guess(together, [unit * firings])
+        yield Guess({i: n if fraction(abs(n)) else round(n) for i, n in together.items()}, [unit * firings])
     for i in apart:
         own = [share for share in shares if share.species == i]
         for share in own[1:]:

@@ -15,6 +15,7 @@ from ..symbols import Symbols
 from .likeness import Likeness
 from .terms import Term, total
 
+BURSTS = range(2, 10)  # a number before a rate constant that is read as molecules; a larger one converts units
 MOST_MADE = 100  # molecules in one firing; a larger factor between two terms is a change of units
 
 

@@ -5,7 +5,8 @@ import math
 from collections import defaultdict
 
 from ....formulas.expression import add
-from .guess import Guess, Setting
+from ..branching import fraction
+from .guess import BURSTS, Guess, Setting
 from .likeness import ROUNDING
 from .terms import Term
 
@@ -124,7 +125,8 @@ def _doubt_pairs(guesses: list[Guess], setting: Setting) -> None:
             is_kin = _are_kin(x, y, setting)
             is_meeting = len(species) > 1 or any(n > 1 for _, n in setting.shape(x).powers)
             is_likely = is_kin or (not a.makes and (is_equal or is_meeting))
-            if is_likely if a.takes else (is_equal and are_bare):
+            is_multiple = not fraction(times := max(ratio, 1 / ratio)) and times < BURSTS.stop
+            if is_likely if a.takes else (are_bare and is_multiple):
                 terms = " and ".join(setting.described(guess.terms[0], guess.change) for guess in (a, b))
                 setting.doubt(f"The terms {terms} are read as two reactions. They could be one.")
 
