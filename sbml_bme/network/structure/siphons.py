@@ -3,8 +3,10 @@
 import numpy as np
 
 from ..bare_network import BareNetwork
+from ..memory import remembered
 
 
+@remembered()
 def self_sustaining(model: BareNetwork) -> list[tuple[int, ...]]:
     """Small sets that their own members make more of, such as the infected in an epidemic. Founders may arrive too."""
     needs, found = [set(reaction.needs) for reaction in model.reactions], set[tuple[int, ...]]()
