@@ -12,9 +12,9 @@ from ..analysis.correlations import search
 from ..analysis.correlations.question import checked_points
 from ..display import curve_plots, overview
 from ..display.summaries import Section, as_html
-from ..display.tables import as_csv
+from ..display.tables import saved_csv
 from ..runtime.errors import ModelError, optional, warn
-from ..runtime.files import Target, write_file
+from ..runtime.files import Target
 from ..solvers.bare_result import BareResult
 
 Names = str | tuple[str, str] | list[str]
@@ -107,10 +107,7 @@ class Curve(np.ndarray):
 
     def to_csv(self, path: Target | None = None) -> str:
         """The same table as CSV text, also written to `path` if one is given."""
-        text = as_csv(self._columns)
-        if path is not None:
-            write_file(path, text.encode(), self._facts.source)
-        return text
+        return saved_csv(self._columns, path, self._facts.source)
 
     def plot(self, ax: Any = None) -> Any:
         """The curve, with a spectrum's peak marked if it has one. Several can share their axes."""

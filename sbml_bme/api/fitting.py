@@ -7,7 +7,7 @@ from typing import Any
 
 from ..display import fit_plots, overview, plots
 from ..display.summaries import as_html, as_text, fit_sections, fit_title
-from ..display.tables import as_csv, fit_columns, residual_columns
+from ..display.tables import fit_columns, residual_columns, saved_csv
 from ..fitting import petab
 from ..fitting.data.selection import Where
 from ..fitting.estimate import Estimate
@@ -17,7 +17,7 @@ from ..fitting.parameters import Bounds, checked_bounds
 from ..fitting.settings import Settings
 from ..moments.builder import Exact, truncation_of
 from ..runtime.errors import ModelError, optional, warn
-from ..runtime.files import Target, check_folder, write_file, write_folder
+from ..runtime.files import Target, check_folder, write_folder
 from ..runtime.threads import one_thread
 from .cells import cells_of
 from .network import Network, network_of
@@ -49,10 +49,7 @@ class Fit:
 
     def to_csv(self, path: Target | None = None) -> str:
         """The same table as CSV text, also written to `path` if one is given."""
-        text = as_csv(fit_columns(self._estimate))
-        if path is not None:
-            write_file(path, text.encode(), *self._sources)
-        return text
+        return saved_csv(fit_columns(self._estimate), path, *self._sources)
 
     def to_petab(self, folder: Target) -> Path:
         """Write the moment model and the measured statistics as a PEtab problem. Gives the path of its YAML file.

@@ -7,7 +7,7 @@ from typing import Any
 
 from ..display import gene_plots, overview, plots
 from ..display.summaries import as_html, as_text
-from ..display.tables import as_csv
+from ..display.tables import saved_csv
 from ..fitting.data.selection import Where
 from ..fitting.genes.batch import Screen, screened
 from ..fitting.genes.counts.choice import Choice, read_counts
@@ -15,7 +15,7 @@ from ..fitting.genes.model import gene_model
 from ..fitting.genes.record import Record
 from ..fitting.parameters import Bounds, checked_bounds
 from ..runtime.errors import ModelError, optional, unknown, warn
-from ..runtime.files import Target, write_file
+from ..runtime.files import Target
 from .network import Network, network_of
 
 
@@ -40,10 +40,7 @@ class GeneFits:
 
     def to_csv(self, path: Target | None = None) -> str:
         """The same table as CSV text, also written to `path` if one is given."""
-        text = as_csv(self._columns)
-        if path is not None:
-            write_file(path, text.encode(), *self._sources)
-        return text
+        return saved_csv(self._columns, path, *self._sources)
 
     def plot(self, x: str | None = None, y: str | None = None, figure: Any = None) -> Any:
         """A figure of `y` against `x`, by default of burst size against frequency. Without bursts, of histograms."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..analysis.distributions import Distribution
 from ..display import distribution_plots, overview, plots
-from ..display.summaries import as_html
+from ..display.summaries import TRUST, as_html
 from ..display.tables import as_csv
 from ..runtime.errors import ModelError, optional, unknown
 
@@ -59,7 +59,7 @@ class JointDistribution:
         return distribution_plots.draw(self.species, self.counts, self.probabilities, self.trusted, ax)
 
     def __repr__(self) -> str:
-        verdict = "Trusted" if self.trusted else "NOT TRUSTED"
+        verdict = TRUST[self.trusted]
         return (
             f"<Distribution of {', '.join(self.species)}: {self.method}. {verdict}, with an error of {self.error:.1g}>"
         )

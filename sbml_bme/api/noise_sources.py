@@ -9,10 +9,10 @@ import numpy as np
 from ..analysis.noise.carrying import COUNTED, START
 from ..analysis.noise.sources import Split
 from ..display import noise_plots, overview
-from ..display.summaries import Section, as_html, as_text
-from ..display.tables import as_csv
+from ..display.summaries import TRUST, Section, as_html, as_text
+from ..display.tables import saved_csv
 from ..runtime.errors import ModelError, optional, unknown, warn
-from ..runtime.files import Target, write_file
+from ..runtime.files import Target
 from ..solvers.bare_result import BareResult, ByName
 
 
@@ -82,10 +82,9 @@ class NoiseSources(ByName):
         """The same table as CSV text, also written to `path` if one is given."""
         # A spreadsheet would run a name that starts like a formula.
         columns = self._columns
-        text = as_csv(columns | {"name": [re.sub(r"^(?=[=+@-])", "'", name) for name in columns["name"]]})
-        if path is not None:
-            write_file(path, text.encode(), self._origin.path)
-        return text
+        return saved_csv(
+            columns | {"name": [re.sub(r"^(?=[=+@-])", "'", name) for name in columns["name"]]}, path, self._origin.path
+        )
 
     def plot(self, ax: Any = None) -> Any:
         """Stacked areas over time, or bars at the steady state."""
@@ -93,8 +92,7 @@ class NoiseSources(ByName):
 
     @property
     def _title(self) -> str:
-        verdict = {True: "Trusted", False: "NOT TRUSTED", None: "Not checked"}[self.trusted]
-        return f"Sources of the variance of {self.species}. {verdict}: {self._method}."
+        return f"Sources of the variance of {self.species}. {TRUST[self.trusted]}: {self._method}."
 
     @property
     def _sections(self) -> list[Section]:

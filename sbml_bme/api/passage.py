@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike
 
 from ..analysis.passage.choice import Answer, check_method, passage
 from ..display import overview, passage_plots
-from ..display.summaries import Section, as_html, as_text
-from ..display.tables import as_csv
+from ..display.summaries import TRUST, Section, as_html, as_text
+from ..display.tables import saved_csv
 from ..runtime.errors import optional, warn
-from ..runtime.files import Target, write_file
+from ..runtime.files import Target
 from ..solvers.moments import checked_times
 from ..verdict.methods import Request
 from .network import Network, network_of
@@ -48,10 +48,7 @@ class FirstPassage:
 
     def to_csv(self, path: Target | None = None) -> str:
         """The times and the probabilities as CSV text, also written to `path` if one is given."""
-        text = as_csv(self._columns)
-        if path is not None:
-            write_file(path, text.encode(), self.network.origin.path)
-        return text
+        return saved_csv(self._columns, path, self.network.origin.path)
 
     def plot(self, ax: Any = None) -> Any:
         """The probability over time, with the mean time and the chance of ever getting there."""
@@ -59,7 +56,7 @@ class FirstPassage:
 
     @property
     def _title(self) -> str:
-        return f"First passage to {self.condition}: {self.method}. {'Trusted' if self.trusted else 'NOT TRUSTED'}."
+        return f"First passage to {self.condition}: {self.method}. {TRUST[self.trusted]}."
 
     def _sections(self) -> list[Section]:
         rows = [[f"chance by time {self.times[-1]:g}", _shown(self.probability[-1], self.error["probability"])]]

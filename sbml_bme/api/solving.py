@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 
 from ..analysis import sweeps
 from ..display.summaries import Section, as_html, as_text
-from ..display.tables import as_csv, sweep_columns
+from ..display.tables import saved_csv, sweep_columns
 from ..moments.builder import Exact, caps_of
 from ..runtime.errors import ModelError, optional, unknown, warn
-from ..runtime.files import Target, write_file
+from ..runtime.files import Target
 from ..solvers.moments import checked_times
 from ..verdict.methods import Request, answer
 from .network import Network, network_of
@@ -104,10 +104,7 @@ class Sweep:
 
     def to_csv(self, path: Target | None = None) -> str:
         """The table as CSV text, also written to `path` if one is given."""
-        text = as_csv(self.columns)
-        if path is not None:
-            write_file(path, text.encode(), self.network.origin.path)
-        return text
+        return saved_csv(self.columns, path, self.network.origin.path)
 
     def _view(self) -> tuple[str, list[Section]]:
         rows = [[f"{cell:.6g}" if isinstance(cell, float) else str(cell) for cell in row.values()] for row in self]

@@ -16,13 +16,13 @@ from ..analysis.noise import sources as noise_split
 from ..display import overview, plots
 from ..display.latex import as_latex
 from ..display.summaries import as_html, as_text, result_sections, verdict
-from ..display.tables import as_csv, result_columns
+from ..display.tables import result_columns, saved_csv
 from ..moments import builder
 from ..moments.equations import Equations
 from ..network.randomness.population import kinds
 from ..runtime.budget import Budget
 from ..runtime.errors import ModelError, SolverError, optional, warn
-from ..runtime.files import Target, write_file
+from ..runtime.files import Target
 from ..solvers.bare_result import BareResult
 from ..solvers.course import Controls
 from ..solvers.flaws import inspected
@@ -214,10 +214,7 @@ class Result(BareResult):
 
     def to_csv(self, path: Target | None = None) -> str:
         """The same table as CSV text, also written to `path` if one is given."""
-        text = as_csv(result_columns(self))
-        if path is not None:
-            write_file(path, text.encode(), self.model.origin.path)
-        return text
+        return saved_csv(result_columns(self), path, self.model.origin.path)
 
     def plot(
         self,

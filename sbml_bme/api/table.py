@@ -3,9 +3,9 @@
 from typing import Any
 
 from ..display.summaries import Section, as_html, as_text
-from ..display.tables import Columns, as_csv
+from ..display.tables import Columns, saved_csv
 from ..runtime.errors import optional
-from ..runtime.files import Target, write_file
+from ..runtime.files import Target
 
 
 class Table(dict[str, list[Any]]):
@@ -22,10 +22,7 @@ class Table(dict[str, list[Any]]):
 
     def to_csv(self, path: Target | None = None) -> str:
         """The table as CSV text, also written to `path` if one is given."""
-        text = as_csv(self)
-        if path is not None:
-            write_file(path, text.encode(), *self._sources)
-        return text
+        return saved_csv(self, path, *self._sources)
 
     def _sections(self) -> list[Section]:
         rows = [

@@ -5,8 +5,8 @@ from argparse import ArgumentParser, Namespace
 import numpy as np
 
 from ..analysis.correlations import question
-from .curves import POINTS, add_curve, run_curve
-from .options import POSITIVE
+from .curves import add_curve, run_curve
+from .options import POINTS, POSITIVE
 
 PURPOSE = "compute how long a fluctuation is remembered at the steady state"
 

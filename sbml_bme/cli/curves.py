@@ -8,16 +8,12 @@ import numpy as np
 from ..analysis.correlations.search import RTOL, TIME_BUDGET
 from ..api.solving import steady_state
 from ..api.system import Result
-from ..display import plots
 from ..runtime.errors import ModelError, ModelWarning
-from ..runtime.files import write_file
 from ..solvers.moments import checked_outputs
 from ..verdict.methods import SECONDS
 from .console import DONE, FAILED_CHECKS, tell
-from .files import read_with_notes, write_table
-from .options import MOST_POINTS, POSITIVE, add_reading, add_table, flag_type
-
-POINTS = flag_type(f"a whole number from 2 to {MOST_POINTS:,}", int, lambda value: 2 <= value <= MOST_POINTS)
+from .files import figure_for, read_with_notes, write_plot, write_table
+from .options import POSITIVE, add_reading, add_table
 
 
 def add_curve(sub: ArgumentParser, on_rtol: str) -> None:
@@ -42,7 +38,7 @@ def add_curve(sub: ArgumentParser, on_rtol: str) -> None:
 def run_curve(arguments: Namespace, is_spectrum: bool, points: np.ndarray | None) -> int:
     if points is None and arguments.points:
         raise ModelError(f"--points needs {'--frequencies' if is_spectrum else '--max-lag'}. Give both, or neither.")
-    figure = plots.blank_figure(arguments.plot) if arguments.plot else None
+    figure = figure_for(arguments)
     network = read_with_notes(arguments)
     checked_outputs(network, [arguments.species, arguments.other or arguments.species])
     options = {"method": arguments.method, "time_budget": arguments.time_budget, "seed": arguments.seed}
@@ -55,6 +51,6 @@ def run_curve(arguments: Namespace, is_spectrum: bool, points: np.ndarray | None
         tell(curve.verdict)
     if figure is not None:
         curve.plot(figure.subplots())
-        write_file(arguments.plot, plots.image(figure, arguments.plot), network.origin.path)
+        write_plot(figure, network, arguments)
     write_table(curve.to_csv(), network, arguments)
     return DONE if curve.trusted else FAILED_CHECKS

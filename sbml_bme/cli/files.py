@@ -4,10 +4,12 @@ import os
 import sys
 from argparse import Namespace
 from pathlib import Path
+from typing import Any
 
 from ..api.exporting import to_sbml, write_sbml
 from ..api.network import Network, example_files, read_sbml
 from ..api.system import System
+from ..display import plots
 from ..fitting.data.files import paths_in
 from ..runtime.errors import ModelError
 from ..runtime.files import check_target, write_file
@@ -57,6 +59,15 @@ def write_table(text: str, network: Network, arguments: Namespace) -> None:
         show(text)
     else:
         write_file(arguments.output, text.encode(), network.origin.path)
+
+
+def figure_for(arguments: Namespace) -> Any:
+    """The empty figure of --plot, or None. Ask before the work, so that a wrong format is refused at once."""
+    return plots.blank_figure(arguments.plot) if arguments.plot else None
+
+
+def write_plot(figure: Any, network: Network, arguments: Namespace) -> None:
+    write_file(arguments.plot, plots.image(figure, arguments.plot), network.origin.path)
 
 
 def write_model(subject: System | Network | None, path: str, arguments: Namespace) -> None:

@@ -5,12 +5,10 @@ from argparse import ArgumentParser, Namespace
 from ..analysis.passage.choice import METHODS, SECONDS
 from ..analysis.passage.findings import POINTS
 from ..api.passage import first_passage
-from ..display import plots
 from ..runtime.errors import ModelError
-from ..runtime.files import write_file
 from .answers import RTOL, times_of
 from .console import DONE, FAILED_CHECKS, tell
-from .files import read_with_notes, write_table
+from .files import figure_for, read_with_notes, write_plot, write_table
 from .options import POSITIVE, add_reading, add_table, add_times
 
 PURPOSE = "compute when a cell first meets a condition on its counts"
@@ -46,7 +44,7 @@ def add_arguments(sub: ArgumentParser) -> None:
 def run(arguments: Namespace) -> int:
     if arguments.points != POINTS and not arguments.t_end:
         raise ModelError("--points needs --t-end. Give both, or neither.")
-    figure = plots.blank_figure(arguments.plot) if arguments.plot else None
+    figure = figure_for(arguments)
     network = read_with_notes(arguments)
     result = first_passage(
         network,
@@ -65,6 +63,6 @@ def run(arguments: Namespace) -> int:
     # Files come first, so that a closed pipe does not lose them.
     if figure is not None:
         result.plot(figure.subplots())
-        write_file(arguments.plot, plots.image(figure, arguments.plot), network.origin.path)
+        write_plot(figure, network, arguments)
     write_table(result.to_csv(), network, arguments)
     return DONE if result.trusted else FAILED_CHECKS

@@ -5,15 +5,15 @@ from argparse import ArgumentParser, Namespace
 from collections.abc import Sequence
 
 from ..api.fitting import fit
-from ..display import fit_plots, plots
+from ..display import fit_plots
 from ..display.summaries import fit_title
 from ..fitting.likelihoods.detection import Efficiency
 from ..fitting.petab import ONLY_MOMENTS
 from ..fitting.settings import DISTRIBUTION, MOMENTS
 from ..runtime.errors import ModelError
-from ..runtime.files import check_folder, write_file
+from ..runtime.files import check_folder
 from .console import DONE, FAILED_CHECKS, INTERRUPTED, tell
-from .files import read_with_notes, write_table
+from .files import figure_for, read_with_notes, write_plot, write_table
 from .fit_options import add_estimate, add_where, named_text, once, where_of
 from .options import POSITIVE, add_reading, add_table, add_truncation, flag_type
 
@@ -79,7 +79,7 @@ def add_arguments(sub: ArgumentParser) -> None:
 def run(arguments: Namespace) -> int:
     if "-" in arguments.cells and arguments.model == "-":
         raise ModelError("Only one of the model and the cells can come from standard input. Name a file for the other.")
-    figure = plots.blank_figure(arguments.plot) if arguments.plot else None
+    figure = figure_for(arguments)
     if arguments.petab:
         if arguments.likelihood != MOMENTS:
             raise ModelError(ONLY_MOMENTS)
@@ -108,7 +108,7 @@ def run(arguments: Namespace) -> int:
     # Files come first, so that a closed pipe does not lose them.
     if figure is not None:
         fit_plots.draw(found._estimate, figure, ["moments", "histograms", "profiles"])
-        write_file(arguments.plot, plots.image(figure, arguments.plot), network.origin.path)
+        write_plot(figure, network, arguments)
     if arguments.petab:
         tell(f"Wrote {found.to_petab(arguments.petab)}.")
     write_table(found.to_csv(), network, arguments)

@@ -6,11 +6,11 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from ..api.genes import fit_genes
-from ..display import gene_plots, plots
+from ..display import gene_plots
 from ..runtime.errors import ModelError
-from ..runtime.files import check_target, write_file
+from ..runtime.files import check_target
 from .console import DONE, FAILED_CHECKS, tell
-from .files import read_with_notes, write_table
+from .files import figure_for, read_with_notes, write_plot, write_table
 from .fit_options import add_estimate, add_where, once, where_of
 from .options import add_reading, add_table
 
@@ -47,7 +47,7 @@ def run(arguments: Namespace) -> int:
             "Only one of the model and the counts can come from standard input. Name a file for the other."
         )
     estimate = once(arguments.estimate, "--estimate")
-    figure = plots.blank_figure(arguments.plot) if arguments.plot else None
+    figure = figure_for(arguments)
     _check_outputs(arguments)
     network = read_with_notes(arguments)
     fits = fit_genes(
@@ -66,7 +66,7 @@ def run(arguments: Namespace) -> int:
         tell(f"Flagged: {', '.join(f'{kind} ({count:,})' for kind, count in flagged)}.")
     # Files come first, so that a closed pipe does not lose them.
     if figure is not None:
-        write_file(arguments.plot, plots.image(fits.plot(figure=figure), arguments.plot), network.origin.path)
+        write_plot(fits.plot(figure=figure), network, arguments)
     write_table(fits.to_csv(), network, arguments)
     return DONE if any(fits["trusted"]) or any(fit.bursts_trusted for fit in fits._screen.fits) else FAILED_CHECKS
 

@@ -2,13 +2,11 @@
 
 from argparse import ArgumentParser, Namespace
 
-from ..display import plots
 from ..runtime.errors import ModelError
-from ..runtime.files import write_file
 from ..solvers.moments import checked_outputs
 from .answers import told_answer
 from .console import DONE, FAILED_CHECKS
-from .files import read_with_notes, write_table
+from .files import figure_for, read_with_notes, write_plot, write_table
 from .options import add_method, add_reading, add_table, add_times
 
 PURPOSE = "split a species' variance by reaction, over time or (without --t-end) at the steady state"
@@ -23,7 +21,7 @@ def add_arguments(sub: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> int:
-    figure = plots.blank_figure(arguments.plot) if arguments.plot else None
+    figure = figure_for(arguments)
     network = read_with_notes(arguments)
     names = checked_outputs(network, arguments.species) or network.species
     if len(names) != 1:
@@ -31,6 +29,6 @@ def run(arguments: Namespace) -> int:
     sources = told_answer(network, arguments).noise_sources(names[0])
     if figure is not None:
         sources.plot(figure.subplots())
-        write_file(arguments.plot, plots.image(figure, arguments.plot), network.origin.path)
+        write_plot(figure, network, arguments)
     write_table(sources.to_csv(), network, arguments)
     return FAILED_CHECKS if sources.trusted is False else DONE

@@ -48,12 +48,12 @@ def _cap(text: str) -> tuple[str, int | None]:
 
 
 POSITIVE = flag_type("a number above 0", float, lambda value: 0 < value < math.inf)
+POINTS = flag_type(f"a whole number from 2 to {MOST_POINTS:,}", int, lambda value: 2 <= value <= MOST_POINTS)
 
 
 def add_times(sub: argparse.ArgumentParser, required: bool = False) -> None:
     sub.add_argument("--t-end", type=POSITIVE, required=required, metavar="T", help="the last time")
-    points = flag_type(f"a whole number from 2 to {MOST_POINTS:,}", int, lambda value: 2 <= value <= MOST_POINTS)
-    sub.add_argument("--points", type=points, default=101, metavar="N", help="times from 0 to T, both included (101)")
+    sub.add_argument("--points", type=POINTS, default=101, metavar="N", help="times from 0 to T, both included (101)")
 
 
 def add_table(sub: argparse.ArgumentParser) -> None:

@@ -2,13 +2,12 @@
 
 from argparse import ArgumentParser, Namespace
 
-from ..display import overview, plots
+from ..display import overview
 from ..moments.builder import refuse_count_events
 from ..runtime.errors import ModelError
-from ..runtime.files import write_file
 from .answers import told_answer
 from .console import DONE, FAILED_CHECKS, tell
-from .files import read_with_notes, write_model, write_table
+from .files import figure_for, read_with_notes, write_model, write_plot, write_table
 from .options import add_level, add_method, add_reading, add_table, add_times
 
 PURPOSE = "compute means and standard deviations over time"
@@ -39,7 +38,7 @@ def add_answer(sub: ArgumentParser) -> None:
 def run(arguments: Namespace) -> int:
     if arguments.export and arguments.method not in ("moments", "auto"):
         raise ModelError(f"--method {arguments.method} has no moment equations to export. Leave out one of the two.")
-    figure = plots.blank_figure(arguments.plot) if arguments.plot else None
+    figure = figure_for(arguments)
     network = read_with_notes(arguments)
     if arguments.export:
         refuse_count_events(network)
@@ -55,6 +54,6 @@ def run(arguments: Namespace) -> int:
     if arguments.export:
         write_model(result.system, arguments.export, arguments)
     if figure is not None:
-        write_file(arguments.plot, plots.image(figure, arguments.plot), network.origin.path)
+        write_plot(figure, network, arguments)
     write_table((joint or result).to_csv(), network, arguments)
     return FAILED_CHECKS if (joint or result).trusted is False else DONE

@@ -6,8 +6,8 @@ from argparse import ArgumentParser, Namespace
 import numpy as np
 
 from ..analysis.correlations import question
-from .curves import POINTS, add_curve, run_curve
-from .options import flag_type
+from .curves import add_curve, run_curve
+from .options import POINTS, flag_type
 
 PURPOSE = "compute how the variance at the steady state is spread over frequencies"
 

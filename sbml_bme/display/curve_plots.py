@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .plots import axes_or_new
+from .plots import axes_or_new, caption_lines
 
 PROMINENCE = 1.1  # of a peak over the dip before it; a lower one may be a sample's noise
 WIDE = 300  # the ratio of the frequencies from which even steps in them would hide the low ones
@@ -47,11 +47,7 @@ def draw_spectrum(
 def _line(ax: Any, x: np.ndarray, y: np.ndarray, label: str, is_trusted: bool) -> Any:
     (line,) = ax.plot(x, y, marker="o" if len(x) < 12 else None, label=label + " (not trusted)" * (not is_trusted))
     ax.margins(x=0.0 if len(x) >= 12 else 0.05)
-    # The labels are passed outright, since Matplotlib hides one that starts with an underscore.
-    lines = [one for one in ax.lines if not one.get_label().startswith("_child")]
-    ax.legend(lines, [one.get_label() for one in lines], frameon=False, fontsize="small")
-    if not is_trusted:
-        ax.set_title("Not trusted", color="firebrick")
+    caption_lines(ax, is_trusted)
     return line.get_color()
 
 

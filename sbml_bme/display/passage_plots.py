@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .plots import axes_or_new
+from .plots import axes_or_new, caption_lines
 
 SHOWN = 0.2  # of `ever`, that the curve has to reach for its line to be drawn; below, the curve would be squashed
 
@@ -23,9 +23,5 @@ def draw(
     ax.set(xlabel="time", ylabel="chance of having got there")
     ax.margins(x=0)
     ax.set_ylim(bottom=0, auto=None)
-    # The labels are passed outright, since Matplotlib hides one that starts with an underscore.
-    lines = [one for one in ax.get_lines() if not one.get_label().startswith("_child")]
-    ax.legend(lines, [one.get_label() for one in lines], frameon=False, fontsize="small", loc="best")
-    if not is_trusted:
-        ax.set_title("Not trusted", color="firebrick")
+    caption_lines(ax, is_trusted)
     return ax

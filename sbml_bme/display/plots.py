@@ -60,6 +60,15 @@ def legend_above(ax: Any, handles: list[Any], labels: list[str]) -> None:
     ax.autoscale_view()
 
 
+def caption_lines(ax: Any, is_trusted: bool) -> None:
+    """A legend of the lines that have labels, and a title if the last one is flagged."""
+    # The labels are passed outright, since Matplotlib hides one that starts with an underscore.
+    lines = [one for one in ax.lines if not one.get_label().startswith("_child")]
+    ax.legend(lines, [one.get_label() for one in lines], frameon=False, fontsize="small")
+    if not is_trusted:
+        ax.set_title("Not trusted", color="firebrick")
+
+
 def draw_band(ax: Any, solution: BareResult, name: str, colour: str) -> Any:
     """A species' mean over time with an SD either side. Gives the line."""
     mean, sd = solution.mean[name], solution.sd[name]

@@ -17,6 +17,7 @@ from ..solvers.bare_result import BareResult
 
 ORDERS = range(1, 7)
 ROWS_IN_HTML = 40
+TRUST = {True: "Trusted", False: "NOT TRUSTED", None: "Not checked"}
 
 
 @dataclass(frozen=True)
@@ -112,7 +113,7 @@ def _combination(weights: Mapping[str, int]) -> str:
 
 
 def verdict(solution: BareResult) -> str:
-    return f"{ {True: 'Trusted', False: 'NOT TRUSTED', None: 'Not checked'}[solution.trusted] }: {solution.method}."
+    return f"{TRUST[solution.trusted]}: {solution.method}."
 
 
 def result_sections(solution: BareResult) -> list[Section]:

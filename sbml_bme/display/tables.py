@@ -4,6 +4,7 @@ import csv
 import io
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from ..analysis.sweeps import Point
 from ..fitting.estimate import Estimate
 from ..fitting.settings import MOMENTS
 from ..network.bare_network import BareNetwork
+from ..runtime.files import Target, write_file
 from ..solvers.bare_result import BareResult
 
 Columns = Mapping[str, Sequence[Any]]
@@ -80,6 +82,14 @@ def as_csv(columns: Columns) -> str:
     writer.writerow(columns)
     writer.writerows(map(_cells, zip(*columns.values(), strict=True)))
     return text.getvalue()
+
+
+def saved_csv(columns: Columns, path: Target | None, *sources: Path | None) -> str:
+    """The CSV text, also written to `path` if there is one. That may be none of the `sources`."""
+    text = as_csv(columns)
+    if path is not None:
+        write_file(path, text.encode(), *sources)
+    return text
 
 
 def _cells(row: Iterable[Any]) -> list[Any]:

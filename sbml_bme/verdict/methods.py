@@ -130,18 +130,25 @@ def _by_method(model: BareNetwork, times: np.ndarray | None, request: Request, b
     return _checked(task, request) if model.steady_start is None else _after_settling(task, request)
 
 
-def _after_settling(task: SolveTask, request: Request) -> BareResult:
-    """The start gets the checks of a steady state, and tells the sampler how long cells take to reach it."""
-    earlier, budget = before(task.model), replace(task.budget, meter=Meter())
+def warmed_up(model: BareNetwork, settle: Callable[[BareNetwork], BareResult]) -> tuple[BareNetwork, tuple[str, ...]]:
+    """A steady start gets the checks of a steady state, and tells the sampler how long cells take to reach it."""
     try:
-        start = _checked(
-            SolveTask(earlier, None, segments_for(earlier, None), budget, task.outputs), replace(request, runs=2)
-        )
+        start = settle(before(model))
     except SolverError as error:
         raise SolverError(f"Before time 0, for the steady start: {error}") from None
-    model = task.model.with_start(warm_up=(start.settling_time or 1.0) * (1 if start.mean_se else WARM_UP))
+    return model.with_start(warm_up=(start.settling_time or 1.0) * (1 if start.mean_se else WARM_UP)), start.problems
+
+
+def _after_settling(task: SolveTask, request: Request) -> BareResult:
+    def settle(earlier: BareNetwork) -> BareResult:
+        budget = replace(task.budget, meter=Meter())
+        return _checked(
+            SolveTask(earlier, None, segments_for(earlier, None), budget, task.outputs), replace(request, runs=2)
+        )
+
+    model, doubts = warmed_up(task.model, settle)
     solution = _checked(replace(task, model=model, segments=segments_for(model, task.times)), request)
-    problems = [f"For the steady start: {text}" for text in start.problems if text not in solution.problems]
+    problems = [f"For the steady start: {text}" for text in doubts if text not in solution.problems]
     return replace(solution, trusted=False, problems=(*problems, *solution.problems)) if problems else solution
 
 

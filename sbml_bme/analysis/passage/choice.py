@@ -7,12 +7,11 @@ import numpy as np
 
 from ...network.bare_network import BareNetwork
 from ...network.structure.upstream import upstream_of
-from ...network.timing.steady_start import before
 from ...runtime.budget import Budget
 from ...runtime.errors import BudgetError, ModelError, SolverError, unknown
 from ...runtime.threads import one_thread
 from ...sampling.ensembles import FEWEST_RUNS
-from ...verdict.methods import WARM_UP, Request, answer
+from ...verdict.methods import Request, answer, warmed_up
 from .by_master import Ledger
 from .by_runs import Runs
 from .condition import condition_of
@@ -191,17 +190,13 @@ class _Search:
         return fate
 
     def _settled(self, method: str) -> tuple[Question, list[str]]:
-        """A steady start gets the checks of a steady state, and tells the sampler how long cells take to reach it."""
         model = self._question.model
         if model.steady_start is None:
             return self._question, []
         left = max(self._budget.seconds * (1 - self._budget.fraction_spent), 1.0)
-        try:
-            start = answer(before(model), None, replace(self._request, method=method, time_budget=left / 2))
-        except SolverError as error:
-            raise SolverError(f"Before time 0, for the steady start: {error}") from None
-        model = model.with_start(warm_up=(start.settling_time or 1.0) * (1 if start.mean_se else WARM_UP))
-        return Question(model, self._question.condition), [f"For the steady start: {text}" for text in start.problems]
+        request = replace(self._request, method=method, time_budget=left / 2)
+        model, doubts = warmed_up(model, lambda earlier: answer(earlier, None, request))
+        return Question(model, self._question.condition), [f"For the steady start: {text}" for text in doubts]
 
 
 def _denies(exact: Fate, sampled: Fate) -> bool:

@@ -5,9 +5,11 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from .units import is_fraction
+
 Side = Mapping[int, float]
 
-ROUNDING = 1e-9  # relative; a stoichiometry this near a whole number is that number
+ROUNDING = 1e-9  # fractions, and sums of them, that differ by less are the same
 
 
 @dataclass(frozen=True)
@@ -18,7 +20,7 @@ class Branch:
 
 
 def fraction(count: float) -> float:
-    return 0.0 if abs(count - round(count)) <= ROUNDING * abs(count) else count - math.floor(count)
+    return count - math.floor(count) if is_fraction(count) else 0.0
 
 
 def branches(reactants: Side, products: Side) -> list[Branch]:
